@@ -1,0 +1,88 @@
+"""The kinds of value that a setting takes. Each parser takes a flag's text or a TOML value, or raises ValueError."""
+
+import re
+import zoneinfo
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+_MICROSECONDS = {"ms": 10**3, "s": 10**6, "m": 60 * 10**6, "h": 3600 * 10**6, "d": 86400 * 10**6}
+Parser = Callable[[Any], Any]
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("must be a text that is not empty")
+    return value
+
+
+def names(value: Any) -> tuple[str, ...]:
+    """Parse a list of names. An empty one leaves that kind of attribute out."""
+    listed = value.split(",") if isinstance(value, str) else value
+    if not isinstance(listed, list) or not all(isinstance(name, str) for name in listed):
+        raise ValueError("must be a list of field names")
+    found = tuple(name.strip() for name in listed if name.strip())
+    if len(set(found)) < len(found):
+        raise ValueError("must not name a field twice")
+    return found
+
+
+def whole(least: int, most: int) -> Parser:
+    def parse(value: Any) -> int:
+        if not re.fullmatch(r"\d{1,20}", str(value)) or not least <= int(value) <= most:
+            raise ValueError(f"must be a whole number from {least} to {most}")
+        return int(value)
+
+    return parse
+
+
+def choice(*options: str) -> Parser:
+    def parse(value: Any) -> str:
+        if value not in options:
+            raise ValueError(f"must be one of {', '.join(options)}")
+        return str(value)
+
+    return parse
+
+
+def microseconds(value: Any) -> int:
+    """Parse a duration.
+
+    >>> microseconds("1.5m")
+    90000000
+    """
+    found = re.fullmatch(r"(\d+(?:\.\d+)?) ?(ms|s|m|h|d)(?:(?<=m)in)?", "0s" if str(value) == "0" else str(value))
+    if not found:
+        raise ValueError("must be a number with a unit (ms, s, m, h or d), such as 30s")
+    length = Decimal(found[1]) * _MICROSECONDS[found[2]]
+    if length % 1000:
+        raise ValueError("must be a whole number of milliseconds")
+    return int(length)
+
+
+def duration(least: str, most: str) -> Parser:
+    def parse(value: Any) -> int:
+        if not microseconds(least) <= microseconds(value) <= microseconds(most):
+            raise ValueError(f"must be from {least} to {most}")
+        return microseconds(value)
+
+    return parse
+
+
+def show_duration(length: int) -> str:
+    """Write microseconds as a flag takes them.
+
+    >>> show_duration(900_000_000)
+    '15m'
+    """
+    unit = next((unit for unit, size in reversed(_MICROSECONDS.items()) if length >= size and not length % size), "s")
+    return f"{length // _MICROSECONDS[unit]}{unit}"
+
+
+def zone(value: Any) -> str:
+    if not re.fullmatch(r"UTC|[+-](0\d|1[0-4]):[0-5]\d", str(value)):
+        try:
+            zoneinfo.ZoneInfo(text(value))
+        except (ValueError, OSError, zoneinfo.ZoneInfoNotFoundError):
+            raise ValueError("must be a zone such as Europe/Paris, or an offset such as +02:00") from None
+    return str(value)

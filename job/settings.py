@@ -1,0 +1,104 @@
+"""Every setting, declared once for flags, TOML files and the reference."""
+
+import argparse
+import difflib
+import tomllib
+from collections.abc import Collection
+from dataclasses import Field, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from job import setting_values as values
+from state.errors import UserError
+from udfs.method.step import Options
+from udfs.reading.formats import FORMATS
+from udfs.reading.recognition import Flags
+
+INPUT, METHOD, RUNNING = "input", "method", "running"
+_FORMAT_NAMES = ("auto", *dict.fromkeys(known.name for known in FORMATS), "csv")
+
+
+def _setting(group: str, parse: values.Parser, default: Any, metavar: str, help_: str) -> Any:
+    metadata = {"group": group, "parse": parse, "shown": default, "metavar": metavar, "help": help_}
+    return field(default=None if default is None else parse(default), metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Durations are in microseconds."""
+
+    format: str = _setting(INPUT, values.choice(*_FORMAT_NAMES), "auto", "NAME", "the format of the input")
+    time_field: str | None = _setting(INPUT, values.text, None, "F", "the field that holds the event time")
+    key_field: str | None = _setting(INPUT, values.text, None, "F", "the field that names the sensor")
+    categorical: tuple[str, ...] | None = _setting(INPUT, values.names, None, "A,B", "the categorical attributes")
+    continuous: tuple[str, ...] | None = _setting(INPUT, values.names, None, "C,D", "the continuous attributes")
+    timezone: str = _setting(INPUT, values.zone, "UTC", "ZONE", "the zone of times that name none")
+
+    window: int = _setting(METHOD, values.duration("1ms", "366d"), "30s", "TIME", "the length of a window, τ")
+    components: int = _setting(METHOD, values.whole(2, 512), 48, "K", "components in a regime")
+    sweeps: int = _setting(METHOD, values.whole(1, 1000), Options.sweeps, "N", "Gibbs sweeps over a window")
+    seed: int = _setting(METHOD, values.whole(0, 2**63 - 1), 0, "N", "the seed of the sampler")
+
+    out: str | None = _setting(RUNNING, values.text, None, "DIR", "the folder for the results")
+    parallelism: int | None = _setting(RUNNING, values.whole(1, 128), None, "N", "parallel readers and scorers")
+
+    def part(self, kind: Any) -> Any:
+        """Return a smaller dataclass, filled with the settings of the same names."""
+        return kind(**{own.name: getattr(self, own.name) for own in fields(kind)})
+
+    @property
+    def flags(self) -> Flags:
+        return self.part(Flags)
+
+    @property
+    def options(self) -> Options:
+        return self.part(Options)
+
+
+def flag_of(setting: Field[Any]) -> str:
+    return "--" + setting.name.replace("_", "-")
+
+
+def add_flags(parser: argparse.ArgumentParser, groups: Collection[str]) -> None:
+    """Give the parser a flag for each setting of these groups."""
+    parser.add_argument("--config", metavar="FILE.toml", help="settings, named as the flags are; a flag wins")
+    sections = {group: parser.add_argument_group(group) for group in groups}
+    for setting in fields(Settings):
+        about = setting.metadata
+        if about["group"] in groups:
+            default = "" if about["shown"] is None else f" (default: {about['shown']})"
+            sections[about["group"]].add_argument(
+                flag_of(setting), metavar=about["metavar"], help=(about["help"] + default).replace("%", "%%")
+            )
+
+
+def _read_config(path: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise UserError(f"{path} is not valid TOML: {error}") from None
+    known = [setting.name for setting in fields(Settings)]
+    for key in table:
+        if key.replace("-", "_") not in known:
+            close = difflib.get_close_matches(key, known, 1)
+            hint = f"; did you mean {close[0].replace('_', '-')!r}?" if close else ""
+            raise UserError(f"{path}: there is no setting {key!r}{hint}")
+    return {key.replace("-", "_"): value for key, value in table.items()}
+
+
+def load_settings(arguments: argparse.Namespace) -> Settings:
+    """Validate the flags, over the TOML file, over the defaults."""
+    from_file = _read_config(arguments.config) if arguments.config else {}
+    chosen = {}
+    for setting in fields(Settings):
+        value, where = getattr(arguments, setting.name, None), flag_of(setting)
+        if value is None:
+            value, where = from_file.get(setting.name), f"{arguments.config}: {where[2:]}"
+        if value is not None:
+            try:
+                chosen[setting.name] = setting.metadata["parse"](value)
+            except ValueError as error:
+                raise UserError(f"{where} {error}, not {value!r}") from None
+    return Settings(**chosen)

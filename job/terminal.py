@@ -1,0 +1,58 @@
+"""What a run says on the terminal."""
+
+import sys
+import time
+from collections import Counter
+
+_REJECTS = "rejects_"
+
+
+def count(number: int, noun: str) -> str:
+    """
+    >>> count(9923, "flow"), count(1, "regime")
+    ('9,923 flows', '1 regime')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def rejects_by_reason(tallies: Counter[str]) -> dict[str, int]:
+    named = ((name, number) for name, number in sorted(tallies.items()) if name.startswith(_REJECTS) and number)
+    return {name.removeprefix(_REJECTS).replace("_", " "): number for name, number in named}
+
+
+class Progress:
+    """One line that rewrites itself on a terminal; elsewhere, a line every ten seconds."""
+
+    def __init__(self) -> None:
+        self._started = self._shown = time.monotonic()
+        self._terminal = sys.stderr.isatty()
+
+    def show(self, tallies: Counter[str]) -> None:
+        now, line = time.monotonic(), "starting Flink"
+        if tallies:
+            rejects = sum(rejects_by_reason(tallies).values())
+            line = (
+                f"read {count(tallies['flows_read'], 'flow')}, scored {count(tallies['windows'], 'window')}, "
+                f"{count(tallies['alerts'], 'alert')}, {count(rejects, 'reject')}"
+            )
+        line = f"[{now - self._started:.0f}s] {line}"
+        if self._terminal:
+            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
+        elif now - self._shown >= 10:
+            self._shown = now
+            print(line, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._terminal:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def summary(tallies: Counter[str], out: str) -> str:
+    reasons = rejects_by_reason(tallies)
+    why = f" ({', '.join(f'{number:,} {reason}' for reason, number in reasons.items())})" if reasons else ""
+    return (
+        f"Scored {count(tallies['flows'], 'flow')} in {count(tallies['windows'], 'window')}: "
+        f"{count(tallies['regimes'], 'regime')}, {count(tallies['alerts'], 'alert')}.\n"
+        f"{count(sum(reasons.values()), 'reject')}{why}, {count(tallies['skipped'], 'skipped line')}.\n"
+        f"Results are in {out}"
+    )

@@ -1,0 +1,1 @@
+"""What is remembered between windows, and its encoding."""

@@ -1,0 +1,81 @@
+"""Traffic and drivers that several tests share."""
+
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from benchmarks.traffic import model_for, windows_of
+from job import synthetic
+from job.result_files import read_results
+from state.description import Description
+from udfs.method.step import Options, step
+from udfs.method.tensor import make_tensor, settle_scales
+from udfs.method.window import Window
+from udfs.results import score_record, switch_record
+
+MODEL = model_for()
+COMMAND = str(Path(sys.executable).with_name("cybercscope"))
+
+
+def traffic(*phases, flows=300, attack_flows=None, seed=0, start=synthetic.START):
+    """Return ordinary traffic, with an attack over it in each phase (name, windows) whose name is not None."""
+    random, tables = np.random.default_rng(seed), []
+    for name, windows in phases:
+        tables.append(synthetic.ordinary(start, 30 * windows, flows / 30, random))
+        if name:
+            tables.append(synthetic.attack(name, start, 30 * windows, (attack_flows or flows) / 30, random))
+        start += 30 * windows
+    return pa.concat_tables(tables).sort_by("Timestamp")
+
+
+def drive(windows, model=MODEL, description=None, **options):
+    description, verdicts = description or Description.empty(model), []
+    for window in windows_of(windows, model) if isinstance(windows, pa.Table) else windows:
+        description, verdict = step(description, window, Options(**options))
+        verdicts.append(verdict)
+    return description, verdicts
+
+
+def window_of(ports, values, start=0):
+    values = np.array(values, float).reshape(-1, len(ports))
+    times = start + np.linspace(0, 29_999_999, len(ports)).astype(np.int64)
+    return Window(start, times, [pa.array([str(port) for port in ports], pa.string())], values)
+
+
+def tensor_of(window, scales=None):
+    scales = settle_scales(np.zeros(len(window.values)), window) if scales is None else np.array(scales, float)
+    return make_tensor(window, 30_000_000, scales)
+
+
+def with_sensors(**tables):
+    """Join the tables, with each one's name in the column Sensor."""
+    return pa.concat_tables(
+        table.append_column("Sensor", pa.repeat(name, len(table))) for name, table in tables.items()
+    )
+
+
+def expected_results(**tables):
+    """Return what the method says with no JVM: the score and the switch records of each sensor's table."""
+    results = defaultdict(list)
+    for sensor, table in tables.items():
+        windows = list(windows_of(table, MODEL))
+        for window, verdict in zip(windows, drive(windows)[1], strict=True):
+            results["scores"].append(score_record(sensor, window, MODEL.window, verdict))
+            results["switches"] += filter(None, [switch_record(sensor, window, verdict)])
+    return {kind: in_order(records) for kind, records in results.items()}
+
+
+def in_order(records):
+    return sorted(records, key=lambda record: (record["sensor"], record.get("window_start") or record["time"]))
+
+
+def results_in(folder):
+    return {kind: in_order(read_results(folder, kind)) for kind in ("scores", "switches")}
+
+
+def cybercscope(*arguments, **options):
+    return subprocess.run([COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)

@@ -1,0 +1,43 @@
+from benchmarks.traffic import windows_of
+from state.keyed import DescriptionStore
+from tests.helpers import MODEL, drive, traffic
+from udfs.method import regimes
+from udfs.method.step import Options, step
+
+
+class RecordingState:
+    """Stands for a runtime context and both of its states, to see what is written."""
+
+    def __init__(self):
+        self.head, self.entries, self.written = None, {}, []
+        self.items, self.remove = self.entries.items, self.entries.pop
+
+    def get_state(self, descriptor):
+        return self
+
+    get_map_state = get_state
+
+    def value(self):
+        return self.head
+
+    def update(self, value):
+        self.head = value
+
+    def put(self, key, value):
+        self.entries[key] = value
+        self.written.append(key)
+
+
+def test_a_window_writes_only_its_own_regime_and_removes_an_evicted_one(monkeypatch):
+    monkeypatch.setattr(regimes, "MAX_REGIMES", 3)
+    windows = list(windows_of(traffic((None, 30), ("scan", 2), ("flood", 2), ("brute-force", 2)), MODEL))
+    state, verdicts = RecordingState(), []
+    for window in windows:
+        store, state.written = DescriptionStore(state, MODEL), []
+        before = store.load("a")
+        after, verdict = step(before, window, Options())
+        store.save("a", before, after)
+        assert set(state.written) <= {verdict.regime}
+        verdicts.append(verdict)
+    assert sorted(state.entries) == [0, 2, 3]
+    assert verdicts == drive(windows)[1]

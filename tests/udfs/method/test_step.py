@@ -1,0 +1,79 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.traffic import windows_of
+from state.codec import encode_head, encode_regime
+from state.description import Description, Model
+from tests.helpers import MODEL, drive, traffic, window_of
+from udfs.method.step import Options, step
+from udfs.method.window import Window
+
+WINDOWS = list(windows_of(traffic((None, 30), ("scan", 3), (None, 3), ("flood", 3)), MODEL))
+
+
+def outline(verdicts):
+    return [(verdict.regime, verdict.alert, verdict.score, verdict.nll_bits) for verdict in verdicts]
+
+
+def test_units_change_nothing():
+    factors = np.array([1e6, 1 / 1024, 8, 1, 1, 1e3])[:, None]
+    rescaled = [replace(window, values=window.values * factors) for window in WINDOWS]
+    assert outline(drive(rescaled)[1]) == outline(drive(WINDOWS)[1])
+
+
+def test_row_order_changes_nothing():
+    def shuffled(window):
+        rows = np.random.default_rng(0).permutation(len(window))
+        texts = [column.take(rows) for column in (*window.categories, window.sources, window.destinations)]
+        return Window(window.start, window.times[rows], texts[:1], window.values[:, rows], *texts[1:])
+
+    assert drive(map(shuffled, WINDOWS))[1] == drive(WINDOWS)[1]
+
+
+def test_the_seed_decides_the_draws():
+    assert outline(drive(WINDOWS[:5], seed=1)[1]) != outline(drive(WINDOWS[:5], seed=2)[1])
+
+
+def test_a_step_leaves_its_description_as_it_was():
+    description, _ = drive(WINDOWS[:5])
+    before = encode_head(description), encode_regime(description.regimes[0].components)
+    step(description, WINDOWS[5], Options())
+    assert (encode_head(description), encode_regime(description.regimes[0].components)) == before
+
+
+def test_every_flow_of_a_window_past_the_sample_is_scored():
+    description, _ = drive(WINDOWS[:30])
+    (small,), (large,) = (windows_of(traffic((None, 1), flows=flows), MODEL) for flows in (1000, 20_000))
+    per_flow = [step(description, window, Options())[1].nll_bits / len(window) for window in (small, large)]
+    assert per_flow[1] == pytest.approx(per_flow[0], rel=0.03)
+
+
+@settings(max_examples=40)
+@given(st.data(), st.integers(0, 3), st.integers(0, 3), st.integers(2, 9))
+def test_any_attributes_and_values_give_finite_verdicts(data, categorical, continuous, components):
+    model = Model(30_000_000, tuple("abc"[:categorical]), tuple("xyz"[:continuous]), components)
+    description = Description.empty(model)
+    for number in range(4):
+        flows = data.draw(st.integers(1, 12))
+
+        def column(values, flows=flows):
+            return data.draw(st.lists(values, min_size=flows, max_size=flows))
+
+        texts = [pa.array(column(st.sampled_from(["", "80", "é"])), pa.string()) for _ in range(categorical)]
+        values = np.array([column(st.floats() | st.just(0.0)) for _ in range(continuous)]).reshape(continuous, flows)
+        start = number * model.window
+        description, verdict = step(description, Window(start, np.full(flows, start), texts, values), Options())
+        assert all(map(math.isfinite, (verdict.nll_bits, verdict.score, verdict.threshold)))
+
+
+def test_a_window_that_does_not_fit_the_model_is_refused():
+    with pytest.raises(ValueError, match="shape"):
+        step(Description.empty(MODEL), window_of([80], [1.0]), Options())
+    with pytest.raises(ValueError, match="inside the window"):
+        step(Description.empty(MODEL), replace(WINDOWS[0], start=0), Options())

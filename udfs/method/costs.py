@@ -1,0 +1,47 @@
+"""The model's side of the description length, in bits."""
+
+import math
+
+import numpy as np
+
+from udfs.method.decomposition import Candidate
+
+FLOAT_BITS = 8
+
+
+def log_star(n: int) -> float:
+    """Return Rissanen's universal code length of an integer; 0 for none.
+
+    >>> round(log_star(16), 3)  # log2(2.865) + 4 + 2 + 1
+    8.519
+    """
+    if n < 1:
+        return 0.0
+    bits, term = math.log2(2.865064), math.log2(n)
+    while term > 0:
+        bits, term = bits + term, math.log2(term)
+    return bits
+
+
+def matrix_bits(matrix: np.ndarray) -> float:
+    """Return the cost of a sparse matrix: the number of its entries, and a place and a float for each."""
+    entries = np.count_nonzero(matrix)
+    return entries * (math.log2(matrix.size) + FLOAT_BITS) + log_star(entries)
+
+
+def regime_bits(candidate: Candidate) -> float:
+    """Return <θ>: the time factor, the categorical matrices, and two floats for each Gamma in use."""
+    tick_flows = candidate.tick_flows[:, :-1]
+    gammas = np.count_nonzero(tick_flows.sum(axis=0)) * candidate.components.moments.shape[1]
+    return matrix_bits(tick_flows) + sum(map(matrix_bits, candidate.value_flows)) + gammas * 2 * FLOAT_BITS
+
+
+def switch_bits(segments: int, position: int, regimes: int) -> float:
+    """Return the cost of one more segment: log*(G + 1) - log*(G) + <s>."""
+    return log_star(segments + 1) - log_star(segments) + log_star(position) + math.log2(regimes)
+
+
+def opening_bits(candidate: Candidate, segments: int, position: int, regimes: int) -> float:
+    """Return the cost of one more regime and of the switch to it: every term of the paper's Δ<C>."""
+    one_more = log_star(regimes + 1) - log_star(regimes)
+    return one_more + regime_bits(candidate) + switch_bits(segments, position, regimes + 1)

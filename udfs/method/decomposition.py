@@ -1,0 +1,86 @@
+"""OP-SiFi decomposition: a window into K components, with the previous window's as priors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from state.components import Components, Table
+from udfs.method.likelihood import evaluate
+from udfs.method.sampler import sample, sum_moments
+from udfs.method.seeding import plant_seeds
+from udfs.method.tensor import TICKS, Tensor
+from udfs.method.vocabulary import admit, find_rows, smoothing
+
+PRIOR_FLOWS = 2.0
+"""A component of the previous window counts for at most this many flows."""
+SEED_GAIN = 20.0
+"""Bits that a new component must save to be tried."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The paper's candidate regime."""
+
+    components: Components
+    """The posterior: priors and this window's flows."""
+    component: np.ndarray
+    """int32[n]: each flow's component in the last sweep."""
+    tick_flows: np.ndarray
+    """float64[TICKS, K + 1]: the time factor B, as counts."""
+    value_flows: list[np.ndarray]
+    """For each categorical attribute, float32[V + 1, K]: this window's flows per value and component."""
+
+
+def count_pairs(rows: np.ndarray, component: np.ndarray, height: int, components: int) -> np.ndarray:
+    """Count flows per row and component. A missing value (row = height) and the background are left out."""
+    cells = np.bincount(rows * (components + 1) + component, minlength=(height + 1) * (components + 1))
+    return cells.reshape(height + 1, components + 1)[:height, :components]
+
+
+def _start(previous: Components, tensor: Tensor, random: np.ndarray) -> tuple[Components, np.ndarray]:
+    """Return the prior and a first assignment of the flows."""
+    size = previous.size
+    fit = evaluate(previous, tensor)
+    component, bits = fit.component, fit.bits
+    used = np.bincount(component, minlength=size + 1)[:size]
+    by_need = np.lexsort((previous.flows[:size], used)).astype(np.int32)
+    free = by_need[: max(np.count_nonzero(used == 0), size // 8, 1)]
+    seeded = plant_seeds(tensor.moments, tensor.keys, bits, component, free, SEED_GAIN, random)
+    strays = component == size
+    component[strays] = free[min(len(seeded), len(free) - 1)]
+    factors = PRIOR_FLOWS / np.maximum(previous.flows, PRIOR_FLOWS)
+    factors[used.size :] = factors[seeded] = 0.0
+    factors[component[strays][:1]] = 0.0
+    factors[:size][used == 0] *= 0.9  # so that the longest unused component is the first to be replaced
+    return previous.scaled(factors), component
+
+
+def decompose(previous: Components, tensor: Tensor, sweeps: int, random: np.ndarray) -> Candidate:
+    """Fit K components to the tensor."""
+    size = previous.size
+    prior, component = _start(previous, tensor, random)
+    tables = [admit(table, tensor, c, least=2) for c, table in enumerate(prior.tables)]
+    table_rows = [find_rows(table.keys, keys) for table, keys in zip(tables, tensor.keys, strict=True)]
+
+    rows = np.empty((1 + len(tables), len(tensor)), np.int32)
+    rows[0] = tensor.ticks
+    blocks = [np.tile((prior.flows[:size] + 1 / size) / (prior.flows[:size].sum() + 1), (TICKS, 1))]
+    for c, (table, own) in enumerate(zip(tables, table_rows, strict=True)):
+        height = len(table.counts)
+        rows[c + 1] = np.where(own < height, own + sum(map(len, blocks)), -1)
+        seen = table.counts.sum(axis=1) + np.bincount(own, minlength=height)[:height]
+        blocks.append(table.counts + smoothing(seen)[:, None])
+    totals = np.array([block.sum(axis=0) for block in blocks])
+    sample(tensor.moments, rows, prior.moments, np.concatenate(blocks), totals, component, sweeps, random)
+
+    tick_flows = count_pairs(tensor.ticks, component, TICKS, size + 1).astype(np.float64)
+    value_flows = [
+        count_pairs(own, component, len(table.counts), size).astype(np.float32)
+        for table, own in zip(tables, table_rows, strict=True)
+    ]
+    posterior = Components(
+        prior.flows + tick_flows.sum(axis=0),
+        prior.moments + sum_moments(tensor.moments, component, size),
+        [Table(table.keys, table.names, table.counts + new) for table, new in zip(tables, value_flows, strict=True)],
+    )
+    return Candidate(posterior, component, tick_flows, value_flows)

@@ -1,0 +1,114 @@
+"""The paper's current tensor: a window's flows in the form that the kernels read."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from state.components import POSITIVES, SUM, SUM_LOG, ZEROS
+from udfs.compiled import kernel
+from udfs.method.gamma import LOG_RANGE
+from udfs.method.hashing import hash_texts, mix
+from udfs.method.window import Window
+
+TICKS = 3
+"""The rows of the time factor B."""
+_LARGEST = math.exp(LOG_RANGE)
+
+
+@dataclass(frozen=True)
+class Tensor:
+    """Flows in an order that depends on their content alone and is as good as random."""
+
+    window: Window
+    order: np.ndarray
+    """int64[n]: each flow's row in the window."""
+    ticks: np.ndarray
+    """int32[n]."""
+    keys: np.ndarray
+    """uint64[C, n]: hashed categorical values; 0 where missing."""
+    moments: np.ndarray
+    """float32[M, 4, n]: each flow's own moments, in units of the attribute's scale; all 0 where missing."""
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def sample(self, limit: int) -> "Tensor":
+        """Return a uniform sample of at most `limit` flows: the first ones."""
+        return self if len(self) <= limit else self.take(np.arange(limit))
+
+    def take(self, flows: np.ndarray) -> "Tensor":
+        """Return the flows at these positions."""
+        keys, moments = self.keys.take(flows, axis=1), self.moments.take(flows, axis=2)
+        return Tensor(self.window, self.order[flows], self.ticks[flows], keys, moments)
+
+    def texts(self, column: pa.StringArray, flows: np.ndarray) -> pa.StringArray:
+        """Return the text that a column of the window holds for the flows at these positions."""
+        return column.take(pa.array(self.order[flows]))
+
+
+def settle_scales(scales: np.ndarray, window: Window) -> np.ndarray:
+    """Give each attribute that has no scale yet (0) the median of its positive values. This removes its unit."""
+    if scales.all():
+        return scales
+    scales = scales.copy()
+    for m in np.flatnonzero(scales == 0):
+        values = window.values[m]
+        positive = values[(values > 0) & np.isfinite(values)]
+        if len(positive):
+            scales[m] = np.partition(positive, len(positive) // 2)[len(positive) // 2]
+    return scales
+
+
+@kernel
+def _relative(values: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Return float32 multiples of the scales, and -1 where a value is missing."""
+    out = np.empty(values.shape, np.float32)
+    for m in range(values.shape[0]):
+        for i in range(values.shape[1]):
+            x = values[m, i]
+            if 0.0 < x < np.inf:
+                out[m, i] = min(max(x / scales[m], 1.0 / _LARGEST), _LARGEST)
+            else:
+                out[m, i] = 0.0 if x == 0.0 else -1.0
+    return out
+
+
+@kernel
+def _fingerprints(times: np.ndarray, keys: np.ndarray, value_bits: np.ndarray) -> np.ndarray:
+    prints = times.astype(np.uint64)
+    for c in range(keys.shape[0]):
+        for i in range(len(prints)):
+            prints[i] = mix(prints[i]) ^ keys[c, i]
+    for m in range(value_bits.shape[0]):
+        for i in range(len(prints)):
+            prints[i] = mix(prints[i]) ^ np.uint64(value_bits[m, i])
+    for i in range(len(prints)):
+        prints[i] = mix(prints[i])
+    return prints
+
+
+@kernel
+def _moments(relative: np.ndarray, order: np.ndarray) -> np.ndarray:
+    out = np.zeros((relative.shape[0], 4, len(order)), np.float32)
+    for m in range(relative.shape[0]):
+        for i in range(len(order)):
+            x = relative[m, order[i]]
+            if x > 0:
+                out[m, POSITIVES, i], out[m, SUM, i], out[m, SUM_LOG, i] = 1.0, x, math.log(x)
+            elif x == 0:
+                out[m, ZEROS, i] = 1.0
+    return out
+
+
+def make_tensor(window: Window, length: int, scales: np.ndarray) -> Tensor:
+    """Encode a window that lasts `length` microseconds."""
+    keys = np.empty((len(window.categories), len(window)), np.uint64)
+    for c, texts in enumerate(window.categories):
+        keys[c] = hash_texts(texts)
+    relative = _relative(np.require(window.values, np.float64, ["C", "W"]), scales)
+    offsets = window.times - window.start
+    order = np.argsort(_fingerprints(offsets, keys, relative.view(np.uint32)))
+    ticks = (offsets[order] * TICKS // length).astype(np.int32)
+    return Tensor(window, order, ticks, keys.take(order, axis=1), _moments(relative, order))

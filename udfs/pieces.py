@@ -1,0 +1,98 @@
+"""Pieces: the flows of one sensor and window, as they travel to the window operator and wait in its state."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from state.codec import check_model, model_header, pack, unpack
+from state.description import Model
+from udfs.method.window import Window
+
+_PIECE_FLOWS = 50_000
+
+
+class Piece(NamedTuple):
+    """An element of the keyed stream."""
+
+    sensor: str
+    start: int
+    """The window's start, in milliseconds as Flink counts time."""
+    payload: bytes
+
+
+@cache
+def flow_schema(categorical: int, continuous: int) -> pa.Schema:
+    """Return the columns of a table of flows. No column holds nulls."""
+    return pa.schema(
+        [
+            ("time", pa.int64()),
+            ("source", pa.string()),
+            ("destination", pa.string()),
+            *((f"c{c}", pa.string()) for c in range(categorical)),
+            *((f"x{m}", pa.float64()) for m in range(continuous)),
+            ("sensor", pa.string()),
+        ]
+    )
+
+
+@cache
+def _layout(model: Model) -> tuple[bytes, pa.Schema]:
+    """Return what every payload of this model starts with, and the schema of the Arrow IPC message that follows."""
+    schema = flow_schema(len(model.categorical), len(model.continuous))
+    return pack({"model": model_header(model)}), schema.remove(len(schema) - 1)
+
+
+def runs(*columns: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Yield the start and end of each run of equal rows.
+
+    >>> list(runs(np.array([7, 7, 8])))
+    [(0, 2), (2, 3)]
+    """
+    if len(columns[0]):
+        changes = np.flatnonzero(np.any([column[1:] != column[:-1] for column in columns], axis=0)) + 1
+        bounds = [0, *changes.tolist(), len(columns[0])]
+        yield from itertools.pairwise(bounds)
+
+
+def cut(flows: pa.Table, model: Model) -> Iterator[Piece]:
+    """Cut a table of flows by sensor and window."""
+    if not len(flows):
+        return
+    sensors = flows["sensor"].combine_chunks().dictionary_encode()
+    names, codes = sensors.dictionary.to_pylist(), sensors.indices.to_numpy()
+    numbers = flows["time"].to_numpy() // model.window
+    order = np.lexsort((codes, numbers))
+    codes, numbers = codes[order], numbers[order]
+    batch = flows.drop_columns("sensor").take(order).combine_chunks().to_batches()[0]
+    prefix, _ = _layout(model)
+    for first, end in runs(numbers, codes):
+        sensor, start = names[codes[first]], int(numbers[first]) * model.window // 1000
+        for at in range(first, end, _PIECE_FLOWS):
+            yield Piece(sensor, start, prefix + batch.slice(at, min(_PIECE_FLOWS, end - at)).serialize().to_pybytes())
+
+
+def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
+    """Join the payloads of the window that starts at `start` milliseconds."""
+    prefix, schema = _layout(model)
+    batches = []
+    for payload in payloads:
+        if payload.startswith(prefix):
+            body = memoryview(payload)[len(prefix) :]
+        else:
+            header, body = unpack(payload)
+            check_model(header["model"], model)
+        batches.append(pa.ipc.read_record_batch(pa.py_buffer(body), schema))
+    if len(batches) == 1:
+        columns = batches[0].columns
+    else:
+        columns = [column.combine_chunks() for column in pa.Table.from_batches(batches).columns]
+    times, sources, destinations, *attributes = columns
+    categories, continuous = attributes[: len(model.categorical)], attributes[len(model.categorical) :]
+    values = np.empty((len(continuous), len(times)))
+    for m, column in enumerate(continuous):
+        values[m] = column.to_numpy()
+    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations)

@@ -1,0 +1,1 @@
+"""From the bytes that a sensor wrote to columns of flows."""

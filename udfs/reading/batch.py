@@ -1,0 +1,47 @@
+"""What reading yields. Every line ends up as a flow, a reject or one of the skipped."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+MALFORMED, BAD_TIME, TOO_LONG = "malformed", "bad time", "too long"
+REJECT_TEXT = 2000
+"""Characters of a rejected record that are kept."""
+
+
+class Reject(NamedTuple):
+    reason: str
+    detail: str
+    origin: str
+    """PATH:LINE."""
+    text: str
+
+
+class Fault(NamedTuple):
+    """Why the record at one position of a block cannot be used."""
+
+    row: int
+    reason: str
+    detail: str
+
+
+@dataclass
+class Records:
+    """The fields that were asked for, of the records that could be taken apart."""
+
+    rows: np.ndarray
+    """Each record's position in its block."""
+    columns: dict[tuple[str, ...], pa.Array]
+    """By the names of the field. A field that no record has is left out."""
+    faults: list[Fault] = field(default_factory=list)
+
+
+@dataclass
+class Batch:
+    flows: pa.Table
+    rows: np.ndarray
+    """Each flow's position in its block."""
+    rejects: list[Reject]
+    skipped: int

@@ -1,0 +1,63 @@
+"""The output records."""
+
+import json
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from udfs.method.step import Verdict
+from udfs.method.window import Window
+from udfs.reading.batch import Reject
+
+SCHEMA = 1
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+Record = dict[str, Any]
+
+
+def iso_time(microseconds: int) -> str:
+    """Return a time as ISO 8601 in UTC.
+
+    >>> iso_time(1_500_000_000_000_000)
+    '2017-07-14T02:40:00Z'
+    """
+    return (_EPOCH + timedelta(microseconds=int(microseconds))).isoformat().replace("+00:00", "Z")
+
+
+def to_json(record: Record) -> str:
+    """Return one line of ASCII, so that no character of the input can break a reader's idea of a line."""
+    return json.dumps(record, allow_nan=False, separators=(",", ":"))
+
+
+def score_record(sensor: str, window: Window, length: int, verdict: Verdict) -> Record:
+    return {
+        "schema": SCHEMA,
+        "sensor": sensor,
+        "window_start": iso_time(window.start),
+        "window_end": iso_time(window.start + length),
+        "flows": len(window),
+        "nll_bits": round(verdict.nll_bits, 2),
+        "score": verdict.score,
+        "threshold": verdict.threshold,
+        "alert": verdict.alert,
+        "warming_up": verdict.warming_up,
+        "regime": verdict.regime,
+        "normal_regime": verdict.normal_regime,
+    }
+
+
+def switch_record(sensor: str, window: Window, verdict: Verdict) -> Record | None:
+    """Return the record of the window's switch, if it made one."""
+    if verdict.switch is None:
+        return None
+    return {
+        "schema": SCHEMA,
+        "sensor": sensor,
+        "time": iso_time(window.start),
+        "from_regime": verdict.switch.left,
+        "to_regime": verdict.regime,
+        "new": verdict.switch.is_new,
+        "bits_saved": round(verdict.switch.bits_saved, 2),
+    }
+
+
+def reject_record(reject: Reject) -> Record:
+    return {"schema": SCHEMA, **reject._asdict()}
