@@ -7,7 +7,8 @@ import numpy as np
 from benchmarks.traffic import model_for, windows_of
 from job.synthetic import START, ordinary
 from state.description import Description
-from udfs.method.step import Options, step
+from udfs.method.options import Options
+from udfs.method.step import step
 
 
 def main() -> None:

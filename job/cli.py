@@ -5,9 +5,14 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
+from pathlib import Path
 from typing import NoReturn
 
+from job.evaluate import evaluate
+from job.labels import Labels, read_labels
 from job.run import run
+from job.run_file import load_run
+from job.setting_values import names
 from job.settings import INPUT, METHOD, RUNNING, add_flags, load_settings
 from state.errors import UserError
 
@@ -15,6 +20,25 @@ from state.errors import UserError
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UserError(f"{message} (see {self.prog} --help)")
+
+
+def _add_label_flags(parser: argparse.ArgumentParser, *, required: bool) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the results of a run")
+    parser.add_argument("inputs", nargs="*", metavar="INPUT", help="labelled flows (default: the run's input)")
+    parser.add_argument("--label-field", metavar="F", required=required, help="the field that holds each flow's label")
+    parser.add_argument(
+        "--benign",
+        metavar="A,B",
+        type=names,
+        help="labels that mean no attack; * matches any text "
+        "(default: empty, 0, false, and any with the word benign, normal or background)",
+    )
+    add_flags(parser, [INPUT])
+
+
+def _labels(given: argparse.Namespace) -> Labels:
+    inputs, settings = load_run(given.folder)
+    return read_labels(given.inputs or inputs, load_settings(given, settings), given.label_field, given.benign)
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -30,6 +54,11 @@ def make_parser() -> argparse.ArgumentParser:
     running.add_argument("inputs", nargs="+", metavar="INPUT", help="files or folders")
     add_flags(running, [INPUT, METHOD, RUNNING])
     running.set_defaults(act=lambda given: run(given.inputs, load_settings(given)))
+
+    grading = command("evaluate", "grade a run against labels")
+    _add_label_flags(grading, required=True)
+    grading.add_argument("--json", action="store_true", help="print one JSON object")
+    grading.set_defaults(act=lambda given: evaluate(given.folder, _labels(given), as_json=given.json))
     return parser
 
 

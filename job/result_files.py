@@ -2,12 +2,18 @@
 
 import json
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from state.errors import UserError
 
 KINDS = ("scores", "switches", "rejects")
+
+
+def time_of(record: dict[str, Any], field: str = "window_start") -> int:
+    """Return a time of a record, in microseconds since the epoch."""
+    return round(datetime.fromisoformat(record[field]).timestamp() * 1000) * 1000
 
 
 def result_files(folder: Path, kind: str) -> list[Path]:

@@ -36,6 +36,21 @@ def whole(least: int, most: int) -> Parser:
     return parse
 
 
+def rate(value: Any) -> float:
+    """Parse a small probability.
+
+    >>> rate("0.5%"), rate(1e-4)
+    (0.005, 0.0001)
+    """
+    try:
+        share = float(str(value).removesuffix("%")) / (100 if str(value).endswith("%") else 1)
+    except ValueError:
+        share = 0.0
+    if not 1e-12 <= share <= 0.1:
+        raise ValueError("must be above 0 and at most 0.1, such as 0.001 or 0.1%")
+    return share
+
+
 def choice(*options: str) -> Parser:
     def parse(value: Any) -> str:
         if value not in options:

@@ -4,15 +4,14 @@ import argparse
 import difflib
 import tomllib
 from collections.abc import Collection
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from job import setting_values as values
 from state.errors import UserError
-from udfs.method.step import Options
+from udfs.method.options import Options
 from udfs.reading.formats import FORMATS
-from udfs.reading.recognition import Flags
 
 INPUT, METHOD, RUNNING = "input", "method", "running"
 _FORMAT_NAMES = ("auto", *dict.fromkeys(known.name for known in FORMATS), "csv")
@@ -38,21 +37,23 @@ class Settings:
     components: int = _setting(METHOD, values.whole(2, 512), 48, "K", "components in a regime")
     sweeps: int = _setting(METHOD, values.whole(1, 1000), Options.sweeps, "N", "Gibbs sweeps over a window")
     seed: int = _setting(METHOD, values.whole(0, 2**63 - 1), 0, "N", "the seed of the sampler")
+    false_alert_rate: float = _setting(
+        METHOD, values.rate, Options.false_alert_rate, "P", "the share of ordinary windows that may alert"
+    )
+    adapt_after: int | None = _setting(
+        METHOD,
+        values.duration("1ms", "3660d"),
+        None,
+        "TIME",
+        "how long a change lasts before it is learnt as ordinary (default: 12h, within 48 to 240 windows)",
+    )
 
     out: str | None = _setting(RUNNING, values.text, None, "DIR", "the folder for the results")
     parallelism: int | None = _setting(RUNNING, values.whole(1, 128), None, "N", "parallel readers and scorers")
 
-    def part(self, kind: Any) -> Any:
+    def part(self, kind: Any, **others: Any) -> Any:
         """Return a smaller dataclass, filled with the settings of the same names."""
-        return kind(**{own.name: getattr(self, own.name) for own in fields(kind)})
-
-    @property
-    def flags(self) -> Flags:
-        return self.part(Flags)
-
-    @property
-    def options(self) -> Options:
-        return self.part(Options)
+        return kind(**{own.name: getattr(self, own.name) for own in fields(kind) if hasattr(self, own.name)}, **others)
 
 
 def flag_of(setting: Field[Any]) -> str:
@@ -88,7 +89,7 @@ def _read_config(path: str) -> dict[str, Any]:
     return {key.replace("-", "_"): value for key, value in table.items()}
 
 
-def load_settings(arguments: argparse.Namespace) -> Settings:
+def load_settings(arguments: argparse.Namespace, defaults: Settings | None = None) -> Settings:
     """Validate the flags, over the TOML file, over the defaults."""
     from_file = _read_config(arguments.config) if arguments.config else {}
     chosen = {}
@@ -101,4 +102,4 @@ def load_settings(arguments: argparse.Namespace) -> Settings:
                 chosen[setting.name] = setting.metadata["parse"](value)
             except ValueError as error:
                 raise UserError(f"{where} {error}, not {value!r}") from None
-    return Settings(**chosen)
+    return replace(defaults or Settings(), **chosen)

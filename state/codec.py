@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from state.components import Components, Table
-from state.description import Description, Model, Regime
+from state.description import BINS, Description, History, Model, Regime
 from state.errors import UserError
 
 VERSION = 1
@@ -97,21 +97,24 @@ def encode_regime(components: Components) -> bytes:
     return pack({"names": names}, body)
 
 
+_COUNTERS = ("base", "current", "next_id", "windows", "segments")
+
+
 def encode_head(description: Description) -> bytes:
     """Encode all of a description but its regimes' components."""
     names, body = _pack_components(description.previous)
+    history = description.history
     header = {
         "model": model_header(description.model),
         "scales": description.scales.tolist(),
         "names": names,
-        "regimes": [[id_, regime.length, regime.last_window] for id_, regime in description.regimes.items()],
-        "current": description.current,
-        "next_id": description.next_id,
-        "windows": description.windows,
-        "segments": description.segments,
-        "recent_scores": description.recent_scores,
+        "regimes": [
+            [id_, own.share, own.length, own.outliers, own.last_window] for id_, own in description.regimes.items()
+        ],
+        "flows": history.flows,
+        **{name: getattr(description, name) for name in _COUNTERS},
     }
-    return pack(header, body)
+    return pack(header, history.counts.astype("<f8").tobytes() + body)
 
 
 def decode(head: bytes, regimes: dict[int, bytes], model: Model) -> Description:
@@ -123,14 +126,13 @@ def decode(head: bytes, regimes: dict[int, bytes], model: Model) -> Description:
         own_header, own_body = unpack(regimes[id_])
         return _unpack_components(own_header["names"], _Arrays(own_body), model)
 
+    arrays = _Arrays(body)
+    history = History(arrays.take("<f8", 4, BINS), header["flows"])
     return Description(
         model,
         np.array(header["scales"], np.float64),
-        _unpack_components(header["names"], _Arrays(body), model),
-        {id_: Regime(components(id_), length, last_window) for id_, length, last_window in header["regimes"]},
-        header["current"],
-        header["next_id"],
-        header["windows"],
-        header["segments"],
-        tuple(header["recent_scores"]),
+        _unpack_components(header["names"], arrays, model),
+        history,
+        {id_: Regime(components(id_), *rest) for id_, *rest in header["regimes"]},
+        *(header[name] for name in _COUNTERS),
     )

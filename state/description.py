@@ -26,10 +26,30 @@ class Regime:
     """A pattern of traffic, and how much of the stream it has described."""
 
     components: Components
+    """Ordinary traffic, for the base regime. Any other holds only the flows that it adds to that."""
+    share: float
+    """The part of its last window that its own components explained; 1 for the base regime."""
     length: float
-    """Its windows, each faded by its age. The longest regime is the normal one."""
+    """Its windows, each faded by its age. The longest regime is the majority one."""
+    outliers: float
+    """Those of them that scored too high to be learnt as ordinary, faded alike."""
     last_window: int
     """The position in the stream at which it was last in use."""
+
+
+BINS = 512
+FLOW_BITS, RATE, EXCESS, GROUP = range(4)
+"""The rows of History.counts."""
+
+
+@dataclass(frozen=True)
+class History:
+    """What is usual on this sensor."""
+
+    counts: np.ndarray
+    """float64[4, BINS]: faded histograms of the bits of a flow, and of three statistics of a window."""
+    flows: float = 0.0
+    """Flows in a window of late."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +61,19 @@ class Description:
     """float64[M]: the unit in which each continuous attribute is modelled; 0 until it has had a positive value."""
     previous: Components
     """The last window's components: the next one's priors."""
+    history: History
     regimes: dict[int, Regime]
-    current: int | None = None
+    base: int = 0
+    """The regime of ordinary traffic, on which the others build."""
+    current: int = 0
     next_id: int = 0
     windows: int = 0
     segments: int = 0
-    recent_scores: tuple[float, ...] = ()
 
     @classmethod
-    def empty(cls, model: Model) -> "Description":
-        return cls(model, np.zeros(len(model.continuous)), model.no_components(), {})
+    def empty(cls, model: Model, first_id: int = 0) -> "Description":
+        scales, history = np.zeros(len(model.continuous)), History(np.zeros((4, BINS)))
+        return cls(model, scales, model.no_components(), history, {}, first_id, first_id, first_id)
 
     @property
     def normal(self) -> int:

@@ -12,30 +12,37 @@ from benchmarks.traffic import model_for, windows_of
 from job import synthetic
 from job.result_files import read_results
 from state.description import Description
-from udfs.method.step import Options, step
+from udfs.method.options import Options
+from udfs.method.step import step
 from udfs.method.tensor import make_tensor, settle_scales
 from udfs.method.window import Window
 from udfs.results import score_record, switch_record
 
 MODEL = model_for()
+UNITS = ("s", "bytes", "bytes", "bytes", "bytes", "s")
 COMMAND = str(Path(sys.executable).with_name("cybercscope"))
 
 
-def traffic(*phases, flows=300, attack_flows=None, seed=0, start=synthetic.START):
-    """Return ordinary traffic, with an attack over it in each phase (name, windows) whose name is not None."""
+def changing_traffic(phases, seed=0, start=synthetic.START):
+    """Return ordinary traffic in phases: (attack or None, windows, flows a window, attack flows a window)."""
     random, tables = np.random.default_rng(seed), []
-    for name, windows in phases:
+    for name, windows, flows, attack_flows in phases:
         tables.append(synthetic.ordinary(start, 30 * windows, flows / 30, random))
         if name:
-            tables.append(synthetic.attack(name, start, 30 * windows, (attack_flows or flows) / 30, random))
+            tables.append(synthetic.attack(name, start, 30 * windows, attack_flows / 30, random))
         start += 30 * windows
     return pa.concat_tables(tables).sort_by("Timestamp")
+
+
+def traffic(*phases, flows=300, attack_flows=None, **others):
+    """The same, with phases (attack, windows) of one volume."""
+    return changing_traffic([(*phase, flows, attack_flows or flows) for phase in phases], **others)
 
 
 def drive(windows, model=MODEL, description=None, **options):
     description, verdicts = description or Description.empty(model), []
     for window in windows_of(windows, model) if isinstance(windows, pa.Table) else windows:
-        description, verdict = step(description, window, Options(**options))
+        description, verdict = step(description, window, Options(units=UNITS, **options))
         verdicts.append(verdict)
     return description, verdicts
 

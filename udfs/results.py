@@ -41,6 +41,7 @@ def score_record(sensor: str, window: Window, length: int, verdict: Verdict) -> 
         "warming_up": verdict.warming_up,
         "regime": verdict.regime,
         "normal_regime": verdict.normal_regime,
+        "explanation": verdict.explanation,
     }
 
 
@@ -56,6 +57,7 @@ def switch_record(sensor: str, window: Window, verdict: Verdict) -> Record | Non
         "to_regime": verdict.regime,
         "new": verdict.switch.is_new,
         "bits_saved": round(verdict.switch.bits_saved, 2),
+        "explanation": verdict.explanation if verdict.switch.is_new else None,
     }
 
 

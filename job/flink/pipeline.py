@@ -20,7 +20,7 @@ def build(source: Source, sink: Sink, plan: Plan) -> None:
     scores = (
         source.pieces.key_by(itemgetter(0), Types.STRING())
         .window(PieceWindows(plan.model.window // 1000, 0))
-        .process(ScoreWindows(plan.model, plan.settings.options, plan.progress), Types.STRING())
+        .process(ScoreWindows(plan.model, plan.options, plan.progress), Types.STRING())
         .name("score windows")
         .uid("score-windows")
     )

@@ -1,8 +1,9 @@
 from benchmarks.traffic import windows_of
 from state.keyed import DescriptionStore
-from tests.helpers import MODEL, drive, traffic
-from udfs.method import regimes
-from udfs.method.step import Options, step
+from tests.helpers import MODEL, UNITS, drive, traffic
+from udfs.method import learning
+from udfs.method.options import Options
+from udfs.method.step import step
 
 
 class RecordingState:
@@ -29,15 +30,17 @@ class RecordingState:
 
 
 def test_a_window_writes_only_its_own_regime_and_removes_an_evicted_one(monkeypatch):
-    monkeypatch.setattr(regimes, "MAX_REGIMES", 3)
+    monkeypatch.setattr(learning, "MAX_REGIMES", 3)
     windows = list(windows_of(traffic((None, 30), ("scan", 2), ("flood", 2), ("brute-force", 2)), MODEL))
-    state, verdicts = RecordingState(), []
+    state, verdicts, written = RecordingState(), [], []
     for window in windows:
         store, state.written = DescriptionStore(state, MODEL), []
         before = store.load("a")
-        after, verdict = step(before, window, Options())
+        after, verdict = step(before, window, Options(units=UNITS))
         store.save("a", before, after)
         assert set(state.written) <= {verdict.regime}
+        written += state.written
         verdicts.append(verdict)
+    assert written[-6:] == [1, 1, 2, 2, 3, 3]
     assert sorted(state.entries) == [0, 2, 3]
     assert verdicts == drive(windows)[1]

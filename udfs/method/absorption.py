@@ -9,6 +9,8 @@ from udfs.method.sampler import sum_moments
 from udfs.method.tensor import Tensor
 from udfs.method.vocabulary import admit, find_rows
 
+_FADE = 0.5 ** (1 / 500)
+"""A regime's statistics fade by half in the time that it absorbs 500 windows."""
 BIRTH_GAIN = 40.0
 """Bits that a candidate's component must save over the regime's to become one of them."""
 
@@ -30,7 +32,7 @@ def add_flows(components: Components, tensor: Tensor, component: np.ndarray) -> 
     return Components(flows, components.moments + sum_moments(tensor.moments, component, size), tables)
 
 
-def absorb(regime: Components, tensor: Tensor, own: Fit, candidate: Fit, fade: float) -> Components:
+def absorb(regime: Components, tensor: Tensor, own: Fit, candidate: Fit) -> Components:
     """Fade the regime's statistics and add the tensor's.
 
     The candidate's components are numbered in their own way, so each flow joins the regime's component that explains
@@ -41,7 +43,7 @@ def absorb(regime: Components, tensor: Tensor, own: Fit, candidate: Fit, fade: f
     places = np.argsort(regime.flows[:size], kind="stable")
     places = places[: max(np.count_nonzero(regime.flows[:size] == 0), 1)]
     born = np.argsort(-gains, kind="stable")[: min(len(places), np.count_nonzero(gains > BIRTH_GAIN))]
-    factors, component = np.full(size + 1, fade), own.component
+    factors, component = np.full(size + 1, _FADE), own.component
     if len(born):
         places = places[: len(born)]
         factors[places] = 0.0

@@ -23,17 +23,17 @@ def log_star(n: int) -> float:
     return bits
 
 
-def matrix_bits(matrix: np.ndarray) -> float:
-    """Return the cost of a sparse matrix: the number of its entries, and a place and a float for each."""
-    entries = np.count_nonzero(matrix)
+def matrix_bits(matrix: np.ndarray, kept: np.ndarray) -> float:
+    """Return the cost of some columns of a sparse matrix: the number of entries, and a place and a float for each."""
+    entries = np.count_nonzero(matrix[:, kept])
     return entries * (math.log2(matrix.size) + FLOAT_BITS) + log_star(entries)
 
 
-def regime_bits(candidate: Candidate) -> float:
-    """Return <θ>: the time factor, the categorical matrices, and two floats for each Gamma in use."""
-    tick_flows = candidate.tick_flows[:, :-1]
-    gammas = np.count_nonzero(tick_flows.sum(axis=0)) * candidate.components.moments.shape[1]
-    return matrix_bits(tick_flows) + sum(map(matrix_bits, candidate.value_flows)) + gammas * 2 * FLOAT_BITS
+def regime_bits(candidate: Candidate, kept: np.ndarray) -> float:
+    """Return <θ> for the kept components: the time factor, the categorical matrices, and two floats for each Gamma."""
+    matrices = [candidate.tick_flows[:, :-1], *candidate.value_flows]
+    gammas = np.count_nonzero(matrices[0][:, kept].sum(axis=0)) * candidate.components.moments.shape[1]
+    return sum(matrix_bits(matrix, kept) for matrix in matrices) + gammas * 2 * FLOAT_BITS
 
 
 def switch_bits(segments: int, position: int, regimes: int) -> float:
@@ -41,7 +41,6 @@ def switch_bits(segments: int, position: int, regimes: int) -> float:
     return log_star(segments + 1) - log_star(segments) + log_star(position) + math.log2(regimes)
 
 
-def opening_bits(candidate: Candidate, segments: int, position: int, regimes: int) -> float:
+def opening_bits(model_bits: float, segments: int, position: int, regimes: int) -> float:
     """Return the cost of one more regime and of the switch to it: every term of the paper's Δ<C>."""
-    one_more = log_star(regimes + 1) - log_star(regimes)
-    return one_more + regime_bits(candidate) + switch_bits(segments, position, regimes + 1)
+    return log_star(regimes + 1) - log_star(regimes) + model_bits + switch_bits(segments, position, regimes + 1)

@@ -30,6 +30,9 @@ class Fit:
     def total(self) -> float:
         return float(self.bits.sum(dtype=np.float64))
 
+    def take(self, flows: np.ndarray) -> "Fit":
+        return Fit(self.bits[flows], self.component[flows])
+
 
 @kernel
 def small_exp(x: np.float32) -> np.float32:

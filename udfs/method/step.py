@@ -1,28 +1,22 @@
 """The method's entry point: Algorithm 1 of the paper."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from state.description import Description
-from udfs.method.decomposition import decompose
-from udfs.method.hashing import random_state
+from udfs.method.evidence import Evidence, gather
+from udfs.method.explanation import explain
+from udfs.method.learning import learn
 from udfs.method.likelihood import evaluate
-from udfs.method.regimes import choose, update
+from udfs.method.options import WARM_UP, Options
+from udfs.method.overlay import mixed_bits
+from udfs.method.regimes import choose
+from udfs.method.score import assess
 from udfs.method.tensor import make_tensor, settle_scales
 from udfs.method.window import Window
-
-SAMPLE = 2048
-"""A larger window is decomposed, and its regime chosen, on a sample of this many flows. Every flow is scored."""
-WARM_UP = 20
-
-
-@dataclass(frozen=True)
-class Options:
-    """Settings that may change between runs on the same state."""
-
-    sweeps: int = 10
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -46,6 +40,17 @@ class Verdict:
     regime: int
     normal_regime: int
     switch: Switch | None
+    explanation: dict[str, Any] | None
+    """On an alert and on a new regime."""
+
+
+def _nll_bits(description: Description, evidence: Evidence, normal: int) -> float:
+    """Return the paper's score."""
+    if normal == description.base:
+        return evidence.under_base.total
+    regime = description.regimes[normal]
+    own = evaluate(regime.components, evidence.tensor)
+    return float(mixed_bits(evidence.under_base.bits, own.bits, regime.share).sum(dtype=np.float64))
 
 
 def _check(description: Description, window: Window) -> None:
@@ -72,23 +77,20 @@ def step(description: Description, window: Window, options: Options) -> tuple[De
     (0, True)
     """
     _check(description, window)
-    scales = settle_scales(description.scales, window)
-    tensor = make_tensor(window, description.model.window, scales)
-    sample = tensor.sample(SAMPLE)
-    candidate = decompose(description.previous, sample, options.sweeps, random_state(options.seed, window.start))
-    candidate_fit = evaluate(candidate.components, sample, candidate.tick_flows)
-    choice = choose(description, sample, candidate, candidate_fit)
-    learnt = update(description, choice, sample, candidate_fit)
+    description = replace(description, scales=settle_scales(description.scales, window))
+    evidence = gather(description, make_tensor(window, description.model.window, description.scales), options)
+    assessment = assess(description.history, evidence)
+    choice, bits_saved = choose(description, evidence, assessment.group_tail)
 
-    judge = description if description.regimes else learnt
-    nll_bits = evaluate(judge.regimes[judge.normal].components, tensor).total
-    recent = description.recent_scores
-    threshold = float(np.quantile(recent, 0.99)) if recent else nll_bits
-    warming_up = description.windows < WARM_UP
+    threshold, warming_up = -math.log10(options.false_alert_rate), description.windows < WARM_UP
+    alert = not warming_up and assessment.score > threshold
     switch = None
-    if description.current is not None and choice.regime != description.current:
-        switch = Switch(description.current, choice.is_new, choice.bits_saved)
-    alert = not warming_up and nll_bits > threshold
-    verdict = Verdict(nll_bits, nll_bits, threshold, warming_up, alert, choice.regime, judge.normal, switch)
-    recent = (*recent[-499:], nll_bits)
-    return replace(learnt, scales=scales, previous=candidate.components, recent_scores=recent), verdict
+    if choice.regime != description.current:
+        switch = Switch(description.current, choice.regime not in description.regimes, bits_saved)
+    explanation = explain(description, evidence, options.units) if alert or (switch and switch.is_new) else None
+    normal = description.normal if description.regimes else description.base
+    nll_bits = _nll_bits(description, evidence, normal)
+    verdict = Verdict(
+        nll_bits, assessment.score, threshold, warming_up, alert, choice.regime, normal, switch, explanation
+    )
+    return learn(description, evidence, assessment, choice, options), verdict

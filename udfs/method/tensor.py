@@ -34,12 +34,10 @@ class Tensor:
     def __len__(self) -> int:
         return len(self.order)
 
-    def sample(self, limit: int) -> "Tensor":
-        """Return a uniform sample of at most `limit` flows: the first ones."""
-        return self if len(self) <= limit else self.take(np.arange(limit))
-
     def take(self, flows: np.ndarray) -> "Tensor":
-        """Return the flows at these positions."""
+        """Return the flows at these positions, which are in order."""
+        if len(flows) == len(self):
+            return self
         keys, moments = self.keys.take(flows, axis=1), self.moments.take(flows, axis=2)
         return Tensor(self.window, self.order[flows], self.ticks[flows], keys, moments)
 

@@ -9,7 +9,8 @@ from pyflink.datastream.window import TimeWindow, TumblingEventTimeWindows
 
 from state.description import Model
 from state.keyed import DescriptionStore
-from udfs.method.step import Options, step
+from udfs.method.options import Options
+from udfs.method.step import step
 from udfs.operators.streams import SWITCHES
 from udfs.pieces import assemble
 from udfs.results import score_record, switch_record, to_json

@@ -30,6 +30,10 @@ class Format:
     sensor: Field = ()
 
     @property
+    def units(self) -> tuple[str, ...]:
+        return tuple(measure.unit for measure in self.continuous.values())
+
+    @property
     def required(self) -> list[Field]:
         """The fields that a header must have."""
         measures = [field for measure in self.continuous.values() for field in measure.fields]

@@ -29,6 +29,8 @@ class Flags:
     categorical: tuple[str, ...] | None = None
     continuous: tuple[str, ...] | None = None
     timezone: str = "UTC"
+    label_field: str | None = None
+    """Read as one more categorical attribute, the last. Only grading asks for it."""
 
 
 def _with_flags(base: Format, flags: Flags) -> Format:
@@ -44,6 +46,8 @@ def _with_flags(base: Format, flags: Flags) -> Format:
         base = replace(base, categorical={name: base.categorical.get(name, (name,)) for name in flags.categorical})
     if flags.continuous is not None:
         base = replace(base, continuous={name: measure(name) for name in flags.continuous})
+    if flags.label_field:
+        base = replace(base, categorical=base.categorical | {"": (flags.label_field,)})
     return replace(base, sensor=(flags.key_field,) if flags.key_field else ())
 
 

@@ -23,7 +23,12 @@ def test_a_regime():
     time_factor = 4 * (3.5850 + 8) + 4.5186  # 4 entries in 12 places
     ports = 2 * (3 + 8) + 2.5186  # 2 entries in 8 places
     gammas = 2 * 2 * 2 * 8  # 2 components in use, 2 attributes, 2 floats
-    assert regime_bits(CANDIDATE) == pytest.approx(time_factor + ports + gammas, abs=1e-3)
+    assert regime_bits(CANDIDATE, np.arange(4)) == pytest.approx(time_factor + ports + gammas, abs=1e-3)
+
+
+def test_one_component_of_a_regime():
+    expected = (2 * (3.5850 + 8) + 2.5186) + ((3 + 8) + 1.5186) + 2 * 2 * 8
+    assert regime_bits(CANDIDATE, np.array([1])) == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_switch():
@@ -32,4 +37,4 @@ def test_a_switch():
 
 def test_opening_a_regime_pays_every_term():
     expected = (2.5186 - 1.5186) + 139.3772 + (2.5186 - 1.5186) + 8.5186 + 1
-    assert opening_bits(CANDIDATE, segments=1, position=16, regimes=1) == pytest.approx(expected, abs=1e-3)
+    assert opening_bits(139.3772, segments=1, position=16, regimes=1) == pytest.approx(expected, abs=1e-3)

@@ -1,3 +1,4 @@
+import json
 import math
 from dataclasses import replace
 
@@ -11,8 +12,13 @@ from benchmarks.traffic import windows_of
 from state.codec import encode_head, encode_regime
 from state.description import Description, Model
 from tests.helpers import MODEL, drive, traffic, window_of
-from udfs.method.step import Options, step
+from udfs.method.evidence import gather
+from udfs.method.explanation import explain
+from udfs.method.options import Options
+from udfs.method.step import step
+from udfs.method.tensor import make_tensor
 from udfs.method.window import Window
+from udfs.results import to_json
 
 WINDOWS = list(windows_of(traffic((None, 30), ("scan", 3), (None, 3), ("flood", 3)), MODEL))
 
@@ -59,7 +65,7 @@ def test_every_flow_of_a_window_past_the_sample_is_scored():
 def test_any_attributes_and_values_give_finite_verdicts(data, categorical, continuous, components):
     model = Model(30_000_000, tuple("abc"[:categorical]), tuple("xyz"[:continuous]), components)
     description = Description.empty(model)
-    for number in range(4):
+    for number in range(7):
         flows = data.draw(st.integers(1, 12))
 
         def column(values, flows=flows):
@@ -68,8 +74,11 @@ def test_any_attributes_and_values_give_finite_verdicts(data, categorical, conti
         texts = [pa.array(column(st.sampled_from(["", "80", "é"])), pa.string()) for _ in range(categorical)]
         values = np.array([column(st.floats() | st.just(0.0)) for _ in range(continuous)]).reshape(continuous, flows)
         start = number * model.window
-        description, verdict = step(description, Window(start, np.full(flows, start), texts, values), Options())
+        window = Window(start, np.full(flows, start), texts, values)
+        description, verdict = step(description, window, Options())
         assert all(map(math.isfinite, (verdict.nll_bits, verdict.score, verdict.threshold)))
+        evidence = gather(description, make_tensor(window, model.window, description.scales), Options())
+        assert json.loads(to_json(explain(description, evidence, ())))["groups"]
 
 
 def test_a_window_that_does_not_fit_the_model_is_refused():

@@ -1,0 +1,120 @@
+"""What was unusual in a window: the groups of flows that carry its excess."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from state.description import Description
+from udfs.method.evidence import Evidence
+from udfs.method.hashing import hash_texts
+from udfs.method.score import usual_bits
+from udfs.method.sentence import sentence
+from udfs.method.typical import medians
+
+_GROUPS, _TOP_VALUES = 3, 3
+_MINOR = 0.02
+"""A component or group is left out if its excess is less than this part of the leading one's."""
+
+
+def rounded(value: float) -> float | None:
+    """Return three significant digits, or None for NaN."""
+    short = float(f"{value:.3g}")
+    return short if math.isfinite(short) else None
+
+
+def _normal_shares(description: Description, evidence: Evidence) -> np.ndarray:
+    """Share ordinary traffic out among this window's flows, so that a group's sum is its usual share.
+
+    A familiar flow takes an equal part of its base component. Any other takes its importance weight.
+    """
+    fit, weights = evidence.under_base, evidence.base.flows / evidence.base.flows.sum()
+    own = weights[fit.component]
+    familiar = (fit.component < evidence.base.size) & (
+        fit.bits + np.log2(own + 1e-30) <= usual_bits(description.history)
+    )
+    alike = np.bincount(fit.component[familiar], minlength=len(weights))[fit.component]
+    importance = np.exp2(np.minimum(evidence.under_candidate.bits - fit.bits, 0)) / len(own)
+    return np.where(familiar, own / np.maximum(alike, 1), importance)
+
+
+def _top(texts: pa.StringArray | None, rows: np.ndarray) -> dict[str, Any]:
+    """Return how many values these rows hold, and the most frequent ones."""
+    if texts is None:
+        return {"distinct": 0, "top": []}
+    own = texts.take(pa.array(rows))
+    keys, first, counts = np.unique(hash_texts(own), return_index=True, return_counts=True)
+    first, counts = first[keys > 0], counts[keys > 0]
+    top = np.argsort(-counts, kind="stable")[:_TOP_VALUES]
+    listed = [{"value": own[first[at]].as_py()[:100], "share": rounded(counts[at] / len(rows))} for at in top]
+    return {"distinct": len(counts), "top": listed}
+
+
+def _signature(evidence: Evidence, flows: np.ndarray) -> tuple[int, ...]:
+    """Return the value that most of these flows have in each categorical attribute, or -1 for none."""
+    signature = []
+    for keys in evidence.tensor.keys:
+        values, counts = np.unique(keys[flows[:500]], return_counts=True)
+        signature.append(int(values[counts.argmax()]) if counts.max() > max(counts.sum() / 2, 1) else -1)
+    return tuple(signature)
+
+
+def _median(values: np.ndarray) -> float:
+    present = values[(values >= 0) & (values < np.inf)]
+    return float(np.partition(present, len(present) // 2)[len(present) // 2]) if len(present) else math.nan
+
+
+def _describe(
+    description: Description, evidence: Evidence, members: list[int], normal_share: float, units: tuple[str, ...]
+) -> dict[str, Any]:
+    model, window = description.model, evidence.tensor.window
+    rows = evidence.tensor.order[np.isin(evidence.under_candidate.component, members)]
+    normal = medians(evidence.base, description.scales)
+    return {
+        "components": sorted(members),
+        "flows": len(rows),
+        "normal_flows": rounded(normal_share * description.history.flows),
+        "share": rounded(len(rows) / len(window)),
+        "normal_share": rounded(normal_share),
+        "categorical": {
+            name: _top(texts, rows) for name, texts in zip(model.categorical, window.categories, strict=True)
+        },
+        "continuous": {
+            name: {
+                "typical": rounded(_median(window.values[m, rows])),
+                "normal": rounded(normal[m]),
+                "unit": units[m] if units else "",
+            }
+            for m, name in enumerate(model.continuous)
+        },
+        "sources": _top(window.sources, rows),
+        "destinations": _top(window.destinations, rows),
+    }
+
+
+def explain(description: Description, evidence: Evidence, units: tuple[str, ...]) -> dict[str, Any]:
+    """Rank the window's components by how far their count exceeds the usual one, and describe the leading groups.
+
+    Components with the same dominant categorical values are told as one group.
+    """
+    component, columns = evidence.under_candidate.component, len(evidence.gains)
+    counts = np.bincount(component, minlength=columns)
+    shares = np.bincount(component, _normal_shares(description, evidence), columns)
+    expected = shares * description.history.flows + 0.01
+    # The Poisson deviance: large for a new kind of flow, and for more of a familiar kind.
+    excess = np.where(counts > expected, counts * np.log(np.maximum(counts, 1) / expected) - counts + expected, 0)
+    if excess.max() < 1:  # Nothing grew, so tell of what is left.
+        excess = np.where(counts > 0, np.maximum(evidence.gains, 1e-9), 0)
+    groups = defaultdict(list)
+    for k in np.flatnonzero(excess >= _MINOR * excess.max()).tolist():
+        groups[_signature(evidence, np.flatnonzero(component == k))].append(k)
+    ranked = sorted(groups.values(), key=lambda members: -excess[members].sum())[:_GROUPS]
+    told = [
+        _describe(description, evidence, members, min(shares[members].sum(), 1.0), units)
+        for members in ranked
+        if excess[members].sum() >= _MINOR * excess[ranked[0]].sum()
+    ]
+    flows, usual = len(component), description.history.flows
+    return {"summary": sentence(told[0], flows, usual), "normal_flows": rounded(usual), "groups": told}

@@ -1,0 +1,96 @@
+"""An explanation's leading group in one plain sentence."""
+
+import math
+import re
+from typing import Any
+
+_DESTINATION_PORT = re.compile(r"(d|dst|dest|destination)?[ _.-]?(port|p)|id.resp_p", re.IGNORECASE)
+_STRIKING = 10
+"""An attribute that is this many times larger or smaller than normal is named."""
+
+
+def number(value: float) -> str:
+    """
+    >>> number(2140.4), number(9.04), number(0.00213)
+    ('2,140', '9', '0.0021')
+    """
+    if value and not 1e-9 < value < 1e15:
+        return f"{value:.2g}"
+    if value >= 10 or value == 0:
+        return f"{value:,.0f}"
+    return f"{value:.{1 - math.floor(math.log10(value))}f}".rstrip("0").rstrip(".")
+
+
+def amount(value: float, unit: str) -> str:
+    """
+    >>> amount(0.00213, "s"), amount(1, "packets")
+    ('2.1 ms', '1 packet')
+    """
+    if unit == "s" and 0 < value < 0.1:
+        value, unit = (value * 1e3, "ms") if value >= 1e-3 else (value * 1e6, "µs")
+    shown = number(value)
+    return f"{shown} {unit.removesuffix('s') if shown == '1' and len(unit) > 2 else unit}".strip()
+
+
+def printable(text: str) -> str:
+    """Return the text without control characters, which a terminal would act on."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def _category(name: str, values: dict[str, Any]) -> str:
+    top, is_port = values["top"], _DESTINATION_PORT.fullmatch(name)
+    if not top:
+        return f" with no {name}"
+    if top[0]["share"] > 0.5:
+        return f" to port {top[0]['value']}" if is_port else f" with {name} {top[0]['value']}"
+    if is_port:
+        return f" to {values['distinct']:,} port{'s' * (values['distinct'] > 1)}"
+    return f" with {values['distinct']:,} values of {name}"
+
+
+def _addresses(group: dict[str, Any]) -> str:
+    said = []
+    for word, side in (("from", group["sources"]), ("to", group["destinations"])):
+        if side["top"] and side["top"][0]["share"] > 0.5:
+            said.append(f"{word} {side['top'][0]['value']}")
+    if not said:
+        return f", from {group['sources']['distinct']:,} addresses" if group["sources"]["distinct"] > 1 else ""
+    return f", {'mostly ' * (group['flows'] > 1)}{' '.join(said)}"
+
+
+def _sizes(attributes: dict[str, dict[str, Any]]) -> str:
+    present = {name: own for name, own in attributes.items() if own["typical"] is not None}
+    first = {own["unit"]: name for name, own in reversed(present.items())}
+    shown = [first[unit] for unit in ("s", "bytes") if unit in first]
+    text = f", about {' and '.join(amount(present[n]['typical'], present[n]['unit']) for n in shown)} each" * bool(
+        shown
+    )
+
+    def distance(name: str) -> float:
+        own = present[name]
+        return abs(math.log(own["typical"]) - math.log(own["normal"])) if own["typical"] and own["normal"] else 0.0
+
+    def against(name: str) -> str:
+        own = present[name]
+        return f"{name} {amount(own['typical'], own['unit'])} against {amount(own['normal'], own['unit'])}"
+
+    others = sorted((name for name in present if name not in shown), key=distance, reverse=True)[: 1 if shown else 2]
+    striking = [against(name) for name in others if distance(name) >= math.log(_STRIKING)]
+    return text + f", with {' and '.join(striking)}" * bool(striking)
+
+
+def _usually(flows: float) -> str:
+    return number(round(flows)) if flows >= 0.5 else "none" if flows < 0.05 else "under 1"
+
+
+def sentence(group: dict[str, Any], flows: int, usual_flows: float) -> str:
+    """Tell of the group, and of the window's volume if the group is only a small part of its change."""
+    kinds = "".join(_category(name, values) for name, values in group["categorical"].items())
+    text = (
+        f"{group['flows']:,} flow{'s' * (group['flows'] != 1)}{kinds}{_addresses(group)}{_sizes(group['continuous'])}; "
+        f"normally {_usually(group['normal_flows'])}"
+    )
+    rest, usual_rest = flows - group["flows"], usual_flows - group["normal_flows"]
+    if abs(rest - usual_rest) > max(abs(group["flows"] - group["normal_flows"]), usual_flows / 2):
+        text += f" ({flows:,} flows in all, normally {_usually(usual_flows)})"
+    return printable(text)
