@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint wheel-check bench
+.PHONY: demo test kafka test-cluster lint wheel-check bench
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -16,6 +16,17 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/python -m pytest -q
+
+build/kafka: tests/cluster/pom.xml
+	@command -v mvn >/dev/null || { echo "The Kafka broker comes through Maven: install mvn."; exit 1; }
+	mvn -q -B -f $< dependency:copy-dependencies -DoutputDirectory="$(CURDIR)/$@"
+	touch $@
+
+kafka: $(READY) build/kafka
+	$(BIN)/cybercscope connector
+
+test-cluster: kafka
+	$(BIN)/python -m tests.cluster -q
 
 lint: $(READY)
 	$(BIN)/ruff check .

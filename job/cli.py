@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -8,12 +9,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
+from job.connector import fetch_connector
 from job.evaluate import evaluate
 from job.labels import Labels, read_labels
 from job.run import run
 from job.run_file import load_run
 from job.setting_values import names
-from job.settings import INPUT, METHOD, RUNNING, add_flags, load_settings
+from job.settings import GROUPS, INPUT, add_flags, load_settings
 from state.errors import UserError
 
 
@@ -51,23 +53,31 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=help_, description=help_, allow_abbrev=False)
 
     running = command("run", "score flow records with the Flink job")
-    running.add_argument("inputs", nargs="+", metavar="INPUT", help="files or folders")
-    add_flags(running, [INPUT, METHOD, RUNNING])
+    running.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders, or kafka://HOST:PORT/TOPIC")
+    add_flags(running, GROUPS)
     running.set_defaults(act=lambda given: run(given.inputs, load_settings(given)))
 
     grading = command("evaluate", "grade a run against labels")
     _add_label_flags(grading, required=True)
     grading.add_argument("--json", action="store_true", help="print one JSON object")
     grading.set_defaults(act=lambda given: evaluate(given.folder, _labels(given), as_json=given.json))
+
+    fetching = command("connector", "get Flink's Kafka connector, and print the jar's path")
+    fetching.add_argument("--to", type=Path, metavar="DIR", help="where to put it (default: the user's cache)")
+    fetching.add_argument("--repository", metavar="URL", help="a Maven repository to get it from (default: ask mvn)")
+    fetching.set_defaults(act=lambda given: print(fetch_connector(given.to, given.repository)))
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stopping in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stopping, signal.default_int_handler)
     try:
         arguments = make_parser().parse_args(argv)
         arguments.act(arguments)
-    except UserError as error:
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (UserError, OSError) as error:
         print("cybercscope: error:", " ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:

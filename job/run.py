@@ -1,21 +1,80 @@
 """`cybercscope run`."""
 
+import os
+import shlex
+import sys
+from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 
-from job.plan import make_plan
+from job.plan import Plan, make_plan
+from job.result_files import KINDS, read_results
 from job.settings import Settings
-from job.supervisor import LOG_NAME, supervise
+from job.supervisor import LOG_NAME, Outcome, explain_failure, supervise
 from job.terminal import Progress, summary
 from state.errors import UserError
 
 
-def run(inputs: Sequence[str], settings: Settings) -> None:
-    plan = make_plan(inputs, settings)
-    progress = Progress()
+def _run_under_flink(inputs: Sequence[str], settings: Settings) -> None:
+    """`flink run` has started this program, and owns the JVM and the cluster's settings."""
+    from job.flink.environment import JOB_NAME, make_environment
+
+    plan = make_plan(inputs, settings, print, by_flink=True)
     try:
-        outcome, tallies = supervise(plan, progress.show)
+        make_environment(plan, print, by_flink=True).execute(JOB_NAME)
+    except UserError:
+        raise
+    except Exception as error:
+        raise UserError(explain_failure(str(error))) from None
+
+
+def _count_results(out: Path) -> Counter[str]:
+    """Count what a cluster's workers have written, since their tallies do not reach this machine."""
+    tallies: Counter[str] = Counter(f"rejects/{reject['reason']}" for reject in read_results(out, "rejects"))
+    regimes = set()
+    for score in read_results(out, "scores"):
+        tallies.update(flows=score["flows"], windows=1, alerts=score["alert"])
+        regimes.add((score["sensor"], score["regime"]))
+    return tallies + Counter(regimes=len(regimes))
+
+
+def _where(plan: Plan) -> str:
+    if isinstance(plan.out, Path):
+        return str(plan.settings.out)
+    return f"the topics {', '.join(map(plan.out.of_kind, KINDS))} at {plan.out.servers}"
+
+
+def _how_to_resume(plan: Plan, outcome: Outcome) -> str:
+    if outcome.savepoint:
+        return (
+            f"Stopped with a savepoint. To go on, run the same command with --resume {shlex.quote(outcome.savepoint)}"
+        )
+    if plan.is_live:
+        return "Stopped with no savepoint. To go on from the last checkpoint, run the same command with --resume latest"
+    return "Stopped. A run over finite files saves no state: run the same command to start it again."
+
+
+def run(inputs: Sequence[str], settings: Settings) -> None:
+    if "PYFLINK_GATEWAY_PORT" in os.environ:
+        _run_under_flink(inputs, settings)
+        return
+    progress = Progress()
+    plan = make_plan(inputs, settings, progress.say)
+    try:
+        outcome, tallies = supervise(plan, progress)
     finally:
         progress.clear()
     if outcome.error:
-        raise UserError(f"{outcome.error} (see {plan.out / LOG_NAME})")
-    print(summary(tallies, str(settings.out)))
+        raise UserError(f"{outcome.error} (see {plan.folder / LOG_NAME})")
+    if settings.cluster and isinstance(plan.out, Path) and not plan.is_endless:
+        tallies = _count_results(plan.out)
+    if outcome.stopped and not plan.is_live:
+        print(_how_to_resume(plan, outcome))
+        sys.exit(130)
+    if settings.cluster and plan.is_endless:
+        print(f"Submitted job {outcome.job_id}. Results go to {_where(plan)}")
+        print(f"To stop it with a savepoint: flink stop -m {settings.cluster} {outcome.job_id}")
+    else:
+        print(*summary(tallies) if tallies else [], f"Results are in {_where(plan)}", sep="\n")
+    if outcome.stopped:
+        print(_how_to_resume(plan, outcome))

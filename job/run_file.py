@@ -13,7 +13,8 @@ _NAME = "run.json"
 
 def save_run(out: Path, inputs: Sequence[str], settings: Settings) -> None:
     absolute = [name if "://" in name else str(Path(name).absolute()) for name in inputs]
-    (out / _NAME).write_text(json.dumps({"schema": 1, "inputs": absolute, "settings": vars(settings)}, indent=2))
+    kept = {name: value for name, value in vars(settings).items() if name != "flink"}  # Those may hold secrets.
+    (out / _NAME).write_text(json.dumps({"schema": 1, "inputs": absolute, "settings": kept}, indent=2))
 
 
 def load_run(out: Path) -> tuple[list[str], Settings]:

@@ -3,6 +3,7 @@
 import re
 import zoneinfo
 from collections.abc import Callable
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -100,4 +101,37 @@ def zone(value: Any) -> str:
             zoneinfo.ZoneInfo(text(value))
         except (ValueError, OSError, zoneinfo.ZoneInfoNotFoundError):
             raise ValueError("must be a zone such as Europe/Paris, or an offset such as +02:00") from None
+    return str(value)
+
+
+def switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("must be true or false")
+    return value
+
+
+def address(value: Any) -> str:
+    found = re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:]+\]):(\d{1,5})", str(value).removeprefix("http://").rstrip("/"))
+    if not found or not 0 < int(found[2]) < 65536:
+        raise ValueError("must be HOST:PORT")
+    return found[0]
+
+
+def pairs(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list) or not all(isinstance(pair, str) and re.match(r"[^=\s]+=", pair) for pair in value):
+        raise ValueError("must be KEY=VALUE, and in a file a list of those")
+    return tuple(value)
+
+
+def epoch_milliseconds(value: str) -> int:
+    moment = datetime.fromisoformat(value)
+    return int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 1000)
+
+
+def offsets(value: Any) -> str:
+    if value not in ("earliest", "latest", "committed"):
+        try:
+            epoch_milliseconds(str(value))
+        except ValueError:
+            raise ValueError("must be earliest, latest, committed, or an ISO 8601 time") from None
     return str(value)

@@ -13,8 +13,8 @@ from state.errors import UserError
 from udfs.method.options import Options
 from udfs.reading.formats import FORMATS
 
-INPUT, METHOD, RUNNING = "input", "method", "running"
-_FORMAT_NAMES = ("auto", *dict.fromkeys(known.name for known in FORMATS), "csv")
+INPUT, METHOD, RUNNING, LIVE, KAFKA = GROUPS = "input", "method", "running", "live streams", "Kafka"
+_FORMAT_NAMES = ("auto", *dict.fromkeys(known.name for known in FORMATS), "csv", "json")
 
 
 def _setting(group: str, parse: values.Parser, default: Any, metavar: str, help_: str) -> Any:
@@ -31,6 +31,7 @@ class Settings:
     key_field: str | None = _setting(INPUT, values.text, None, "F", "the field that names the sensor")
     categorical: tuple[str, ...] | None = _setting(INPUT, values.names, None, "A,B", "the categorical attributes")
     continuous: tuple[str, ...] | None = _setting(INPUT, values.names, None, "C,D", "the continuous attributes")
+    header: tuple[str, ...] | None = _setting(INPUT, values.names, None, "A,B", "the columns of CSV that has no header")
     timezone: str = _setting(INPUT, values.zone, "UTC", "ZONE", "the zone of times that name none")
 
     window: int = _setting(METHOD, values.duration("1ms", "366d"), "30s", "TIME", "the length of a window, τ")
@@ -48,8 +49,55 @@ class Settings:
         "how long a change lasts before it is learnt as ordinary (default: 12h, within 48 to 240 windows)",
     )
 
-    out: str | None = _setting(RUNNING, values.text, None, "DIR", "the folder for the results")
+    out: str | None = _setting(
+        RUNNING, values.text, None, "DIR", "the folder for the results, or kafka://HOST:PORT/PREFIX"
+    )
     parallelism: int | None = _setting(RUNNING, values.whole(1, 128), None, "N", "parallel readers and scorers")
+    cluster: str | None = _setting(
+        RUNNING, values.address, None, "HOST:PORT", "submit to this Flink cluster's REST port"
+    )
+    flink: tuple[str, ...] = _setting(RUNNING, values.pairs, [], "KEY=VALUE", "a Flink option; may be repeated")
+
+    follow: bool = _setting(LIVE, values.switch, False, "", "keep reading files as they arrive and grow")
+    lateness: int | None = _setting(
+        LIVE,
+        values.duration("0s", "30d"),
+        None,
+        "TIME",
+        "how far a flow may trail its sensor's newest (default: by format)",
+    )
+    idle_timeout: int | None = _setting(
+        LIVE,
+        values.duration("1s", "366d"),
+        None,
+        "TIME",
+        "the silence after which a sensor's open windows are scored (default: window + lateness + 10m; + 2h for files)",
+    )
+    sensor_ttl: int = _setting(
+        LIVE, values.duration("1s", "3660d"), "30d", "TIME", "the silence after which a sensor is forgotten"
+    )
+    max_sensors: int = _setting(LIVE, values.whole(32, 65536), 4096, "N", "sensors that may have state at one time")
+    max_window_flows: int = _setting(LIVE, values.whole(1, 10**7), 5_000_000, "N", "flows that one window may hold")
+    checkpoint_interval: int = _setting(
+        LIVE, values.duration("100ms", "10m"), "10s", "TIME", "results become visible at each checkpoint"
+    )
+    state_dir: str | None = _setting(
+        LIVE, values.text, None, "DIR", "for checkpoints and savepoints (default: state in --out, or cybercscope-state)"
+    )
+    resume: str | None = _setting(LIVE, values.text, None, "PATH", "a savepoint or checkpoint to go on from, or latest")
+
+    offsets: str = _setting(
+        KAFKA, values.offsets, "earliest", "WHERE", "where to start: earliest, latest, committed, or an ISO 8601 time"
+    )
+    stop_at_end: bool = _setting(KAFKA, values.switch, False, "", "read what the topic holds now, and finish")
+    group: str = _setting(KAFKA, values.text, "cybercscope", "ID", "the consumer group")
+    delivery: str = _setting(
+        KAFKA, values.choice("exactly-once", "at-least-once"), "exactly-once", "HOW", "exactly-once or at-least-once"
+    )
+    kafka_config: str | None = _setting(KAFKA, values.text, None, "FILE", "Kafka client properties, for TLS and SASL")
+    connector_jar: str | None = _setting(
+        KAFKA, values.text, None, "FILE", "Flink's Kafka connector (default: where `cybercscope connector` puts it)"
+    )
 
     def part(self, kind: Any, **others: Any) -> Any:
         """Return a smaller dataclass, filled with the settings of the same names."""
@@ -60,6 +108,11 @@ def flag_of(setting: Field[Any]) -> str:
     return "--" + setting.name.replace("_", "-")
 
 
+def help_of(setting: Field[Any]) -> str:
+    shown = setting.metadata["shown"]
+    return setting.metadata["help"] + ("" if shown is None or shown is False or shown == [] else f" (default: {shown})")
+
+
 def add_flags(parser: argparse.ArgumentParser, groups: Collection[str]) -> None:
     """Give the parser a flag for each setting of these groups."""
     parser.add_argument("--config", metavar="FILE.toml", help="settings, named as the flags are; a flag wins")
@@ -67,10 +120,12 @@ def add_flags(parser: argparse.ArgumentParser, groups: Collection[str]) -> None:
     for setting in fields(Settings):
         about = setting.metadata
         if about["group"] in groups:
-            default = "" if about["shown"] is None else f" (default: {about['shown']})"
-            sections[about["group"]].add_argument(
-                flag_of(setting), metavar=about["metavar"], help=(about["help"] + default).replace("%", "%%")
-            )
+            options: dict[str, Any] = {"metavar": about["metavar"]}
+            if about["parse"] is values.switch:
+                options = {"action": "store_const", "const": True}
+            elif about["parse"] is values.pairs:
+                options["action"] = "append"
+            sections[about["group"]].add_argument(flag_of(setting), help=help_of(setting).replace("%", "%%"), **options)
 
 
 def _read_config(path: str) -> dict[str, Any]:
@@ -101,5 +156,5 @@ def load_settings(arguments: argparse.Namespace, defaults: Settings | None = Non
             try:
                 chosen[setting.name] = setting.metadata["parse"](value)
             except ValueError as error:
-                raise UserError(f"{where} {error}, not {value!r}") from None
+                raise UserError(f"{where} {error}" + ("" if setting.name == "flink" else f", not {value!r}")) from None
     return replace(defaults or Settings(), **chosen)

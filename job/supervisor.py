@@ -10,16 +10,18 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import TextIO
 
 from job.java import find_java_home
 from job.plan import Plan
+from job.terminal import Progress
 from state.errors import find_user_error
 from udfs.tally import read_tallies
 
 LOG_NAME = "cybercscope.log"
+_FAILED = re.compile(r"switched from \w+ to FAILED.*?(?=\n\d{4}-\d\d-\d\dT)", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Outcome:
     """How the driver ended."""
 
     error: str | None = None
+    stopped: bool = False
+    """Whether the user stopped it."""
+    savepoint: str | None = None
+    job_id: str | None = None
 
     def write(self, scratch: Path) -> None:
         (scratch / "outcome").write_text(json.dumps(asdict(self)))
@@ -43,6 +49,12 @@ def explain_failure(trace: str) -> str:
     """Return the one line of a Java and Python trace that names the cause."""
     causes = re.findall(r"^(?:Caused by: )?(?:[\w$]+\.)*(\w*(?:Error|Exception)\b.*)", trace, re.MULTILINE)
     return find_user_error(trace) or f"the job failed: {(causes or ['no cause was given'])[-1][:300]}"
+
+
+def leave_note(scratch: Path, note: str) -> None:
+    """Have the command print a line for the driver."""
+    with (scratch / "notes").open("a") as notes:
+        notes.write(note + "\n")
 
 
 def _environment(scratch: Path) -> dict[str, str]:
@@ -64,14 +76,51 @@ def _environment(scratch: Path) -> dict[str, str]:
     }
 
 
-def supervise(plan: Plan, show_progress: Callable[[Counter[str]], None]) -> tuple[Outcome, Counter[str]]:
+def _watch(driver: subprocess.Popen[bytes], scratch: Path, log: TextIO, progress: Progress) -> Outcome:
+    """Wait for the driver. Flink restarts a live job after any failure, so the log is watched for the user's own."""
+    unread, notes_shown = "", 0
+    while driver.poll() is None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            driver.wait(0.25)
+        notes = (scratch / "notes").read_text().splitlines()
+        for note in notes[notes_shown:]:
+            progress.say(note)
+        notes_shown, unread = len(notes), (unread + log.read())[-(1 << 20) :]
+        if failure := _FAILED.search(unread):
+            if error := find_user_error(unread):
+                return Outcome(error=error)
+            if "RESTARTING" in unread:
+                progress.say(f"warning: {explain_failure(failure[0])}; Flink restarts it from its last checkpoint")
+                unread = ""
+        progress.show(read_tallies(scratch))
+    return Outcome.read(scratch)
+
+
+def _watch_or_stop(driver: subprocess.Popen[bytes], scratch: Path, log: TextIO, progress: Progress) -> Outcome:
+    """Ctrl-C asks a running job to stop in good order. A second one does not wait for that."""
+    try:
+        return _watch(driver, scratch, log, progress)
+    except KeyboardInterrupt:
+        if not (scratch / "running").exists() or not driver.stdin:
+            raise
+    progress.say("Stopping. Press Ctrl-C again to stop at once.")
+    with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
+        os.write(driver.stdin.fileno(), b"s")
+        return _watch(driver, scratch, log, progress)
+    return Outcome(stopped=True)
+
+
+def supervise(plan: Plan, progress: Progress) -> tuple[Outcome, Counter[str]]:
     """Run the job to its end, and return how it ended and what the workers counted."""
     with (
         tempfile.TemporaryDirectory(prefix="cybercscope-", ignore_cleanup_errors=True) as name,
-        (plan.out / LOG_NAME).open("ab") as log,
+        (plan.folder / LOG_NAME).open("ab") as log,
+        (plan.folder / LOG_NAME).open(errors="replace") as log_reader,
     ):
         scratch = Path(name)
-        (scratch / "plan").write_bytes(pickle.dumps(replace(plan, progress=scratch)))
+        log_reader.seek(0, os.SEEK_END)
+        (scratch / "notes").touch()
+        (scratch / "plan").write_bytes(pickle.dumps(replace(plan, progress=None if plan.settings.cluster else scratch)))
         driver = subprocess.Popen(
             [sys.executable, "-m", "job.flink.driver", name],
             stdin=subprocess.PIPE,
@@ -81,12 +130,9 @@ def supervise(plan: Plan, show_progress: Callable[[Counter[str]], None]) -> tupl
             start_new_session=True,
         )
         try:
-            while driver.poll() is None:
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    driver.wait(0.25)
-                show_progress(read_tallies(scratch))
+            outcome = _watch_or_stop(driver, scratch, log_reader, progress)
         finally:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(driver.pid, signal.SIGKILL)
             driver.communicate()
-        return Outcome.read(scratch), read_tallies(scratch)
+        return outcome, read_tallies(scratch)

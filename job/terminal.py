@@ -4,7 +4,10 @@ import sys
 import time
 from collections import Counter
 
-_REJECTS = "rejects_"
+from udfs.live.lateness import late_warning
+from udfs.reading.batch import LATE
+
+_REJECTS = "rejects/"
 
 
 def count(number: int, noun: str) -> str:
@@ -17,18 +20,23 @@ def count(number: int, noun: str) -> str:
 
 def rejects_by_reason(tallies: Counter[str]) -> dict[str, int]:
     named = ((name, number) for name, number in sorted(tallies.items()) if name.startswith(_REJECTS) and number)
-    return {name.removeprefix(_REJECTS).replace("_", " "): number for name, number in named}
+    return {name.removeprefix(_REJECTS): number for name, number in named}
 
 
 class Progress:
-    """One line that rewrites itself on a terminal; elsewhere, a line every ten seconds."""
+    """One line that rewrites itself on a terminal; elsewhere, a line at ever longer intervals."""
 
     def __init__(self) -> None:
         self._started = self._shown = time.monotonic()
         self._terminal = sys.stderr.isatty()
+        self._every, self._warned = 10.0, False
+
+    def say(self, note: str) -> None:
+        self.clear()
+        print(note, file=sys.stderr, flush=True)
 
     def show(self, tallies: Counter[str]) -> None:
-        now, line = time.monotonic(), "starting Flink"
+        now, line = time.monotonic(), "waiting for Flink"
         if tallies:
             rejects = sum(rejects_by_reason(tallies).values())
             line = (
@@ -38,21 +46,24 @@ class Progress:
         line = f"[{now - self._started:.0f}s] {line}"
         if self._terminal:
             print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
-        elif now - self._shown >= 10:
-            self._shown = now
+        elif now - self._shown >= self._every:
+            self._shown, self._every = now, min(self._every * 1.25, 600)
             print(line, file=sys.stderr, flush=True)
+        if not self._warned and (warning := late_warning(tallies[_REJECTS + LATE], tallies["flows_read"])):
+            self._warned = True
+            self.say(f"warning: {warning}")
 
     def clear(self) -> None:
         if self._terminal:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def summary(tallies: Counter[str], out: str) -> str:
+def summary(tallies: Counter[str]) -> list[str]:
     reasons = rejects_by_reason(tallies)
     why = f" ({', '.join(f'{number:,} {reason}' for reason, number in reasons.items())})" if reasons else ""
-    return (
+    skipped = f", {count(tallies['skipped'], 'skipped line')}" if "skipped" in tallies else ""
+    return [
         f"Scored {count(tallies['flows'], 'flow')} in {count(tallies['windows'], 'window')}: "
-        f"{count(tallies['regimes'], 'regime')}, {count(tallies['alerts'], 'alert')}.\n"
-        f"{count(sum(reasons.values()), 'reject')}{why}, {count(tallies['skipped'], 'skipped line')}.\n"
-        f"Results are in {out}"
-    )
+        f"{count(tallies['regimes'], 'regime')}, {count(tallies['alerts'], 'alert')}.",
+        f"{count(sum(reasons.values()), 'reject')}{why}{skipped}.",
+    ]

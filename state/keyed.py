@@ -1,15 +1,17 @@
 """The descriptions in Flink's managed keyed state."""
 
 from collections import OrderedDict
+from typing import Any
 
 from pyflink.common import Types
 from pyflink.datastream import RuntimeContext
 from pyflink.datastream.state import MapStateDescriptor, ValueStateDescriptor
 
-from state.codec import decode, encode_head, encode_regime
+from state.codec import check_model, decode, encode_head, encode_regime, model_header, pack, unpack
 from state.description import Description, Model
 
 _DECODED_SENSORS = 256
+_RAW = Types.PRIMITIVE_ARRAY(Types.BYTE())
 
 
 class DescriptionStore:
@@ -19,9 +21,8 @@ class DescriptionStore:
     """
 
     def __init__(self, context: RuntimeContext, model: Model) -> None:
-        raw = Types.PRIMITIVE_ARRAY(Types.BYTE())
-        self._head = context.get_state(ValueStateDescriptor("description", raw))
-        self._regimes = context.get_map_state(MapStateDescriptor("regimes", Types.LONG(), raw))
+        self._head = context.get_state(ValueStateDescriptor("description", _RAW))
+        self._regimes = context.get_map_state(MapStateDescriptor("regimes", Types.LONG(), _RAW))
         self._model = model
         self._decoded: OrderedDict[str, Description] = OrderedDict()
 
@@ -32,7 +33,19 @@ class DescriptionStore:
         head = self._head.value()
         if head is None:
             return Description.empty(self._model)
+        if (first_id := unpack(head)[0].get("forgotten")) is not None:
+            return Description.empty(self._model, first_id)
         return decode(head, dict(self._regimes.items()), self._model)
+
+    def forget(self, sensor: str, least_windows: int) -> None:
+        """Drop the description. One of `least_windows` or more leaves its next regime id, so that none is reused."""
+        description = self.load(sensor)
+        self._decoded.pop(sensor, None)
+        self._regimes.clear()
+        if description.windows >= least_windows or description.next_id > 1:
+            self._head.update(pack({"forgotten": description.next_id}))
+        else:
+            self._head.clear()
 
     def save(self, sensor: str, before: Description, after: Description) -> None:
         """Write the head, and only those regimes that differ from `before`."""
@@ -46,3 +59,24 @@ class DescriptionStore:
         self._decoded.move_to_end(sensor)
         if len(self._decoded) > _DECODED_SENSORS:
             self._decoded.popitem(last=False)
+
+
+class RecordStore:
+    """One JSON object for the current key, refused under other settings."""
+
+    def __init__(self, context: RuntimeContext, name: str, model: Model) -> None:
+        self._state = context.get_state(ValueStateDescriptor(name, _RAW))
+        self._model = model
+        self._decoded: dict[int, dict[str, Any]] = {}
+
+    def load(self, key: int) -> dict[str, Any]:
+        """Return the object of the current key. Changes to it last only if it is then saved."""
+        if key not in self._decoded:
+            saved = self._state.value()
+            header = unpack(saved)[0] if saved else {"model": model_header(self._model), "content": {}}
+            check_model(header["model"], self._model)
+            self._decoded[key] = header["content"]
+        return self._decoded[key]
+
+    def save(self, key: int) -> None:
+        self._state.update(pack({"model": model_header(self._model), "content": self._decoded[key]}))

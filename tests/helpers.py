@@ -1,5 +1,6 @@
 """Traffic and drivers that several tests share."""
 
+import json
 import subprocess
 import sys
 from collections import defaultdict
@@ -86,3 +87,8 @@ def results_in(folder):
 
 def cybercscope(*arguments, **options):
     return subprocess.run([COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+
+
+def json_lines(flows):
+    rows = flows.set_column(0, "Timestamp", flows["Timestamp"].cast(pa.string())).to_pylist()
+    return [json.dumps(row).encode() for row in rows]

@@ -13,6 +13,8 @@ from state.description import Model
 from udfs.method.window import Window
 
 _PIECE_FLOWS = 50_000
+CLOSE, FORGET = b"close", b"forget"
+"""Payloads that hold no flows. On a live stream they tell that a window is complete, and that a sensor has expired."""
 
 
 class Piece(NamedTuple):

@@ -1,7 +1,8 @@
 """What an operator has done so far: counted in Flink's metrics and, on a local run, in a file for the terminal."""
 
+import contextlib
 import json
-import time
+import threading
 import uuid
 from collections import Counter
 from pathlib import Path
@@ -14,28 +15,41 @@ class Tally:
     """Named counters of one operator instance."""
 
     def __init__(self, metric_group: Any, folder: Path | None) -> None:
-        self.metrics = metric_group.add_group("cybercscope")
+        self._metrics = metric_group.add_group("cybercscope")
         self._path = folder / f"{uuid.uuid4().hex}.tally" if folder else None
         self._counters: dict[str, Any] = {}
         self._counts: Counter[str] = Counter()
-        self._written = 0.0
+        self._dirty = False
+        self._closed = threading.Event()
+        self._writer = threading.Thread(target=self._write_now_and_then, daemon=True)
+        if self._path:
+            self._writer.start()
 
     def add(self, name: str, amount: int = 1) -> None:
+        """Count. A name "rejects/late" is the metric `rejects`, with the label reason="late"."""
         if name not in self._counters:
-            self._counters[name] = self.metrics.counter(name)
+            metric, _, reason = name.partition("/")
+            group = self._metrics.add_group("reason", reason.replace(" ", "_")) if reason else self._metrics
+            self._counters[name] = group.counter(metric)
         self._counters[name].inc(amount)
         self._counts[name] += amount
+        self._dirty = True
 
-    def publish(self, *, now: bool = False) -> None:
-        """Write the file, unless it was written a moment ago."""
-        if self._path and (now or time.monotonic() - self._written > _WRITE_EVERY):
-            self._written = time.monotonic()
-            draft = self._path.with_suffix(".draft")
-            try:
-                draft.write_text(json.dumps(self._counts))
-                draft.replace(self._path)
-            except OSError:  # The progress line is not worth the job.
-                self._path = None
+    def close(self) -> None:
+        """Write the final counts."""
+        self._closed.set()
+        if self._path:
+            self._writer.join()
+
+    def _write_now_and_then(self) -> None:
+        closed = False
+        while self._path and not closed:
+            closed = self._closed.wait(_WRITE_EVERY)
+            if self._dirty:
+                self._dirty, draft = False, self._path.with_suffix(".draft")
+                with contextlib.suppress(OSError):  # The progress line is not worth the job.
+                    draft.write_text(json.dumps(dict(self._counts)))
+                    draft.replace(self._path)
 
 
 def read_tallies(folder: Path) -> Counter[str]:

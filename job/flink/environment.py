@@ -1,40 +1,113 @@
 """Flink's settings for the job."""
 
+import os
 import sys
-from functools import partial
+from pathlib import Path
 
 from pyflink.common import Configuration
 from pyflink.datastream import StreamExecutionEnvironment
+from pyflink.util.java_utils import get_j_env_configuration
 
+from job.flink.kafka_source import kafka_source
 from job.flink.pipeline import build
-from job.flink.sinks import to_files
-from job.flink.sources import file_source
-from job.plan import Plan
+from job.flink.sinks import file_sink, kafka_sink
+from job.flink.sources import file_source, followed_source
+from job.plan import Followed, Plan, Say
+from job.topics import Topic
 
+JOB_NAME = "cybercscope"
 MAX_PARALLELISM = 128
 """The number of key groups. Saved state is laid out by it, so it never changes."""
 
 
-def _options(plan: Plan) -> dict[str, str]:
-    return {
-        "parallelism.default": str(plan.parallelism),
-        "pipeline.max-parallelism": str(MAX_PARALLELISM),
+def _defaults(plan: Plan) -> dict[str, str]:
+    """Return what holds unless the cluster's configuration or the user says otherwise."""
+    options = {
         "python.executable": sys.executable,
         # An element is a batch of flows, so few of them are worth keeping in a worker.
         "python.state.cache-size": "64",
+        "python.fn-execution.arrow.batch.size": "10000",
+        "python.fn-execution.bundle.size": "50000",
         # Finite input waits in window state until its end, which only a backend on disk can hold.
         "state.backend.type": "rocksdb",
-        "restart-strategy.type": "none",
-        "rest.bind-address": "localhost",
-        "taskmanager.memory.managed.size": f"{128 * plan.parallelism}m",
+    }
+    if not plan.is_live:
+        return options | {"restart-strategy.type": "none"}
+    return options | {
+        "python.fn-execution.bundle.time": "250",
+        "execution.checkpointing.interval": f"{plan.settings.checkpoint_interval // 1000}ms",
+        "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
+        "execution.checkpointing.incremental": "true",
+        **_state_folders(plan),
     }
 
 
-def make_environment(plan: Plan) -> StreamExecutionEnvironment:
-    """Return an environment that holds the whole job."""
+def _state_folders(plan: Plan) -> dict[str, str]:
+    return {
+        "execution.checkpointing.dir": f"{plan.state_dir}/checkpoints",
+        "execution.checkpointing.savepoint-dir": f"{plan.state_dir}/savepoints",
+    }
+
+
+def _target(plan: Plan) -> dict[str, str]:
+    """Return where the job runs, when this program and not `flink run` decides that."""
+    if plan.settings.cluster:
+        host, _, port = plan.settings.cluster.rpartition(":")
+        python_jar = next(Path(os.environ["FLINK_OPT_DIR"]).glob("flink-python*.jar"))
+        return {
+            "execution.target": "remote",
+            "rest.address": host.strip("[]"),
+            "rest.port": port,
+            "rest.retry.max-attempts": "3",
+            "pipeline.jars": python_jar.as_uri(),
+            "parallelism.default": "1",
+        }
+    return {
+        "parallelism.default": str(plan.local_parallelism),
+        "rest.bind-address": "localhost",
+        "taskmanager.memory.managed.size": f"{128 * plan.local_parallelism}m",
+    }
+
+
+def _demands(plan: Plan) -> dict[str, str]:
+    """Return what the job needs, and what the user's flags say."""
+    settings = plan.settings
+    options = {"pipeline.max-parallelism": str(MAX_PARALLELISM), "execution.runtime-mode": "STREAMING"}
+    if settings.parallelism:
+        options["parallelism.default"] = str(settings.parallelism)
+    if settings.state_dir and plan.is_live:
+        options |= _state_folders(plan)
+    if plan.resume:
+        options["execution.state-recovery.path"] = plan.resume
+    return options | {key: value for key, _, value in (pair.partition("=") for pair in settings.flink)}
+
+
+def _configuration(options: dict[str, str]) -> Configuration:
     configuration = Configuration()
-    for key, value in _options(plan).items():
+    for key, value in options.items():
         configuration.set_string(key, value)
-    env = StreamExecutionEnvironment.get_execution_environment(configuration)
-    build(file_source(env, plan), partial(to_files, plan.out), plan)
+    return configuration
+
+
+def make_environment(plan: Plan, say: Say, *, by_flink: bool = False) -> StreamExecutionEnvironment:
+    """Return an environment that holds the whole job."""
+    defaults = _defaults(plan)
+    if by_flink:
+        inherited = get_j_env_configuration(
+            StreamExecutionEnvironment.get_execution_environment()._j_stream_execution_environment
+        )
+        defaults = {key: value for key, value in defaults.items() if not inherited.containsKey(key)}
+    else:
+        defaults |= _target(plan)
+    env = StreamExecutionEnvironment.get_execution_environment(_configuration(defaults | _demands(plan)))
+    if plan.connector and not (by_flink and str(plan.connector.parent) == os.environ.get("FLINK_LIB_DIR")):
+        env.add_jars(plan.connector.as_uri())
+
+    if isinstance(plan.source, Topic):
+        source = kafka_source(env, plan, plan.source, say)
+    elif isinstance(plan.source, Followed):
+        source = followed_source(env, plan, plan.source)
+    else:
+        source = file_source(env, plan, plan.source)
+    build(source, kafka_sink(env, plan, plan.out) if isinstance(plan.out, Topic) else file_sink(plan, plan.out), plan)
     return env

@@ -8,7 +8,7 @@ from pyflink.datastream import DataStream
 
 from job.flink.sources import Source
 from job.plan import Plan
-from udfs.operators.score_windows import PieceWindows, ScoreWindows
+from udfs.operators.score_windows import ScoreWindows
 from udfs.operators.streams import SWITCHES
 
 Sink = Callable[[str, DataStream], None]
@@ -17,10 +17,11 @@ Sink = Callable[[str, DataStream], None]
 
 def build(source: Source, sink: Sink, plan: Plan) -> None:
     """Key the flows by sensor, score each window, and write the results."""
+    model = plan.model(source.format)
     scores = (
         source.pieces.key_by(itemgetter(0), Types.STRING())
-        .window(PieceWindows(plan.model.window // 1000, 0))
-        .process(ScoreWindows(plan.model, plan.options, plan.progress), Types.STRING())
+        .window(source.windows(model.window // 1000, 0))
+        .process(ScoreWindows(model, plan.options(source.format), plan.progress), Types.STRING())
         .name("score windows")
         .uid("score-windows")
     )

@@ -1,19 +1,69 @@
 """Where results go."""
 
+import hashlib
 from pathlib import Path
 
 from pyflink.common import Encoder
-from pyflink.datastream import DataStream
+from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from pyflink.datastream.connectors.file_system import BucketAssigner, FileSink, OutputFileConfig, RollingPolicy
+from pyflink.table import DataTypes, Schema
+from pyflink.table.expressions import col
+
+from job.flink.kafka_client import KafkaClient, read_properties
+from job.flink.pipeline import Sink
+from job.flink.tables import describe, tables
+from job.plan import Followed, Plan
+from job.result_files import KINDS
+from job.topics import Topic
+
+TRANSACTION_TIMEOUT_MS = 900_000
+"""The most that a stock broker allows. Flink's own default, an hour, is refused."""
 
 
-def to_files(out: Path, kind: str, records: DataStream) -> None:
-    """Write JSON Lines below `out/kind`. A file is finished at each checkpoint, and at the end of the input."""
-    sink = (
-        FileSink.for_row_format(str(out / kind), Encoder.simple_string_encoder())
-        .with_bucket_assigner(BucketAssigner.base_path_bucket_assigner())
-        .with_rolling_policy(RollingPolicy.on_checkpoint_rolling_policy())
-        .with_output_file_config(OutputFileConfig.builder().with_part_suffix(".jsonl").build())
-        .build()
-    )
-    records.sink_to(sink).name(f"write {kind}").uid(f"{kind}-to-files")
+def file_sink(plan: Plan, out: Path) -> Sink:
+    """Write JSON Lines below the folder. A file is finished at each checkpoint, and at the end of the input."""
+
+    def write(kind: str, records: DataStream) -> None:
+        by_day = BucketAssigner.date_time_bucket_assigner("yyyy-MM-dd", "UTC")
+        sink = (
+            FileSink.for_row_format(str(out / kind), Encoder.simple_string_encoder())
+            .with_bucket_assigner(by_day if plan.is_live else BucketAssigner.base_path_bucket_assigner())
+            .with_rolling_policy(RollingPolicy.on_checkpoint_rolling_policy())
+            .with_output_file_config(OutputFileConfig.builder().with_part_suffix(".jsonl").build())
+            .build()
+        )
+        records.sink_to(sink).name(f"write {kind}").uid(f"{kind}-to-files")
+
+    return write
+
+
+def kafka_sink(env: StreamExecutionEnvironment, plan: Plan, out: Topic) -> Sink:
+    """Write to one topic for each kind of result, keyed by sensor."""
+    properties = read_properties(plan.settings.kafka_config)
+    KafkaClient(out, properties).create_missing([out.of_kind(kind) for kind in KINDS])
+    # Jobs with different inputs may share these topics, and must not fence each other's transactions.
+    source = plan.source.inputs if isinstance(plan.source, Followed) else getattr(plan.source, "name", "")
+    job = hashlib.sha256(repr(source).encode()).hexdigest()[:8]
+    schema = Schema.new_builder().column("sensor", DataTypes.STRING()).column("record", DataTypes.STRING()).build()
+
+    def write(kind: str, records: DataStream) -> None:
+        options = {
+            "topic": out.of_kind(kind),
+            "key.format": "raw",
+            "key.fields": "sensor",
+            "value.format": "raw",
+            "value.fields-include": "EXCEPT_KEY",
+            # A run over finite files is never restarted, so it writes each result once without transactions.
+            "sink.delivery-guarantee": plan.settings.delivery if plan.is_live else "at-least-once",
+            "sink.transactional-id-prefix": f"cybercscope-{job}-{out.of_kind(kind)}",
+            "properties.bootstrap.servers": out.servers,
+            "properties.transaction.timeout.ms": str(TRANSACTION_TIMEOUT_MS),
+            **{f"properties.{key}": value for key, value in properties.items()},
+        }
+        with tables(env, f"{kind}-to-kafka") as table_env:
+            keyed = table_env.from_data_stream(records).select(col("f0").json_value("$.sensor"), col("f0"))
+            statements = table_env.create_statement_set()
+            statements.add_insert(describe("kafka", schema, options), keyed)
+            statements.attach_as_datastream()
+
+    return write

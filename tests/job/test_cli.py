@@ -44,6 +44,12 @@ def folder(tmp_path, monkeypatch):
         ("flows.csv --out out --config broken.toml", "not valid TOML"),
         ("flows.csv --out out --config wrong.toml", "wrong.toml: components must be"),
         ("flows.csv --out out --config absent.toml", "cannot read absent.toml"),
+        ("kafka://nohost/flows --out out --connector-jar absent.jar", "run `cybercscope connector`"),
+        ("s3://bucket/flows --out out", "s3:// is not supported"),
+        (f"flows.csv --out out {FIELDS} --resume latest", "finite files saves no state"),
+        (f"flows.csv --out out {FIELDS} --follow --resume used", "not a savepoint or checkpoint"),
+        (f". --out out {FIELDS} --follow", "inside a folder that is followed"),
+        ("flows.csv --out out --false-alert-rate 5", "must be above 0 and at most 0.1"),
         ("flows.csv --out out --speed 3", "unrecognized arguments: --speed"),
     ],
 )

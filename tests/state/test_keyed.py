@@ -11,7 +11,7 @@ class RecordingState:
 
     def __init__(self):
         self.head, self.entries, self.written = None, {}, []
-        self.items, self.remove = self.entries.items, self.entries.pop
+        self.items, self.remove, self.clear = self.entries.items, self.entries.pop, self.entries.clear
 
     def get_state(self, descriptor):
         return self
@@ -44,3 +44,13 @@ def test_a_window_writes_only_its_own_regime_and_removes_an_evicted_one(monkeypa
     assert written[-6:] == [1, 1, 2, 2, 3, 3]
     assert sorted(state.entries) == [0, 2, 3]
     assert verdicts == drive(windows)[1]
+
+
+def test_a_forgotten_sensor_starts_afresh_with_new_ids():
+    state = RecordingState()
+    store = DescriptionStore(state, MODEL)
+    store.save("a", store.load("a"), drive(traffic((None, 30), ("scan", 2)))[0])
+    store.forget("a", 20)
+    assert not state.entries
+    (verdict,) = drive(traffic((None, 1)), description=store.load("a"))[1]
+    assert (verdict.regime, verdict.normal_regime, verdict.warming_up) == (2, 2, True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-MALFORMED, BAD_TIME, TOO_LONG = "malformed", "bad time", "too long"
+MALFORMED, BAD_TIME, TOO_LONG, LATE, OVER_LIMIT = REASONS = "malformed", "bad time", "too long", "late", "over limit"
 REJECT_TEXT = 2000
 """Characters of a rejected record that are kept."""
 
@@ -15,8 +15,10 @@ class Reject(NamedTuple):
     reason: str
     detail: str
     origin: str
-    """PATH:LINE."""
+    """PATH:LINE, or TOPIC/PARTITION:OFFSET."""
     text: str
+    sensor: str | None = None
+    """Known only of a record that could be read."""
 
 
 class Fault(NamedTuple):

@@ -22,6 +22,16 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
+def as_utf8(data: bytes) -> bytes:
+    """Recode the lines that are not UTF-8."""
+    if not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            return b"\n".join(decode(line).encode() for line in data.split(b"\n"))
+    return data
+
+
 @dataclass(frozen=True)
 class Block:
     """Lines of valid UTF-8, each with its line feed."""
@@ -31,15 +41,8 @@ class Block:
     first_line: int = 1
     damage: str = ""
     """If set, the block is what could be read of a last, broken line, and this says why."""
-
-    @classmethod
-    def of(cls, data: bytes, name: str, first_line: int = 1, damage: str = "") -> "Block":
-        if not data.isascii():
-            try:
-                data.decode()
-            except UnicodeDecodeError:
-                data = b"\n".join(decode(line).encode() for line in data.split(b"\n"))
-        return cls(data, name, first_line, damage)
+    taken: int = 0
+    """The bytes of its stream that it stands for, before any were recoded or dropped."""
 
     @cached_property
     def bytes_(self) -> np.ndarray:
@@ -49,6 +52,12 @@ class Block:
     def bounds(self) -> np.ndarray:
         """int64[lines + 1]: where each line starts, and where the last one ends."""
         return np.concatenate([[0], np.flatnonzero(self.bytes_ == 10) + 1])
+
+    @property
+    def lines(self) -> pa.LargeBinaryArray:
+        return pa.Array.from_buffers(
+            pa.large_binary(), len(self), [None, pa.py_buffer(self.bounds), pa.py_buffer(self.data)]
+        )
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
@@ -67,42 +76,50 @@ class Block:
         """Return these lines, which are in order, as one buffer."""
         if rows[-1] - rows[0] + 1 == len(rows):
             return pa.py_buffer(self.data)[self.bounds[rows[0]] : self.bounds[rows[-1] + 1]]
-        buffers = [None, pa.py_buffer(self.bounds), pa.py_buffer(self.data)]
-        taken = pa.Array.from_buffers(pa.large_binary(), len(self), buffers).take(rows)
-        return taken.buffers()[2][: int(np.sum(self.bounds[rows + 1] - self.bounds[rows]))]
+        return self.lines.take(rows).buffers()[2][: int(np.sum(self.bounds[rows + 1] - self.bounds[rows]))]
 
 
-def split_blocks(chunks: Iterable[bytes], name: str, size: int = BLOCK_BYTES) -> Iterator[Block]:
-    """Gather chunks into blocks. Of a line past MAX_LINE little more than that is kept, enough to reject it."""
+def split_blocks(
+    chunks: Iterable[bytes], name: str, size: int = BLOCK_BYTES, first_line: int = 1, *, growing: bool = False
+) -> Iterator[Block]:
+    """Gather chunks into blocks. Of a line past MAX_LINE little more than that is kept, enough to reject it.
+
+    The last line of a `growing` file is left out unless it is whole.
+    """
     parts: list[bytes] = []
-    held = open_line = 0
-    line, damage = 1, ""
+    held = open_line = open_kept = 0
+    damage = ""
 
-    def emit(data: bytes, damage: str = "") -> Block:
-        nonlocal line
-        block = Block.of(data, name, line, damage)
-        line += len(block)
+    def emit(data: bytes, taken: int, damage: str = "") -> Block:
+        nonlocal first_line
+        block = Block(as_utf8(data), name, first_line, damage, taken)
+        first_line += len(block)
         return block
 
     try:
         for chunk in chunks:
             end = chunk.rfind(b"\n") + 1
-            if not end and open_line > MAX_LINE:
-                continue
-            open_line = len(chunk) - end if end else open_line + len(chunk)
             held += len(chunk)
-            if end and held >= size:
-                yield emit(b"".join([*parts, memoryview(chunk)[:end]]))
-                parts, held = [chunk[end:]], open_line
+            if end:
+                open_line = open_kept = len(chunk) - end
             else:
+                open_line += len(chunk)
+                chunk = chunk if open_kept <= MAX_LINE else b""
+                open_kept += len(chunk)
+            if end and held >= size:
+                yield emit(b"".join([*parts, memoryview(chunk)[:end]]), held - open_line)
+                parts, held = [chunk[end:]], open_line
+            elif chunk:
                 parts.append(chunk)
     except CutOffError as error:
         damage = str(error)
     data = b"".join(parts)
-    if damage:
-        end = len(data) - open_line
-        if end:
-            yield emit(data[:end])
-        yield emit(data[end:] + b"\n", damage)
-    elif data:
-        yield emit(data + b"\n" * (open_line > 0))
+    if not damage and not growing:
+        if data:
+            yield emit(data + b"\n" * (open_line > 0), held)
+        return
+    whole = len(data) - open_kept
+    if whole:
+        yield emit(data[:whole], held - open_line)
+    if not growing:
+        yield emit(data[whole:] + b"\n", open_line, damage)

@@ -74,6 +74,11 @@ class Delimited:
 
     delimiter: str
     names: tuple[str, ...]
+    fixed: bool = False
+    """Whether the columns cannot change. Records of a topic stand alone, so a header there cannot govern later ones."""
+
+    def lacks(self, field: Field) -> bool:
+        return find(field, self.names) is None
 
     def is_filler(self, text: str) -> bool:
         """Tell whether a line that is no flow is a comment or a blank row, and so no reject."""
@@ -88,7 +93,8 @@ class Delimited:
             row = int(np.searchsorted(block.bounds, at, "right")) - 1
             at = int(block.bounds[row + 1])
             names = split_header(block.line(row).decode(), self.delimiter)
-            if needle.decode() in names and not any(name.replace(".", "", 1).isdigit() for name in names):
+            is_header = needle.decode() in names and not any(name.replace(".", "", 1).isdigit() for name in names)
+            if is_header and (names == self.names or not self.fixed):
                 yield row, replace(self, names=names)
 
     def parse(self, block: Block, rows: np.ndarray, wanted: list[Field]) -> Iterator[Records]:

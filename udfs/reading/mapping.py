@@ -28,6 +28,8 @@ class Format:
     source: Field = ()
     destination: Field = ()
     sensor: Field = ()
+    lateness: float = 120
+    """Seconds by which a live stream's records may trail its newest."""
 
     @property
     def units(self) -> tuple[str, ...]:

@@ -30,9 +30,24 @@ def _as_utf8(chunks: Iterator[bytes]) -> Iterable[bytes]:
     return chain([first.removeprefix(codecs.BOM_UTF8)], chunks)
 
 
-def read_chunks(path: Path) -> Iterator[bytes]:
-    """Yield the file's text in chunks of any size."""
+def _is_plain(path: Path) -> bool:
+    """Tell whether the file's bytes are its text."""
+    with path.open("rb") as file:
+        start = file.read(64)
+    return next(read_chunks(path), b"").startswith(start)
+
+
+def read_chunks(path: Path, skip: int = 0) -> Iterator[bytes]:
+    """Yield the file's text in chunks of any size, without its first `skip` bytes."""
     try:
-        yield from _as_utf8(_decompressed(path))
+        if skip and _is_plain(path):
+            with path.open("rb") as file:
+                file.seek(skip)
+                yield from iter(lambda: file.read(_CHUNK), b"")
+            return
+        for chunk in _as_utf8(_decompressed(path)):
+            if len(chunk) > skip:
+                yield chunk[skip:]
+            skip = max(skip - len(chunk), 0)
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror or error}") from None

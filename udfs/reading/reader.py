@@ -11,12 +11,14 @@ from udfs.pieces import flow_schema
 from udfs.reading.batch import MALFORMED, TOO_LONG, Batch, Fault, Reject
 from udfs.reading.blocks import MAX_LINE, Block, split_blocks
 from udfs.reading.delimited import Delimited
-from udfs.reading.fields import Columns, find
+from udfs.reading.fields import Columns
+from udfs.reading.json_lines import JsonLines
 from udfs.reading.mapping import Format
 from udfs.reading.opening import read_chunks
 from udfs.reading.times import TimeStyle
 
-Stretch = tuple[Delimited, np.ndarray]
+Syntax = Delimited | JsonLines
+Stretch = tuple[Syntax, np.ndarray]
 """Rows of a block, and the syntax that they are in."""
 
 
@@ -24,7 +26,7 @@ Stretch = tuple[Delimited, np.ndarray]
 class Reader:
     """All that is needed to read one input."""
 
-    syntax: Delimited
+    syntax: Syntax
     format: Format
     style: TimeStyle
     preamble: int = 0
@@ -49,7 +51,7 @@ class Reader:
         too_long = block.bounds[rows + 1] - block.bounds[rows] > MAX_LINE
         yield from (Fault(row, TOO_LONG, f"a line of over {MAX_LINE:,} bytes") for row in rows[too_long].tolist())
         rows = rows[~too_long]
-        lacking = [field[0] for field in self.format.required if find(field, syntax.names) is None]
+        lacking = [field[0] for field in self.format.required if syntax.lacks(field)]
         if lacking:
             yield from (Fault(row, MALFORMED, f"the header above has no {lacking[0]}") for row in rows.tolist())
             return

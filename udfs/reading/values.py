@@ -49,7 +49,12 @@ def to_categories(column: pa.Array) -> pa.StringArray:
     ['80', '80', '', '', 'udp']
     """
     encoded = column.dictionary_encode()
-    names = trimmed(encoded.dictionary.cast(pa.string()))
+    values = encoded.dictionary
+    if pa.types.is_floating(values.type):
+        whole = pc.and_(pc.equal(values, pc.floor(values)), pc.less(pc.abs(values), 1e18))
+        integers = pc.if_else(whole, values, None).cast(pa.int64(), safe=False)
+        values = pc.coalesce(integers.cast(pa.string()), values.cast(pa.string()))
+    names = trimmed(values.cast(pa.string()))
     names = pc.replace_substring_regex(names, r"^(\d+)[.,]0+$", r"\1")
     return names.take(encoded.indices).fill_null("")
 

@@ -1,0 +1,198 @@
+"""A real Kafka broker and a standalone Flink cluster on loopback, for the cluster tests and the benchmarks."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Callable, Iterable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from job.java import find_java_home
+from udfs.live.pace import reachable
+
+KAFKA_JARS = Path(__file__).parent.parent / "build" / "kafka"
+USER, PASSWORD = "analyst", "correct-horse-battery"
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_for(condition: Callable[[], Any], what: str, seconds: float = 120) -> Any:
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}")
+        time.sleep(0.25)
+    return result
+
+
+def start(command: list[Any], log: Path, **environment: str) -> subprocess.Popen[bytes]:
+    """Start a process in a group of its own."""
+    with log.open("ab") as file:
+        env = os.environ | {"JAVA_HOME": str(find_java_home())} | environment
+        return subprocess.Popen(list(map(str, command)), stdout=file, stderr=file, env=env, start_new_session=True)
+
+
+def kill(process: subprocess.Popen[bytes]) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+class Broker:
+    """One KRaft node with stock limits, a plain listener and a SASL one."""
+
+    def __init__(self, folder: Path) -> None:
+        if not list(KAFKA_JARS.glob("kafka_*.jar")):
+            sys.exit("the broker's jars are missing: run `make kafka`")
+        self.folder = folder
+        self.address, self.sasl_address, controller = (f"127.0.0.1:{free_port()}" for _ in range(3))
+        login = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
+        settings = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"PLAINTEXT://{self.address},SASL_PLAINTEXT://{self.sasl_address},CONTROLLER://{controller}",
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "sasl.enabled.mechanisms": "PLAIN",
+            "listener.name.sasl_plaintext.plain.sasl.jaas.config": login,
+            "log.dirs": folder / "data",
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+        }
+        self._settings = folder / "server.properties"
+        self._settings.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
+        self._java("kafka.tools.StorageTool", "format", "-t", "Y3liZXJjc2NvcGUtdGVzdA", "-c", self._settings).wait()
+        self.start()
+
+    def _java(self, *arguments: Any) -> subprocess.Popen[bytes]:
+        java = [find_java_home() / "bin" / "java", "-Xmx512m", "-XX:+UseSerialGC", "-cp", f"{KAFKA_JARS}/*"]
+        return start([*java, *arguments], self.folder / "broker.log")
+
+    def start(self) -> None:
+        self.process = self._java("kafka.Kafka", self._settings)
+        wait_for(lambda: reachable([self.address]), "the broker")
+
+    def stop(self) -> None:
+        self.process.terminate()
+        self.process.wait(60)
+
+    def url(self, topic: str) -> str:
+        return f"kafka://{self.address}/{topic}"
+
+    def create(self, topic: str, partitions: int) -> None:
+        admin = AdminClient({"bootstrap.servers": self.address, "log_level": 0})
+        admin.create_topics([NewTopic(topic, partitions)])[topic].result(60)
+
+    def produce(self, topic: str, messages: Iterable[tuple[int, bytes | None]]) -> None:
+        """Send each (partition, value)."""
+        options = {"enable.idempotence": True, "queue.buffering.max.messages": 0, "linger.ms": 50, "log_level": 0}
+        producer = Producer({"bootstrap.servers": self.address, **options})
+        for partition, value in messages:
+            producer.produce(topic, value, partition=partition)
+        if producer.flush(120):
+            raise TimeoutError("the broker did not take every message")
+
+    def lag(self, group: str, topic: str) -> int:
+        """Return the messages of the topic that the group has not committed."""
+        consumer = Consumer({"bootstrap.servers": self.address, "group.id": group, "log_level": 0})
+        partitions = [TopicPartition(topic, at) for at in consumer.list_topics(topic, 30).topics[topic].partitions]
+        ends = sum(consumer.get_watermark_offsets(partition, 30)[1] for partition in partitions)
+        read = sum(max(partition.offset, 0) for partition in consumer.committed(partitions, 30))
+        consumer.close()
+        return ends - read
+
+    def committed(self, topic: str) -> list[tuple[bytes | None, dict[str, Any]]]:
+        """Return the key and record of every committed message in a topic of results."""
+        options = {"group.id": "reader", "isolation.level": "read_committed", "enable.partition.eof": True}
+        consumer = Consumer({"bootstrap.servers": self.address, "enable.auto.commit": False, "log_level": 0, **options})
+        consumer.assign([TopicPartition(topic, 0, 0)])
+        messages = []
+        while (message := consumer.poll(10)) is not None:
+            if not (error := message.error()):
+                messages.append((message.key(), json.loads(message.value() or b"")))
+            elif error.code() == KafkaError._PARTITION_EOF:
+                break
+        consumer.close()
+        return messages
+
+
+class Cluster:
+    """A JobManager and two TaskManagers of one slot each, from the Flink in the pip package."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.address = folder, f"127.0.0.1:{free_port()}"
+        self.home = Path(str(getattr(find_spec("pyflink"), "origin", ""))).parent
+        self.metrics_ports: list[int] = []
+        stock = (self.home / "conf" / "config.yaml").read_text()
+        java_options = next(line.split("all:")[1] for line in stock.splitlines() if line.strip().startswith("all:"))
+        settings = {
+            "env.java.opts.all": f"{java_options.strip()} -XX:+UseSerialGC -XX:TieredStopAtLevel=1",
+            **dict.fromkeys(["jobmanager.rpc.address", "jobmanager.bind-host", "rest.address"], "127.0.0.1"),
+            **dict.fromkeys(["rest.bind-address", "taskmanager.host", "taskmanager.bind-host"], "127.0.0.1"),
+            "jobmanager.rpc.port": free_port(),
+            "rest.port": self.address.partition(":")[2],
+            "jobmanager.memory.process.size": "1200m",
+            "taskmanager.memory.process.size": "1728m",
+            "taskmanager.numberOfTaskSlots": 1,
+            "heartbeat.interval": "1s",
+            "io.tmp.dirs": folder,
+        }
+        (folder / "conf").mkdir()
+        (folder / "conf" / "config.yaml").write_text("".join(f"{key}: {value}\n" for key, value in settings.items()))
+        for name in ("log4j-console.properties", "log4j-cli.properties"):
+            (folder / "conf" / name).write_bytes((self.home / "conf" / name).read_bytes())
+        self.environment = {
+            "FLINK_CONF_DIR": str(folder / "conf"),
+            "FLINK_LOG_DIR": str(folder),
+            "FLINK_PID_DIR": str(folder),
+            "JAVA_HOME": str(find_java_home()),
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        }
+        self.job_manager = self._start("jobmanager")
+        self.task_managers: list[subprocess.Popen[bytes]] = []
+        self.add_task_manager()
+        self.add_task_manager()
+
+    def _start(self, role: str, *options: str) -> subprocess.Popen[bytes]:
+        command = [self.home / "bin" / f"{role}.sh", "start-foreground", *options]
+        return start(command, self.folder / f"{role}.out", **self.environment)
+
+    def add_task_manager(self) -> None:
+        self.metrics_ports.append(free_port())
+        self.task_managers.append(self._start("taskmanager", *self._reporter(self.metrics_ports[-1])))
+
+    def _reporter(self, port: int) -> list[str]:
+        factory = "org.apache.flink.metrics.prometheus.PrometheusReporterFactory"
+        return [f"-Dmetrics.reporter.prom.factory.class={factory}", f"-Dmetrics.reporter.prom.port={port}"]
+
+    def get(self, path: str) -> Any:
+        try:
+            with urllib.request.urlopen(f"http://{self.address}{path}", timeout=10) as answer:
+                return json.load(answer)
+        except OSError:
+            return {}
+
+    def flink(self, *arguments: Any) -> subprocess.CompletedProcess[str]:
+        command = [str(self.home / "bin" / "flink"), *map(str, arguments)]
+        return subprocess.run(command, env=os.environ | self.environment, capture_output=True, text=True, timeout=300)
+
+    def stop(self) -> None:
+        for process in (*self.task_managers, self.job_manager):
+            kill(process)

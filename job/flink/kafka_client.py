@@ -1,0 +1,115 @@
+"""Talking to Kafka before the job starts, through the connector's own client and with the job's own properties."""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import reduce
+from typing import Any
+
+from py4j.protocol import Py4JJavaError
+from pyflink.java_gateway import get_gateway
+
+from job.connector import SHADED
+from job.topics import Topic
+from state.errors import UserError
+
+_KAFKA = SHADED + "org.apache.kafka."
+_TIMEOUT_MS = 8000
+_SAMPLE_MESSAGES = 200
+
+
+def _java(name: str) -> Any:
+    return reduce(getattr, name.split("."), get_gateway().jvm)
+
+
+def read_properties(path: str | None) -> dict[str, str]:
+    """Read a file of client properties. Kafka's classes have other names inside the connector, so they get those."""
+    properties = _java("java.util.Properties")()
+    if path:
+        try:
+            properties.load(_java("java.nio.file.Files").newBufferedReader(_java("java.io.File")(path).toPath()))
+        except Py4JJavaError:
+            raise UserError(f"{path} is not a Java properties file in UTF-8") from None
+    shade = re.compile(r"(?<![\w.])org\.apache\.kafka\.")
+    return {key: shade.sub(_KAFKA, properties[key]) for key in properties if key != "bootstrap.servers"}
+
+
+class KafkaClient:
+    def __init__(self, topic: Topic, properties: dict[str, str]) -> None:
+        self._topic, self._given = topic, properties
+
+    def _properties(self, **others: str) -> Any:
+        properties = _java("java.util.Properties")()
+        own = {"bootstrap_servers": self._topic.servers, "default_api_timeout_ms": str(_TIMEOUT_MS), **others}
+        own["request_timeout_ms"] = str(_TIMEOUT_MS)
+        for key, value in (self._given | {key.replace("_", "."): value for key, value in own.items()}).items():
+            properties.put(key, value)
+        return properties
+
+    def _explain(self, error: Any, doing: str) -> UserError:
+        causes = []
+        while error is not None:
+            causes.append((error.getClass().getSimpleName(), str(error.getMessage())))
+            error = error.getCause()
+        names, (_, message), where = " ".join(name for name, _ in causes), causes[-1], self._topic.servers
+        if "SaslAuthentication" in names:
+            return UserError(f"the broker at {where} refused the user name or password in --kafka-config")
+        if "UnknownTopic" in names:
+            return UserError(f"the broker at {where} has no topic {self._topic.name!r}")
+        if "Timeout" in names:
+            return UserError(
+                f"the broker at {where} does not answer: check its listeners, and TLS and SASL in --kafka-config"
+            )
+        if "JAAS" in message or "Value not specified for key" in message:  # The parser's message quotes the secret.
+            return UserError("sasl.jaas.config in --kafka-config is missing or cannot be parsed")
+        for key, value in self._given.items():
+            if value and re.search("password|secret|jaas|key$", key):
+                message = message.replace(value, "[hidden]")
+        return UserError(f"cannot {doing} at {where}: {message[:300]}")
+
+    @contextmanager
+    def _using(self, make: Any, doing: str, **others: str) -> Iterator[Any]:
+        try:
+            client = make(self._properties(**others))
+            try:
+                yield client
+            finally:
+                client.close(_java("java.time.Duration").ofSeconds(1))
+        except Py4JJavaError as error:
+            raise self._explain(error.java_exception, doing) from None
+
+    def _admin(self, doing: str) -> Any:
+        return self._using(_java(_KAFKA + "clients.admin.AdminClient").create, doing)
+
+    def partitions(self) -> int:
+        with self._admin(f"describe the topic {self._topic.name!r}") as admin:
+            return len(admin.describeTopics([self._topic.name]).allTopicNames().get()[self._topic.name].partitions())
+
+    def create_missing(self, names: list[str]) -> None:
+        """Create the topics that do not exist, with the broker's defaults."""
+        with self._admin(f"create the topics {', '.join(names)}") as admin:
+            present, default = set(admin.listTopics().names().get()), _java("java.util.Optional").empty()
+            new = _java(_KAFKA + "clients.admin.NewTopic")
+            if missing := [new(name, default, default) for name in names if name not in present]:
+                admin.createTopics(missing).all().get()
+
+    def look(self) -> tuple[list[int], list[bytes]]:
+        """Return each partition's end offset, and the first messages of each."""
+        raw = _KAFKA + "common.serialization.ByteArrayDeserializer"
+        options = {"key_deserializer": raw, "value_deserializer": raw, "enable_auto_commit": "false"}
+        partitions = [_java(_KAFKA + "common.TopicPartition")(self._topic.name, at) for at in range(self.partitions())]
+        make, doing = _java(_KAFKA + "clients.consumer.KafkaConsumer"), f"read the topic {self._topic.name!r}"
+        each = max(_SAMPLE_MESSAGES // len(partitions), 5)
+        with self._using(make, doing, max_poll_records=str(each), fetch_max_wait_ms="20", **options) as consumer:
+            starts, ends = consumer.beginningOffsets(partitions), consumer.endOffsets(partitions)
+            messages: list[bytes] = []
+            deadline = time.monotonic() + _TIMEOUT_MS / 1000
+            for partition in (own for own in partitions if ends[own] > starts[own]):
+                consumer.assign([partition])
+                consumer.seekToBeginning([partition])
+                records: list[Any] = []
+                while not records and consumer.position(partition) < ends[partition] and time.monotonic() < deadline:
+                    records = list(consumer.poll(_java("java.time.Duration").ofMillis(200)).records(partition))
+                messages += [bytes(record.value() or b"") for record in records]
+            return [ends[own] for own in partitions], messages

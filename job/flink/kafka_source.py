@@ -1,0 +1,100 @@
+"""Flows from a Kafka topic."""
+
+import time
+from dataclasses import replace
+
+from pyflink.datastream import StreamExecutionEnvironment
+from pyflink.table import DataTypes, Schema
+from pyflink.table.expressions import col
+from pyflink.table.udf import udf
+
+from job.flink.kafka_client import KafkaClient, read_properties
+from job.flink.sources import Source, gated
+from job.flink.tables import describe, tables
+from job.plan import Plan, Say
+from job.setting_values import epoch_milliseconds
+from job.topics import Topic
+from state.errors import UserError
+from udfs.live.messages import join_messages
+from udfs.operators.read_topic import ReadBundles, bundle
+from udfs.operators.streams import PARCEL
+from udfs.reading.blocks import Block
+from udfs.reading.delimited import Delimited
+from udfs.reading.json_lines import JsonLines
+from udfs.reading.reader import Reader
+from udfs.reading.recognition import Flags, declared_format, recognise
+from udfs.reading.times import TimeStyle
+
+
+def _reader(topic: Topic, messages: list[bytes], flags: Flags) -> Reader | None:
+    """Return how the topic is read, or None if that must wait for a message."""
+    if messages or flags.header:
+        try:
+            reader = recognise(Block(join_messages(messages)[0], f"the topic {topic.name}"), flags)
+        except UserError as error:
+            is_json = flags.header or any(message.lstrip().startswith(b"{") for message in messages)
+            raise UserError(str(error) + ("" if is_json else "; CSV messages with no header need --header")) from None
+        syntax = replace(reader.syntax, fixed=True) if isinstance(reader.syntax, Delimited) else reader.syntax
+        return replace(reader, syntax=syntax, preamble=0)
+    declared = declared_format(flags) if flags.format not in ("csv", "cicflowmeter") else None
+    return Reader(JsonLines(), declared, TimeStyle(flags.timezone)) if declared else None
+
+
+def _start_options(offsets: str) -> dict[str, str]:
+    if offsets == "committed":
+        return {"scan.startup.mode": "group-offsets", "properties.auto.offset.reset": "earliest"}
+    if offsets in ("earliest", "latest"):
+        return {"scan.startup.mode": f"{offsets}-offset"}
+    return {"scan.startup.mode": "timestamp", "scan.startup.timestamp-millis": str(epoch_milliseconds(offsets))}
+
+
+def _schema(ends: list[int]) -> Schema:
+    """A record of the backlog arrived at its Kafka timestamp. Any later one arrives now, whatever its producer says."""
+    backlog_end = " ".join(f"WHEN {partition} THEN {end}" for partition, end in enumerate(ends))
+    in_backlog = f"`offset` < CASE `partition` {backlog_end} ELSE 0 END AND `timestamp` < CURRENT_TIMESTAMP"
+    return (
+        Schema.new_builder()
+        .column("message", DataTypes.BYTES())
+        .column_by_metadata("partition", DataTypes.INT(), None, True)
+        .column_by_metadata("offset", DataTypes.BIGINT(), None, True)
+        .column_by_metadata("timestamp", DataTypes.TIMESTAMP_LTZ(3), None, True)
+        .column_by_expression("arrival", f"CASE WHEN {in_backlog} THEN `timestamp` ELSE CURRENT_TIMESTAMP END")
+        .watermark("arrival", "arrival")
+        .build()
+    )
+
+
+def kafka_source(env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say: Say) -> Source:
+    settings, flags = plan.settings, plan.settings.part(Flags)
+    properties = read_properties(settings.kafka_config)
+    client, offsets = KafkaClient(topic, properties), settings.offsets
+    ends, messages = client.look()
+    if not messages and settings.stop_at_end:
+        raise UserError(f"the topic {topic.name} is empty")
+    if not (reader := _reader(topic, messages, flags)):
+        say(f"Waiting for a first message in {topic.name}, to see its format.")
+        offsets = "earliest" if offsets == "latest" else offsets
+    while not reader:
+        time.sleep(1)
+        ends, messages = client.look()
+        reader = _reader(topic, messages, flags)
+
+    options = {
+        "topic": topic.name,
+        "format": "raw",
+        "scan.watermark.idle-timeout": "5s",
+        "properties.bootstrap.servers": topic.servers,
+        "properties.isolation.level": "read_committed",
+        **{f"properties.{key}": value for key, value in properties.items()},
+        "properties.group.id": settings.group,
+        **_start_options(offsets),
+        **({"scan.bounded.mode": "latest-offset"} if settings.stop_at_end else {}),
+    }
+    with tables(env, "kafka-source") as table_env:
+        rows = table_env.from_descriptor(describe("kafka", _schema(ends), options))
+        # Not deterministic, so that the planner does not call it a second time for the filter.
+        bundled = udf(bundle, result_type=DataTypes.BYTES(), func_type="pandas", deterministic=False)
+        bundles = rows.select(bundled(col("message"), col("partition"), col("offset"), col("arrival")).alias("bundle"))
+        stream = table_env.to_data_stream(bundles.filter(col("bundle").is_not_null))
+    parcels = stream.process(ReadBundles(topic.name, reader, plan.progress), PARCEL).name("read messages")
+    return gated(parcels.uid("read-messages"), plan, reader.format, topic.brokers, len(ends))

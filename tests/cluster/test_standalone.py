@@ -1,0 +1,123 @@
+"""The job on a standalone cluster of two TaskManagers, with a real broker."""
+
+import re
+import time
+import urllib.request
+
+import psutil
+
+from benchmarks.servers import kill, wait_for
+from job.synthetic import write_csv
+from tests.cluster.flows import EXPECTED, FLAGS, FLOWS, MESSAGES, PARTITIONS, results_at
+from tests.helpers import cybercscope, results_in
+
+
+def part(number, of):
+    return MESSAGES[len(MESSAGES) * number // of : len(MESSAGES) * (number + 1) // of]
+
+
+def job_id(done):
+    assert done.returncode == 0, done.stdout + done.stderr
+    return re.search(r"\b[0-9a-f]{32}\b", done.stdout)[0]
+
+
+def wait_for_scores(broker, prefix, more_than):
+    """Wait for more committed windows, and check that none of them is doubled or changed, and none before it lost."""
+    wait_for(lambda: len(broker.committed(f"{prefix}-scores")) > more_than, "committed scores")
+    scores = results_at(broker, prefix)["scores"]
+    for sensor in {score["sensor"] for score in scores}:
+        own = [score for score in scores if score["sensor"] == sensor]
+        assert own == [score for score in EXPECTED["scores"] if score["sensor"] == sensor][: len(own)]
+
+
+def metric(cluster, name, labels=""):
+    """Return the sum of a metric over the living TaskManagers."""
+    total = 0.0
+    for port, process in zip(cluster.metrics_ports, cluster.task_managers, strict=True):
+        if process.poll() is None:
+            page = urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics", timeout=10).read().decode()
+            pattern = rf"^flink_taskmanager_job_task_operator_cybercscope_{name}\{{.*{labels}.*\}} (\S+)$"
+            total += sum(map(float, re.findall(pattern, page, re.MULTILINE)))
+    return total
+
+
+def drain(cluster, broker, job, topic, folder):
+    """Stop once the group has read every message, and close the last windows."""
+    wait_for(lambda: broker.lag("cybercscope", topic) == 0, "the job to read the topic")
+    done = cluster.flink("stop", "--drain", "--savepointPath", folder, job)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_file_run_on_the_cluster_gives_what_the_method_gives(cluster, tmp_path):
+    write_csv(FLOWS, tmp_path / "flows.csv")
+    flags = ["--key-field", "Sensor", "--cluster", cluster.address]
+    done = cybercscope("run", tmp_path / "flows.csv", "--out", tmp_path / "out", *flags)
+    assert f"Scored {len(FLOWS):,} flows in 225 windows" in done.stdout, done.stderr
+    assert results_in(tmp_path / "out") == EXPECTED
+
+
+def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_path):
+    broker.create("faults", PARTITIONS)
+    broker.produce("faults", [*part(0, 5), (2, b"{broken")])
+    flags = [*FLAGS, "--cluster", cluster.address, "--parallelism", 2, "--state-dir", tmp_path]
+    job = job_id(cybercscope("run", broker.url("faults"), "--out", broker.url("faults"), *flags))
+    wait_for_scores(broker, "faults", 30)
+
+    wait_for(lambda: metric(cluster, "flows_read") == len(part(0, 5)), "the metrics")
+    assert metric(cluster, "reason_rejects", 'reason="malformed"') == 1
+    wait_for(lambda: metric(cluster, "windows") > 30 and metric(cluster, "regimes") == 3, "the metrics of windows")
+    assert 0 < metric(cluster, "flows") <= len(part(0, 5))
+    assert metric(cluster, "scoring_microseconds") > 0
+
+    def restores():
+        return cluster.get(f"/jobs/{job}/checkpoints")["counts"]["restored"]
+
+    def kill_task_manager():
+        kill(cluster.task_managers[0])
+        cluster.add_task_manager()
+        wait_for(restores, "a restore")
+
+    def kill_worker():
+        before, below = restores(), psutil.Process(cluster.task_managers[1].pid).children(recursive=True)
+        [process for process in below if "python" in process.name()][-1].kill()
+        wait_for(lambda: restores() > before, "a restore")
+
+    def restart_broker():
+        broker.stop()
+        time.sleep(12)  # Longer than it takes a partition to count as idle.
+        broker.start()
+
+    for number, fault in enumerate([kill_task_manager, kill_worker, restart_broker], 1):
+        before, messages = len(broker.committed("faults-scores")), part(number, 5)
+        broker.produce("faults", messages[: len(messages) // 2])
+        time.sleep(0.7)  # So that the fault meets flows in flight.
+        fault()
+        broker.produce("faults", messages[len(messages) // 2 :])
+        wait_for_scores(broker, "faults", before + 25)
+
+    broker.produce("faults", part(4, 5))
+    wait_for(lambda: metric(cluster, "alerts") > 0, "the metric of alerts")
+    drain(cluster, broker, job, "faults", tmp_path)
+    assert results_at(broker, "faults") == EXPECTED
+    ((_, reject),) = broker.committed("faults-rejects")
+    assert (reject["reason"], reject["text"]) == ("malformed", "{broken")
+    assert re.fullmatch(r"faults/2:\d+", reject["origin"])
+
+
+def test_a_savepoint_of_flink_run_on_the_heap_resumes_in_parallel_on_rocksdb(cluster, broker, tmp_path):
+    broker.create("rescale", PARTITIONS)
+    broker.produce("rescale", part(0, 2))
+    run = ["run", broker.url("rescale"), "--out", broker.url("rescale"), *FLAGS, "--state-dir", tmp_path]
+    job = job_id(cluster.flink("run", "-d", "-p", 1, "-Dstate.backend.type=hashmap", "-pym", "job", *run))
+    wait_for_scores(broker, "rescale", 90)
+    assert cluster.get(f"/jobs/{job}/checkpoints/config")["state_backend"] == "HashMapStateBackend"
+    assert cluster.flink("stop", job).returncode == 0
+
+    broker.produce("rescale", part(1, 2))
+    job = job_id(cybercscope(*run, "--cluster", cluster.address, "--parallelism", 2, "--resume", "latest"))
+    restored = wait_for(lambda: cluster.get(f"/jobs/{job}/checkpoints").get("latest", {}).get("restored"), "a restore")
+    assert restored["is_savepoint"]
+    assert cluster.get(f"/jobs/{job}/checkpoints/config")["state_backend"] == "EmbeddedRocksDBStateBackend"
+    drain(cluster, broker, job, "rescale", tmp_path)
+    assert results_at(broker, "rescale") == EXPECTED
+    assert not broker.committed("rescale-rejects")

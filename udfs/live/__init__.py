@@ -1,0 +1,1 @@
+"""Event time on unbounded input, with no JVM: each sensor has its own clock."""

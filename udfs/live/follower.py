@@ -1,0 +1,141 @@
+"""Following folders in which log files arrive, grow, and are rotated."""
+
+import hashlib
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from state.errors import UserError
+from udfs.reading.batch import MALFORMED, Batch, Reject
+from udfs.reading.blocks import Block, split_blocks
+from udfs.reading.delimited import Delimited
+from udfs.reading.listing import list_files
+from udfs.reading.mapping import Format
+from udfs.reading.opening import read_chunks
+from udfs.reading.times import LAST_TIME
+from udfs.reading.reader import Reader
+from udfs.reading.recognition import Flags, check_alike, read_head, recognise
+
+SETTLED = 60.0
+"""Seconds without a change after which a file's unfinished last line is taken as it is."""
+_KEPT = 86_400.0
+"""Seconds for which the position in a file that has gone is kept, in case it comes back compressed."""
+_BLOCK_BYTES, _NEARBY = 1 << 20, 15
+Positions = dict[str, dict[str, Any]]
+"""By a file's identity: the bytes and lines read, the header in force, the event time reached, and when it was seen."""
+
+
+@dataclass
+class _File:
+    path: Path
+    identity: str
+    reader: Reader | None
+    """None for a file that cannot be read."""
+    stamp: tuple[int, int, bool]
+    """Its size, its time of change, and whether it has settled."""
+    first_time: int = 0
+    problem: str = ""
+    blocks: Iterator[Block] | None = None
+    done: bool = False
+
+
+class Read(NamedTuple):
+    block: Block
+    batch: Batch
+    horizon: int
+    """The event time, in microseconds, up to which every other file has been read."""
+
+
+def _time_at(batch: Batch, rows: slice) -> int:
+    """Return the event time at one end of a batch, undisturbed by a stray flow."""
+    return int(np.median(batch.flows["time"].to_numpy()[np.argsort(batch.rows)][rows]))
+
+
+class Follower:
+    """A file is known by its content up to its first record, so one that is renamed or compressed is not read twice."""
+
+    def __init__(self, inputs: Sequence[str], flags: Flags, format_: Format) -> None:
+        self._inputs, self._flags, self._format = inputs, flags, format_
+        self._files: dict[Path, _File] = {}
+
+    def _identify(self, path: Path, stamp: tuple[int, int, bool]) -> _File:
+        """A file that holds no record yet has no identity. Nor has one that is unreadable but may not be whole."""
+        try:
+            if head := read_head(path, growing=not stamp[2]):
+                reader = recognise(head, self._flags)
+                check_alike(self._format, reader.format, str(path))
+                if len((batch := reader.read(head)).rows):
+                    identity = hashlib.sha256(head.data[: head.bounds[batch.rows.min() + 1]]).hexdigest()[:24]
+                    return _File(path, identity, reader, stamp, _time_at(batch, slice(_NEARBY)))
+                if stamp[2] or len(head.data) >= _BLOCK_BYTES // 4:
+                    return _File(path, hashlib.sha256(head.data[:4096]).hexdigest()[:24], reader, stamp)
+        except UserError as error:
+            if stamp[2]:
+                return _File(path, hashlib.sha256(bytes(path)).hexdigest()[:24], None, stamp, problem=str(error))
+        return _File(path, "", None, stamp, done=True)
+
+    def _look(self, positions: Positions, now: float) -> list[_File]:
+        """Return the files that may have something new: one for each identity."""
+        files = {}
+        for path in list_files(self._inputs, must_exist=False):
+            try:
+                status = path.stat()
+            except OSError:
+                continue
+            stamp, known = (status.st_size, status.st_mtime_ns, now - status.st_mtime >= SETTLED), self._files.get(path)
+            files[path] = known if known and (known.stamp == stamp or known.blocks) else self._identify(path, stamp)
+        self._files, waiting = files, {}
+        for file in files.values():
+            if file.identity:
+                start = {"bytes": 0, "line": 1, "names": None, "time": file.first_time, "damaged": False}
+                positions.setdefault(file.identity, start)["seen"] = now // 3600 * 3600
+                if not file.done and (file.blocks or file.identity not in waiting):
+                    waiting[file.identity] = file
+        for identity in [identity for identity, own in positions.items() if now - own["seen"] > _KEPT]:
+            del positions[identity]
+        return list(waiting.values())
+
+    def _next_block(self, file: _File, reader: Reader, position: dict[str, Any]) -> tuple[Block, Batch] | None:
+        if file.blocks is None:
+            chunks = read_chunks(file.path, position["bytes"])
+            file.blocks = split_blocks(
+                chunks, str(file.path), _BLOCK_BYTES, position["line"], growing=not file.stamp[2]
+            )
+        try:
+            block = next(file.blocks, None)
+        except UserError:  # It was moved away. It is found again under its new name.
+            block = None
+        if block is None or (block.damage and position["damaged"]):
+            return None
+        if position["names"] and isinstance(reader.syntax, Delimited):
+            reader = replace(reader, syntax=replace(reader.syntax, names=tuple(position["names"])))
+        batch, after = reader.read(block), reader.after(block).syntax
+        position["names"] = list(after.names) if isinstance(after, Delimited) else None
+        position["bytes"] += block.taken
+        position["line"] += len(block)
+        position["damaged"] = bool(block.damage)
+        if len(batch.flows):
+            position["time"] = _time_at(batch, slice(-_NEARBY, None))
+        return block, batch
+
+    def poll(self, positions: Positions, seconds: float) -> Iterator[Read | Reject]:
+        """Read for about that long, always from the file that is furthest behind in event time."""
+        deadline, waiting = time.monotonic() + seconds, self._look(positions, time.time())
+        while waiting:
+            file = min(waiting, key=lambda own: (positions[own.identity]["time"], own.path))
+            position = positions[file.identity]
+            if file.reader and (read := self._next_block(file, file.reader, position)):
+                others = (positions[own.identity]["time"] for own in waiting if own is not file and own.reader)
+                yield Read(*read, min(others, default=LAST_TIME))
+            else:
+                if file.problem and not position["damaged"]:
+                    position["damaged"] = True
+                    yield Reject(MALFORMED, f"the whole file is left out: {file.problem}", f"{file.path}:1", "")
+                file.blocks, file.done = None, True
+                waiting.remove(file)
+            if time.monotonic() > deadline:
+                return

@@ -1,0 +1,48 @@
+"""The operator that follows folders."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyflink.common import Row
+from pyflink.datastream import KeyedProcessFunction, RuntimeContext
+
+from state.description import Model
+from state.keyed import RecordStore
+from udfs.live.follower import Follower
+from udfs.live.parcels import make_parcels
+from udfs.operators.streams import Counting
+from udfs.reading.batch import Reject
+
+_READ_SECONDS, _STALE_SECONDS = 0.9, 3
+
+
+class FollowFiles(Counting, KeyedProcessFunction):
+    """Takes a heartbeat each second, and reads for most of that second, so that checkpoints get their turn."""
+
+    def __init__(self, follower: Follower, model: Model, progress: Path | None) -> None:
+        self._follower, self._model, self.progress = follower, model, progress
+
+    def open(self, runtime_context: RuntimeContext) -> None:
+        super().open(runtime_context)
+        self._store = RecordStore(runtime_context, "positions", self._model)
+        self._polled = 0.0
+
+    def process_element(self, heartbeat: Row, ctx: KeyedProcessFunction.Context) -> Iterator[Any]:
+        # Heartbeats that queued up behind a slow job are passed over, or a checkpoint would wait behind them all.
+        if time.time() - heartbeat[0] > _STALE_SECONDS and time.monotonic() - self._polled < 1:
+            return
+        for read in self._follower.poll(self._store.load(0), _READ_SECONDS):
+            if isinstance(read, Reject):
+                yield from self.reject([read])
+            else:
+                yield from self.account(read.batch)
+                lines, times = np.arange(len(read.block)) + read.block.first_line, np.zeros(len(read.block), np.int64)
+                times[read.batch.rows] = read.batch.flows["time"].to_numpy() // 1000
+                yield from make_parcels(
+                    read.block, read.batch, np.full_like(lines, -1), times, lines, read.horizon // 1000
+                )
+        self._store.save(0)
+        self._polled = time.monotonic()

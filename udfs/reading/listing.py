@@ -1,0 +1,24 @@
+"""The files that a list of inputs names."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from state.errors import UserError
+
+
+def _paths(name: str, must_exist: bool) -> Iterator[Path]:
+    path = Path(name)
+    if path.is_dir():
+        found = (file for file in sorted(path.rglob("*")) if file.is_file())
+        yield from (file for file in found if not any(part.startswith(".") for part in file.relative_to(path).parts))
+    elif path.is_file():
+        yield path
+    elif must_exist and path.exists():
+        raise UserError(f"{name} is not a regular file: save it to one first")
+    elif must_exist:
+        raise UserError(f"no such file or folder: {name}")
+
+
+def list_files(inputs: Sequence[str], *, must_exist: bool = True) -> list[Path]:
+    """Return the files, without hidden ones. One that is named twice is listed once."""
+    return list({path.resolve(): path.absolute() for name in inputs for path in _paths(name, must_exist)}.values())
