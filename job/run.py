@@ -73,7 +73,8 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
         sys.exit(130)
     if settings.cluster and plan.is_endless:
         print(f"Submitted job {outcome.job_id}. Results go to {_where(plan)}")
-        print(f"To stop it with a savepoint: flink stop -m {settings.cluster} {outcome.job_id}")
+        savepoints = shlex.quote(f"{plan.state_dir}/savepoints")
+        print(f"To stop it: flink stop -m {settings.cluster} --savepointPath {savepoints} {outcome.job_id}")
     else:
         print(*summary(tallies) if tallies else [], f"Results are in {_where(plan)}", sep="\n")
     if outcome.stopped:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pyflink.common import Configuration
 from pyflink.datastream import StreamExecutionEnvironment
+from pyflink.java_gateway import get_gateway
 from pyflink.util.java_utils import get_j_env_configuration
 
 from job.flink.kafka_source import kafka_source
@@ -99,7 +100,13 @@ def make_environment(plan: Plan, say: Say, *, by_flink: bool = False) -> StreamE
         defaults = {key: value for key, value in defaults.items() if not inherited.containsKey(key)}
     else:
         defaults |= _target(plan)
-    env = StreamExecutionEnvironment.get_execution_environment(_configuration(defaults | _demands(plan)))
+    configuration = _configuration(defaults | _demands(plan))
+    if plan.settings.cluster and not by_flink:
+        # Flink's factory makes a local environment whatever the target is.
+        plain = get_gateway().jvm.org.apache.flink.streaming.api.environment.StreamExecutionEnvironment
+        env = StreamExecutionEnvironment(plain(configuration._j_configuration))
+    else:
+        env = StreamExecutionEnvironment.get_execution_environment(configuration)
     if plan.connector and not (by_flink and str(plan.connector.parent) == os.environ.get("FLINK_LIB_DIR")):
         env.add_jars(plan.connector.as_uri())
 

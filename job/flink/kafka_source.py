@@ -82,13 +82,13 @@ def kafka_source(env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say:
     options = {
         "topic": topic.name,
         "format": "raw",
-        "scan.watermark.idle-timeout": "5s",
         "properties.bootstrap.servers": topic.servers,
         "properties.isolation.level": "read_committed",
         **{f"properties.{key}": value for key, value in properties.items()},
         "properties.group.id": settings.group,
         **_start_options(offsets),
-        **({"scan.bounded.mode": "latest-offset"} if settings.stop_at_end else {}),
+        # An idle source drops every watermark, even the last one, which must close the windows of a bounded run.
+        **({"scan.bounded.mode": "latest-offset"} if settings.stop_at_end else {"scan.watermark.idle-timeout": "5s"}),
     }
     with tables(env, "kafka-source") as table_env:
         rows = table_env.from_descriptor(describe("kafka", _schema(ends), options))

@@ -1,5 +1,7 @@
 """The flows that the cluster tests send."""
 
+import re
+
 from tests.helpers import expected_results, in_order, json_lines, traffic, with_sensors
 
 SENSORS = {
@@ -22,6 +24,9 @@ MESSAGES = [
     (partition_of(row, sensor), line)
     for row, (sensor, line) in enumerate(zip(FLOWS["Sensor"].to_pylist(), json_lines(FLOWS), strict=True))
 ]
+
+
+AN_HOUR_LATER = [(partition, re.sub(rb" 00:\d\d:\d\d", b" 01:30:00", line)) for partition, line in MESSAGES[:500]]
 
 
 def results_at(broker, prefix):

@@ -8,7 +8,7 @@ import psutil
 
 from benchmarks.servers import kill, wait_for
 from job.synthetic import write_csv
-from tests.cluster.flows import EXPECTED, FLAGS, FLOWS, MESSAGES, PARTITIONS, results_at
+from tests.cluster.flows import AN_HOUR_LATER, EXPECTED, FLAGS, FLOWS, MESSAGES, PARTITIONS, results_at
 from tests.helpers import cybercscope, results_in
 
 
@@ -41,10 +41,12 @@ def metric(cluster, name, labels=""):
     return total
 
 
-def drain(cluster, broker, job, topic, folder):
-    """Stop once the group has read every message, and close the last windows."""
-    wait_for(lambda: broker.lag("cybercscope", topic) == 0, "the job to read the topic")
-    done = cluster.flink("stop", "--drain", "--savepointPath", folder, job)
+def finish(cluster, broker, job, topic, folder):
+    """Close the last windows with flows of an hour later, which stay in a window of their own, and stop the job."""
+    broker.produce(topic, AN_HOUR_LATER)
+    wait_for_scores(broker, topic, len(EXPECTED["scores"]) - 1)
+    wait_for(lambda: broker.lag("cybercscope", topic) == 0, "the group's offsets")
+    done = cluster.flink("stop", "--savepointPath", folder, job)
     assert done.returncode == 0, done.stderr
 
 
@@ -97,7 +99,7 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
 
     broker.produce("faults", part(4, 5))
     wait_for(lambda: metric(cluster, "alerts") > 0, "the metric of alerts")
-    drain(cluster, broker, job, "faults", tmp_path)
+    finish(cluster, broker, job, "faults", tmp_path)
     assert results_at(broker, "faults") == EXPECTED
     ((_, reject),) = broker.committed("faults-rejects")
     assert (reject["reason"], reject["text"]) == ("malformed", "{broken")
@@ -111,13 +113,13 @@ def test_a_savepoint_of_flink_run_on_the_heap_resumes_in_parallel_on_rocksdb(clu
     job = job_id(cluster.flink("run", "-d", "-p", 1, "-Dstate.backend.type=hashmap", "-pym", "job", *run))
     wait_for_scores(broker, "rescale", 90)
     assert cluster.get(f"/jobs/{job}/checkpoints/config")["state_backend"] == "HashMapStateBackend"
-    assert cluster.flink("stop", job).returncode == 0
+    assert cluster.flink("stop", "--savepointPath", tmp_path / "savepoints", job).returncode == 0
 
     broker.produce("rescale", part(1, 2))
     job = job_id(cybercscope(*run, "--cluster", cluster.address, "--parallelism", 2, "--resume", "latest"))
     restored = wait_for(lambda: cluster.get(f"/jobs/{job}/checkpoints").get("latest", {}).get("restored"), "a restore")
     assert restored["is_savepoint"]
     assert cluster.get(f"/jobs/{job}/checkpoints/config")["state_backend"] == "EmbeddedRocksDBStateBackend"
-    drain(cluster, broker, job, "rescale", tmp_path)
+    finish(cluster, broker, job, "rescale", tmp_path)
     assert results_at(broker, "rescale") == EXPECTED
     assert not broker.committed("rescale-rejects")

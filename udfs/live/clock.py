@@ -17,16 +17,29 @@ _CLOSED_AHEAD = 64
 
 
 @kernel
-def _advance(lane: np.ndarray, times: np.ndarray, trusted_step: int) -> None:
-    """Move a lane on, in place: [its clock, the flows in a row that are far ahead of it, the earliest of those]."""
+def _advance(lane: np.ndarray, times: np.ndarray, trusted_step: int) -> np.ndarray:
+    """Return the lane after these flows. A lane is its clock, then the last flows in a row that were far ahead."""
+    clock, count, ahead = lane[0], len(lane) - 1, np.empty(WITNESSES, np.int64)
+    for at in range(count):
+        ahead[at] = lane[at + 1]
     for time in times:
-        if time - lane[0] <= trusted_step:
-            lane[0], lane[1] = max(lane[0], time), 0
-        else:
-            lane[2] = min(lane[2], time) if lane[1] else time
-            lane[1] += 1
-            if lane[1] >= WITNESSES:
-                lane[0], lane[1] = lane[2], 0
+        if time - clock <= trusted_step:
+            clock, count = max(clock, time), 0
+            continue
+        ahead[count] = time
+        count += 1
+        if count == WITNESSES:
+            clock, count = ahead.min(), 0
+            for witness in ahead:
+                if witness - clock <= trusted_step:
+                    clock = max(clock, witness)
+                else:
+                    ahead[count] = witness
+                    count += 1
+    after = np.full(count + 1, clock)
+    for at in range(count):
+        after[at + 1] = ahead[at]
+    return after
 
 
 @dataclass
@@ -52,9 +65,8 @@ class SensorClock:
 
     def hear(self, lane: int, times: np.ndarray, trusted_step: int) -> None:
         """Move the lane's clock on with its flows' times, in their order of arrival."""
-        state = np.array(self.lanes.get(str(lane), [NEVER - trusted_step - 1, 0, 0]), np.int64)
-        _advance(state, np.array(times, np.int64), trusted_step)
-        self.lanes[str(lane)] = state.tolist()
+        before = np.array(self.lanes.get(str(lane), [NEVER - trusted_step - 1]), np.int64)
+        self.lanes[str(lane)] = _advance(before, np.array(times, np.int64), trusted_step).tolist()
 
     def time(self, active: Collection[str]) -> int:
         """Return the clock of the slowest active lane or, if all are idle, of the fastest."""

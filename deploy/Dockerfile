@@ -1,0 +1,23 @@
+# Build from the root of the checkout: docker build -f deploy/Dockerfile -t cybercscope-flink .
+
+FROM maven:3.9-eclipse-temurin-17 AS connector
+RUN mvn -q -B dependency:copy -Dartifact=org.apache.flink:flink-sql-connector-kafka:5.0.0-2.2 -DoutputDirectory=/jars
+
+FROM flink:2.2.1-java17
+USER root
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends python3 python3-venv \
+    && rm -rf /var/lib/apt/lists/*
+COPY --from=connector /jars/ /opt/flink/lib/
+COPY pyproject.toml README.md LICENSE /src/
+COPY job /src/job
+COPY udfs /src/udfs
+COPY state /src/state
+RUN python3 -m venv /opt/venv \
+    && /opt/venv/bin/pip install --no-cache-dir /src \
+    && install -d -o flink -g flink /data /opt/numba-cache
+ENV PATH=/opt/venv/bin:$PATH \
+    NUMBA_CACHE_DIR=/opt/numba-cache \
+    OMP_NUM_THREADS=1 \
+    OPENBLAS_NUM_THREADS=1
+USER flink

@@ -1,0 +1,53 @@
+# For the Flink Kubernetes Operator. Set the image, the Kafka addresses, and a claim that many pods can write to.
+apiVersion: flink.apache.org/v1beta1
+kind: FlinkDeployment
+metadata:
+  name: cybercscope
+spec:
+  image: cybercscope-flink
+  flinkVersion: v2_2
+  serviceAccount: flink
+  flinkConfiguration:
+    taskmanager.numberOfTaskSlots: "2"
+    # Python workers live outside the JVM, in the pod's managed memory.
+    taskmanager.memory.managed.fraction: "0.5"
+    execution.checkpointing.dir: file:///data/checkpoints
+    execution.checkpointing.savepoint-dir: file:///data/savepoints
+    high-availability.type: kubernetes
+    high-availability.storageDir: file:///data/high-availability
+    metrics.reporter.prom.factory.class: org.apache.flink.metrics.prometheus.PrometheusReporterFactory
+  jobManager:
+    resource:
+      cpu: 1
+      memory: 2048m
+  taskManager:
+    resource:
+      cpu: 2
+      memory: 6144m
+  podTemplate:
+    spec:
+      securityContext:
+        fsGroup: 9999
+      containers:
+        - name: flink-main-container
+          volumeMounts:
+            - name: data
+              mountPath: /data
+      volumes:
+        - name: data
+          persistentVolumeClaim:
+            claimName: cybercscope-state
+  job:
+    jarURI: local:///opt/flink/opt/flink-python-2.2.1.jar
+    entryClass: org.apache.flink.client.python.PythonDriver
+    args:
+      - -pyclientexec
+      - /opt/venv/bin/python
+      - -pym
+      - job
+      - run
+      - kafka://kafka:9092/flows
+      - --out
+      - kafka://kafka:9092/results
+    parallelism: 2
+    upgradeMode: savepoint
