@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.accuracy import compare
 from benchmarks.streams import UNGRADED, read_stream
 from state.errors import UserError
-from udfs.reading.recognition import Flags
+from udfs.reading.flags import Flags
 
 WINDOW_SECONDS = {"cic-ids2017": 240, "cse-cic-ids2018": 30}
 

@@ -17,8 +17,8 @@ from udfs.method.options import Options
 from udfs.method.step import Verdict, step
 from udfs.method.window import Window
 from udfs.pieces import assemble, cut
+from udfs.reading.flags import Flags
 from udfs.reading.opening import read_chunks
-from udfs.reading.recognition import Flags
 
 UNGRADED = 10
 """The first windows are not graded. The baselines that need training get them."""
@@ -51,7 +51,7 @@ class Stream:
 def read_stream(path: Path, flags: Flags, seconds: float) -> Stream:
     """Read a file or folder, and take the labels out of its windows."""
     files = open_files([str(path)], flags)
-    format_ = files[0].reader.format
+    format_ = files[0].format
     labelled = Model(int(seconds * 1e6), tuple(format_.categorical), tuple(format_.continuous))
     pieces = sorted(piece for file in files for batch in file.read() for piece in cut(batch.flows, labelled))
     windows, kinds = [], []

@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from job.connector import fetch_connector
 from job.evaluate import evaluate
+from job.inspection import inspect
 from job.labels import Labels, read_labels
 from job.run import run
 from job.run_file import load_run
@@ -53,9 +54,15 @@ def make_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=help_, description=help_, allow_abbrev=False)
 
     running = command("run", "score flow records with the Flink job")
-    running.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders, or kafka://HOST:PORT/TOPIC")
+    running.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders, globs, or kafka://HOST:PORT/TOPIC")
     add_flags(running, GROUPS)
     running.set_defaults(act=lambda given: run(given.inputs, load_settings(given)))
+
+    inspecting = command("inspect", "show how files are read; starts no JVM")
+    inspecting.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or globs")
+    inspecting.add_argument("--json", action="store_true", help="print one JSON object")
+    add_flags(inspecting, [INPUT])
+    inspecting.set_defaults(act=lambda given: inspect(given.inputs, load_settings(given), as_json=given.json))
 
     grading = command("evaluate", "grade a run against labels")
     _add_label_flags(grading, required=True)

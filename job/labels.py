@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from job.inputs import open_files
 from job.settings import Settings
-from udfs.reading.recognition import Flags
+from udfs.reading.flags import Flags
 
 BENIGN = "benign"
 _BENIGN_WORDS = re.compile(r"^(0|false|)$|(?<![a-z])(benign|normal|background)(?![a-z])")
@@ -46,7 +46,7 @@ def is_benign(label: str, patterns: Sequence[str] | None = None) -> bool:
 def read_labels(inputs: Sequence[str], settings: Settings, label_field: str, benign: Sequence[str] | None) -> Labels:
     labels: Labels = defaultdict(WindowLabels)
     for file in open_files(inputs, settings.part(Flags, label_field=label_field)):
-        column = f"c{len(file.reader.format.categorical) - 1}"
+        column = f"c{len(file.format.categorical) - 1}"
         for batch in file.read():
             times = batch.flows["time"].to_numpy()
             flows = batch.flows.append_column("start", pa.array(times - times % settings.window))

@@ -2,12 +2,12 @@
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from job.connector import find_connector
-from job.inputs import open_files
+from job.inputs import Say, open_files
 from job.result_files import KINDS, result_files
 from job.run_file import save_run
 from job.saved_state import as_uri, find_resume
@@ -18,15 +18,14 @@ from state.errors import UserError
 from udfs.live.gate import Limits
 from udfs.live.pace import reachable
 from udfs.method.options import Options
+from udfs.reading.flags import Flags
 from udfs.reading.listing import list_files
 from udfs.reading.mapping import Format
-from udfs.reading.reader import InputFile
-from udfs.reading.recognition import Flags, declared_format, read_head, recognise
+from udfs.reading.matching import declared_format
+from udfs.reading.recognition import InputFile, read_head, recognise
 
 LARGE_FILE = 32 << 20
 """Bytes from which it pays to start several workers, and to share one file among them."""
-Say = Callable[[str], None]
-"""Tells the user something."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,10 @@ def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
         for path in list_files(inputs):
             try:
                 if head := read_head(path, growing=True):
-                    return recognise(head, flags).format
+                    reader = recognise(head, flags)
+                    for note in reader.notes:
+                        say(f"note: {note}")
+                    return reader.format
             except UserError as error:
                 errors.append(error)
         if errors:
@@ -125,7 +127,7 @@ def _source(inputs: Sequence[str], settings: Settings, say: Say) -> list[InputFi
         return Followed(tuple(str(Path(name).absolute()) for name in inputs), format_)
     if settings.resume:
         raise UserError("--resume is for Kafka and --follow: a run over finite files saves no state")
-    return open_files(inputs, settings.part(Flags))
+    return open_files(inputs, settings.part(Flags), say)
 
 
 def _check_out(out: Path, inputs: Sequence[str], *, may_hold_results: bool, follow: bool) -> None:

@@ -11,8 +11,10 @@ from job.plan import Plan, make_plan
 from job.result_files import KINDS, read_results
 from job.settings import Settings
 from job.supervisor import LOG_NAME, Outcome, explain_failure, supervise
-from job.terminal import Progress, summary
+from job.terminal import Progress, rejects_by_reason, summary
 from state.errors import UserError
+from udfs.method.options import THIN
+from udfs.method.sentence import printable
 
 
 def _run_under_flink(inputs: Sequence[str], settings: Settings) -> None:
@@ -34,6 +36,7 @@ def _count_results(out: Path) -> Counter[str]:
     regimes = set()
     for score in read_results(out, "scores"):
         tallies.update(flows=score["flows"], windows=1, alerts=score["alert"])
+        tallies.update(thin_windows=score["flows"] < THIN, warming_windows=score["warming_up"])
         regimes.add((score["sensor"], score["regime"]))
     return tallies + Counter(regimes=len(regimes))
 
@@ -52,6 +55,21 @@ def _how_to_resume(plan: Plan, outcome: Outcome) -> str:
     if plan.is_live:
         return "Stopped with no savepoint. To go on from the last checkpoint, run the same command with --resume latest"
     return "Stopped. A run over finite files saves no state: run the same command to start it again."
+
+
+def _check_mostly_read(plan: Plan, tallies: Counter[str]) -> None:
+    reasons = rejects_by_reason(tallies)
+    rejected = sum(reasons.values())
+    if rejected > tallies["flows"]:
+        reason = max(reasons, key=lambda own: reasons[own])
+        rejects = read_results(plan.out, "rejects") if isinstance(plan.out, Path) else iter(())
+        example = next(
+            (f", such as {own['origin']}: {own['detail']}" for own in rejects if own["reason"] == reason), ""
+        )
+        records = rejected + tallies["flows"]
+        raise UserError(printable(f"{rejected:,} of {records:,} records were rejected, most as {reason}{example}"))
+    if not tallies["flows"]:
+        raise UserError("the input holds no flows")
 
 
 def run(inputs: Sequence[str], settings: Settings) -> None:
@@ -79,3 +97,6 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
         print(*summary(tallies) if tallies else [], f"Results are in {_where(plan)}", sep="\n")
     if outcome.stopped:
         print(_how_to_resume(plan, outcome))
+    elif tallies or (isinstance(plan.out, Path) and not plan.is_endless):
+        _check_mostly_read(plan, tallies)
+        progress.warn(tallies, ended=True)

@@ -11,10 +11,12 @@ from typing import Any
 from job import setting_values as values
 from state.errors import UserError
 from udfs.method.options import Options
+from udfs.reading.flags import SECONDS
 from udfs.reading.formats import FORMATS
+from udfs.reading.matching import GENERIC
 
 INPUT, METHOD, RUNNING, LIVE, KAFKA = GROUPS = "input", "method", "running", "live streams", "Kafka"
-_FORMAT_NAMES = ("auto", *dict.fromkeys(known.name for known in FORMATS), "csv", "json")
+_FORMAT_NAMES = ("auto", *dict.fromkeys(known.name for known in FORMATS), *GENERIC)
 
 
 def _setting(group: str, parse: values.Parser, default: Any, metavar: str, help_: str) -> Any:
@@ -26,13 +28,29 @@ def _setting(group: str, parse: values.Parser, default: Any, metavar: str, help_
 class Settings:
     """Durations are in microseconds."""
 
-    format: str = _setting(INPUT, values.choice(*_FORMAT_NAMES), "auto", "NAME", "the format of the input")
+    format: str = _setting(INPUT, values.choice(*_FORMAT_NAMES), "auto", "NAME", f"one of {', '.join(_FORMAT_NAMES)}")
     time_field: str | None = _setting(INPUT, values.text, None, "F", "the field that holds the event time")
     key_field: str | None = _setting(INPUT, values.text, None, "F", "the field that names the sensor")
     categorical: tuple[str, ...] | None = _setting(INPUT, values.names, None, "A,B", "the categorical attributes")
     continuous: tuple[str, ...] | None = _setting(INPUT, values.names, None, "C,D", "the continuous attributes")
+    source_field: str | None = _setting(INPUT, values.text, None, "F", "the source address, for explanations")
+    destination_field: str | None = _setting(INPUT, values.text, None, "F", "the destination address, for explanations")
     header: tuple[str, ...] | None = _setting(INPUT, values.names, None, "A,B", "the columns of CSV that has no header")
     timezone: str = _setting(INPUT, values.zone, "UTC", "ZONE", "the zone of times that name none")
+    date_order: str = _setting(
+        INPUT, values.choice("auto", "dmy", "mdy"), "auto", "ORDER", "dmy or mdy, for 01/02/2024"
+    )
+    clock: str = _setting(
+        INPUT,
+        values.choice("auto", "24h", "office"),
+        "auto",
+        "KIND",
+        "24h takes hours as written; office reads 12 to 7 as afternoon",
+    )
+    decimal: str = _setting(INPUT, values.choice("auto", "point", "comma"), "auto", "MARK", "point or comma, for 1,234")
+    duration_unit: str = _setting(
+        INPUT, values.choice("auto", *SECONDS), "auto", "UNIT", "s, ms, us or ns, for a known format's durations"
+    )
 
     window: int = _setting(METHOD, values.duration("1ms", "366d"), "30s", "TIME", "the length of a window, τ")
     components: int = _setting(METHOD, values.whole(2, 512), 48, "K", "components in a regime")

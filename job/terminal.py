@@ -5,6 +5,7 @@ import time
 from collections import Counter
 
 from udfs.live.lateness import late_warning
+from udfs.method.options import THIN, WARM_UP
 from udfs.reading.batch import LATE
 
 _REJECTS = "rejects/"
@@ -23,13 +24,25 @@ def rejects_by_reason(tallies: Counter[str]) -> dict[str, int]:
     return {name.removeprefix(_REJECTS): number for name, number in named}
 
 
+def _warnings(tallies: Counter[str], ended: bool) -> dict[str, str | None]:
+    windows, flows = tallies["windows"], tallies["flows_read"]
+    warnings = {"late": late_warning(tallies[_REJECTS + LATE], flows)}
+    if 2 * tallies["thin_windows"] > windows and (ended or windows >= 200):
+        warnings["thin"] = f"most windows hold fewer than {THIN} flows, too few to mean much: try a longer --window"
+    if ended and windows and tallies["warming_windows"] == windows:
+        warnings["warming"] = f"a sensor's first {WARM_UP} windows never alert, and none had more than that"
+    if not ended and sum(rejects_by_reason(tallies).values()) > max(flows, 1000):
+        warnings["rejects"] = "most records are being rejected: the rejects say why"
+    return warnings
+
+
 class Progress:
     """One line that rewrites itself on a terminal; elsewhere, a line at ever longer intervals."""
 
     def __init__(self) -> None:
         self._started = self._shown = time.monotonic()
         self._terminal = sys.stderr.isatty()
-        self._every, self._warned = 10.0, False
+        self._every, self._warned = 10.0, set[str]()
 
     def say(self, note: str) -> None:
         self.clear()
@@ -49,9 +62,14 @@ class Progress:
         elif now - self._shown >= self._every:
             self._shown, self._every = now, min(self._every * 1.25, 600)
             print(line, file=sys.stderr, flush=True)
-        if not self._warned and (warning := late_warning(tallies[_REJECTS + LATE], tallies["flows_read"])):
-            self._warned = True
-            self.say(f"warning: {warning}")
+        self.warn(tallies)
+
+    def warn(self, tallies: Counter[str], *, ended: bool = False) -> None:
+        """Give each warning once."""
+        for kind, warning in _warnings(tallies, ended).items():
+            if warning and kind not in self._warned:
+                self._warned.add(kind)
+                self.say(f"warning: {warning}")
 
     def clear(self) -> None:
         if self._terminal:

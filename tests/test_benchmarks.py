@@ -4,7 +4,7 @@ from benchmarks.baselines import BASELINES
 from benchmarks.streams import read_stream
 from job.synthetic import write_csv
 from tests.helpers import traffic
-from udfs.reading.recognition import Flags
+from udfs.reading.flags import Flags
 
 
 @pytest.mark.parametrize("name", BASELINES)

@@ -31,7 +31,7 @@ class Tally:
             metric, _, reason = name.partition("/")
             group = self._metrics.add_group("reason", reason.replace(" ", "_")) if reason else self._metrics
             self._counters[name] = group.counter(metric)
-        self._counters[name].inc(amount)
+        self._counters[name].inc(int(amount))
         self._counts[name] += amount
         self._dirty = True
 

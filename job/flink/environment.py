@@ -13,7 +13,8 @@ from job.flink.kafka_source import kafka_source
 from job.flink.pipeline import build
 from job.flink.sinks import file_sink, kafka_sink
 from job.flink.sources import file_source, followed_source
-from job.plan import Followed, Plan, Say
+from job.inputs import Say
+from job.plan import Followed, Plan
 from job.topics import Topic
 
 JOB_NAME = "cybercscope"

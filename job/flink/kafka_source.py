@@ -11,7 +11,8 @@ from pyflink.table.udf import udf
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.sources import Source, gated
 from job.flink.tables import describe, tables
-from job.plan import Plan, Say
+from job.inputs import Say
+from job.plan import Plan
 from job.setting_values import epoch_milliseconds
 from job.topics import Topic
 from state.errors import UserError
@@ -19,11 +20,15 @@ from udfs.live.messages import join_messages
 from udfs.operators.read_topic import ReadBundles, bundle
 from udfs.operators.streams import PARCEL
 from udfs.reading.blocks import Block
+from udfs.reading.conventions import Conventions
 from udfs.reading.delimited import Delimited
+from udfs.reading.flags import Flags
 from udfs.reading.json_lines import JsonLines
+from udfs.reading.matching import declared_format
 from udfs.reading.reader import Reader
-from udfs.reading.recognition import Flags, declared_format, recognise
-from udfs.reading.times import TimeStyle
+from udfs.reading.recognition import recognise
+
+_ONLY_CSV = ("csv", "cicflowmeter", "argus", "aws-vpc")
 
 
 def _reader(topic: Topic, messages: list[bytes], flags: Flags) -> Reader | None:
@@ -36,8 +41,8 @@ def _reader(topic: Topic, messages: list[bytes], flags: Flags) -> Reader | None:
             raise UserError(str(error) + ("" if is_json else "; CSV messages with no header need --header")) from None
         syntax = replace(reader.syntax, fixed=True) if isinstance(reader.syntax, Delimited) else reader.syntax
         return replace(reader, syntax=syntax, preamble=0)
-    declared = declared_format(flags) if flags.format not in ("csv", "cicflowmeter") else None
-    return Reader(JsonLines(), declared, TimeStyle(flags.timezone)) if declared else None
+    declared = declared_format(flags) if flags.format not in _ONLY_CSV else None
+    return Reader(JsonLines(), declared, Conventions(flags.timezone)) if declared else None
 
 
 def _start_options(offsets: str) -> dict[str, str]:
@@ -79,6 +84,8 @@ def kafka_source(env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say:
         ends, messages = client.look()
         reader = _reader(topic, messages, flags)
 
+    for note in reader.notes:
+        say(f"note: {note}")
     options = {
         "topic": topic.name,
         "format": "raw",

@@ -18,9 +18,9 @@ from udfs.operators.gate_flows import GateFlows
 from udfs.operators.read_files import ReadFiles, Share
 from udfs.operators.streams import PARCEL, PIECE, REJECTS
 from udfs.operators.windows import PieceWindows, SensorWindows
+from udfs.reading.flags import Flags
 from udfs.reading.mapping import Format
-from udfs.reading.reader import InputFile
-from udfs.reading.recognition import Flags
+from udfs.reading.recognition import InputFile
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def _tasks(files: list[InputFile], parallelism: int) -> list[list[Share]]:
 
 def file_source(env: StreamExecutionEnvironment, plan: Plan, files: list[InputFile]) -> Source:
     """Read finite files. The only watermark is the one at their end, so no row is late, whatever the order."""
-    tasks, format_ = _tasks(files, env.get_parallelism()), files[0].reader.format
+    tasks, format_ = _tasks(files, env.get_parallelism()), files[0].format
     numbers = NumberSequenceSource(0, len(tasks) - 1)
     pieces = (
         env.from_source(numbers, WatermarkStrategy.no_watermarks(), "tasks", Types.LONG())

@@ -24,7 +24,8 @@ def test_the_job_gives_what_the_method_gives(tmp_path):
     assert len(expected["switches"]) >= 5
     assert results_in(tmp_path / "my results #1: 100%") == expected
     assert f"{sum(map(len, SENSORS.values())):,} flows in {len(expected['scores'])} windows" in done.stdout
-    assert all(line.startswith("[") for line in done.stderr.splitlines())
+    (warning,) = [line for line in done.stderr.splitlines() if not line.startswith("[")]
+    assert "most windows hold fewer than 10 flows" in warning
 
 
 def test_shuffled_files_with_bad_rows_give_the_same_in_parallel(tmp_path):
@@ -43,3 +44,14 @@ def test_shuffled_files_with_bad_rows_give_the_same_in_parallel(tmp_path):
     assert [reject["reason"] for reject in rejects] == ["malformed", "bad time"]
     assert rejects[0]["origin"].endswith(f"2.csv.gz:{len(flows) - 50_000 + 2}")
     assert "2 rejects (1 bad time, 1 malformed), 2 skipped lines" in done.stdout
+
+
+def test_a_run_that_rejects_most_rows_ends_with_the_reason(tmp_path):
+    (tmp_path / "flows.csv").write_text("time,port\n1,80\nnoon,80\ndusk,80\n")
+    done = cybercscope(
+        "run", "flows.csv", "--out", "out", "--time-field", "time", "--categorical", "port", cwd=tmp_path
+    )
+    assert "2 of 3 records were rejected, most as bad time, such as" in done.stderr
+    assert "flows.csv:3: time is 'noon'" in done.stderr
+    assert done.returncode == 2
+    assert len(list(read_results(tmp_path / "out", "rejects"))) == 2

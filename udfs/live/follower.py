@@ -13,12 +13,14 @@ from state.errors import UserError
 from udfs.reading.batch import MALFORMED, Batch, Reject
 from udfs.reading.blocks import Block, split_blocks
 from udfs.reading.delimited import Delimited
+from udfs.reading.flags import Flags
 from udfs.reading.listing import list_files
 from udfs.reading.mapping import Format
+from udfs.reading.matching import GENERIC, check_alike
 from udfs.reading.opening import read_chunks
-from udfs.reading.times import LAST_TIME
 from udfs.reading.reader import Reader
-from udfs.reading.recognition import Flags, check_alike, read_head, recognise
+from udfs.reading.recognition import read_head, recognise
+from udfs.reading.times import LAST_TIME
 
 SETTLED = 60.0
 """Seconds without a change after which a file's unfinished last line is taken as it is."""
@@ -59,7 +61,8 @@ class Follower:
     """A file is known by its content up to its first record, so one that is renamed or compressed is not read twice."""
 
     def __init__(self, inputs: Sequence[str], flags: Flags, format_: Format) -> None:
-        self._inputs, self._flags, self._format = inputs, flags, format_
+        self._inputs, self._format = inputs, format_
+        self._flags = flags if format_.name in GENERIC else replace(flags, format=format_.name)
         self._files: dict[Path, _File] = {}
 
     def _identify(self, path: Path, stamp: tuple[int, int, bool]) -> _File:

@@ -8,6 +8,8 @@ TRUSTING = 10
 """Up to here, every window that stays in the base regime is learnt."""
 WARM_UP = 20
 """Up to here, no window alerts."""
+THIN = 10
+"""A window of fewer flows says little."""
 _MEMORY = 16
 """The half-life of regimes' lengths and of the score's history, in multiples of the patience."""
 

@@ -85,10 +85,17 @@ def _usually(flows: float) -> str:
 
 def sentence(group: dict[str, Any], flows: int, usual_flows: float) -> str:
     """Tell of the group, and of the window's volume if the group is only a small part of its change."""
-    kinds = "".join(_category(name, values) for name, values in group["categorical"].items())
+    categories, protocol = dict(group["categorical"]), ""
+    if "protocol" in categories:
+        top = categories.pop("protocol")["top"]
+        if top and top[0]["share"] > 0.5:
+            protocol = f"protocol-{top[0]['value']} " if top[0]["value"].isdigit() else f"{top[0]['value'].upper()} "
+    if protocol.startswith("ICMP"):  # Sensors put its type or code where the port goes.
+        categories.pop("port", None)
+    kinds = "".join(_category(name, values) for name, values in categories.items())
     text = (
-        f"{group['flows']:,} flow{'s' * (group['flows'] != 1)}{kinds}{_addresses(group)}{_sizes(group['continuous'])}; "
-        f"normally {_usually(group['normal_flows'])}"
+        f"{group['flows']:,} {protocol}flow{'s' * (group['flows'] != 1)}{kinds}{_addresses(group)}"
+        f"{_sizes(group['continuous'])}; normally {_usually(group['normal_flows'])}"
     )
     rest, usual_rest = flows - group["flows"], usual_flows - group["normal_flows"]
     if abs(rest - usual_rest) > max(abs(group["flows"] - group["normal_flows"]), usual_flows / 2):

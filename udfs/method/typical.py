@@ -1,7 +1,6 @@
 """Typical values of a mixture of components, in the input's own units."""
 
 import numpy as np
-from scipy.special import gammainc
 
 from state.components import POSITIVES, SUM, SUM_LOG, ZEROS, Components
 from udfs.method.gamma import LOG_RANGE, coefficients
@@ -10,6 +9,8 @@ from udfs.method.gamma import LOG_RANGE, coefficients
 def medians(components: Components, scales: np.ndarray) -> np.ndarray:
     """Return each continuous attribute's median under the mixture; NaN where it has had no value."""
     if "medians" not in components.derived:
+        from scipy.special import gammainc  # It is slow to import, and most commands never need it.
+
         live = components.flows[:-1] > 0
         moments, terms = components.moments[live], coefficients(components.moments)[:-1][live].astype(np.float64)
         shape, rate = np.maximum(terms[..., SUM_LOG], 1e-3), -terms[..., SUM]

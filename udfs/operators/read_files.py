@@ -11,7 +11,7 @@ from pyflink.datastream import ProcessFunction
 from state.description import Model
 from udfs.operators.streams import Counting
 from udfs.pieces import cut
-from udfs.reading.reader import InputFile
+from udfs.reading.recognition import InputFile
 
 _GATHER_BYTES = 32 << 20
 

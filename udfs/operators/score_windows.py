@@ -9,7 +9,7 @@ from pyflink.datastream import ProcessWindowFunction, RuntimeContext
 
 from state.description import Model
 from state.keyed import DescriptionStore
-from udfs.method.options import WARM_UP, Options
+from udfs.method.options import THIN, WARM_UP, Options
 from udfs.method.step import step
 from udfs.operators.streams import SWITCHES, Counting
 from udfs.pieces import CLOSE, FORGET, assemble
@@ -44,6 +44,8 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             self.counters, (len(window), 1, after.next_id - before.next_id, int(verdict.alert), spent), strict=True
         ):
             self.tally.add(name, amount)
+        self.tally.add("thin_windows", len(window) < THIN)
+        self.tally.add("warming_windows", verdict.warming_up)
         yield to_json(score_record(sensor, window, self._model.window, verdict))
         if switch := switch_record(sensor, window, verdict):
             yield SWITCHES, to_json(switch)

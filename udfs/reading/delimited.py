@@ -1,6 +1,7 @@
 """Delimited text with a header: CSV and its relatives."""
 
 import csv
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -14,12 +15,22 @@ from udfs.reading.blocks import Block
 from udfs.reading.fields import Field, find
 from udfs.reading.values import ABSENT
 
-_QUOTE, _CR, _LF, _SPACE = b'"\r\n '
+_QUOTE, _CR, _SPACE = b'"\r '
+_NO_QUOTE = 0xFF
+"""A byte that UTF-8 never holds."""
+_LONGEST_QUOTED_LINES = 20
+_DATE_AND_TIME = (rb"(\d[-/]\d\d[-/]\d+) +(\d\d?:\d\d)", rb"\1T\2")
+_TIDYING = [
+    [],
+    [_DATE_AND_TIME, (rb" +(<?[-?|o]>?|who|<-|->) +", rb" \1 ")],
+    [_DATE_AND_TIME, (rb"(?m)^ +| +(?=\r?$)", b""), (rb"  +", b" ")],
+]
+"""Ways to make columns that blanks set apart regular: none, only Argus's padded arrow, and all runs of blanks."""
 _UNCLOSED = -1
 
 
 @kernel
-def _count_fields(data: np.ndarray, bounds: np.ndarray, delimiter: int) -> tuple[np.ndarray, np.ndarray]:
+def _count_fields(data: np.ndarray, bounds: np.ndarray, delimiter: int, quote: int) -> tuple[np.ndarray, np.ndarray]:
     """Return each line's fields, as Arrow's parser will count them, and how many of the last ones are empty."""
     fields, empty = np.empty(len(bounds) - 1, np.int64), np.zeros(len(bounds) - 1, np.int64)
     for row in range(len(fields)):
@@ -29,17 +40,17 @@ def _count_fields(data: np.ndarray, bounds: np.ndarray, delimiter: int) -> tuple
         count, special = np.int32(1), np.int32(0)
         for i in range(len(line)):
             count += np.int32(line[i] == delimiter)
-            special += np.int32((line[i] == _QUOTE) | (line[i] == _CR))
+            special += np.int32((line[i] == quote) | (line[i] == _CR))
         if special:
             count, quoted, may_open = np.int32(1), False, True
             for byte in line:
                 if quoted:
-                    quoted, may_open = byte != _QUOTE, True
+                    quoted, may_open = byte != quote, True
                 elif byte == _CR:
                     quoted = True
                     break
                 else:
-                    quoted, may_open = may_open and byte == _QUOTE, byte == delimiter
+                    quoted, may_open = may_open and byte == quote, byte == delimiter
                     count += np.int32(byte == delimiter)
             if quoted:
                 count = np.int32(_UNCLOSED)
@@ -59,13 +70,18 @@ def split_header(line: str, delimiter: str) -> tuple[str, ...]:
     ('time', 'Dst Port')
     """
     try:
-        cells = next(csv.reader([line.strip("\r\n")], delimiter=delimiter, skipinitialspace=True), [])
+        line = line.strip("\r\n\ufeff" + " " * (delimiter == " "))
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return ()
     names = [cell.strip(" \t\ufeff") for cell in cells]
     while names and not names[-1]:
         names.pop()
     return tuple(names)
+
+
+def _one_line(block: Block, first: int, last: int) -> bytes:
+    return b" ".join(block.data[block.bounds[first] : block.bounds[last + 1]].splitlines()) + b"\n"
 
 
 @dataclass(frozen=True)
@@ -76,35 +92,102 @@ class Delimited:
     names: tuple[str, ...]
     fixed: bool = False
     """Whether the columns cannot change. Records of a topic stand alone, so a header there cannot govern later ones."""
+    zeek: bool = False
+    """Whether a header starts with #fields, and nothing is quoted."""
+    tidying: int = 0
 
     def lacks(self, field: Field) -> bool:
         return find(field, self.names) is None
 
+    def _tidy(self, block: Block) -> Block:
+        data = block.data
+        for pattern, replacement in _TIDYING[self.tidying]:
+            data = re.sub(pattern, replacement, data)
+        return block if data is block.data else Block(data, block.name)
+
+    def _count(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Return each line's fields, and whether they fit the header. Empty fields past its end do no harm."""
+        fields, empty = _count_fields(
+            block.bytes_, block.bounds, ord(self.delimiter), _NO_QUOTE if self.zeek else _QUOTE
+        )
+        return fields, (fields >= len(self.names)) & (fields - empty <= len(self.names))
+
+    def tidied(self, head: Block) -> "Delimited":
+        """Return the syntax with the tidying under which most of these lines fit."""
+        if self.delimiter != " ":
+            return self
+        ways = (replace(self, tidying=way) for way in range(len(_TIDYING)))
+        return max(ways, key=lambda own: int(own._count(own._tidy(head))[1].sum()))
+
     def is_filler(self, text: str) -> bool:
         """Tell whether a line that is no flow is a comment or a blank row, and so no reject."""
-        content = text.strip(f' \t"\ufeff{self.delimiter}')
+        content = text.strip(f' \t"\ufeff\x1a{self.delimiter}')
         return not content or content.startswith("#")
+
+    def is_title(self, text: str) -> bool:
+        """Tell whether a line above the first header is too short to be a record."""
+        return self.delimiter == " " or 2 * sum(map(bool, split_header(text, self.delimiter))) <= max(
+            len(self.names), 4
+        )
+
+    def _header(self, line: str, time: Field) -> tuple[str, ...] | None:
+        if self.zeek:
+            marker, *names = split_header(line.strip(), self.delimiter) or [""]
+            return tuple(names) if marker == "#fields" else None
+        cells = split_header(line.lstrip("#"), self.delimiter)
+        is_header = find(time, cells) is not None and not any(cell.replace(".", "", 1).isdigit() for cell in cells)
+        return cells if is_header else None
+
+    def _header_rows(self, block: Block, time: Field) -> Iterator[int]:
+        """Yield the rows that may be headers. Every header names the time field, though perhaps in another case."""
+        name = "#fields" if self.zeek else self.names[find(time, self.names) or 0]
+        spellings = {name} if self.zeek else {name, name.lower(), name.upper(), name.title()}
+        rows = set()
+        for needle in (spelling.encode() for spelling in spellings):
+            at = 0
+            while (at := block.data.find(needle, at)) >= 0 and at < len(block.data):
+                row = int(np.searchsorted(block.bounds, at, "right")) - 1
+                at = int(block.bounds[row + 1])
+                rows.add(row)
+        yield from sorted(rows)
 
     def headers(self, block: Block, time: Field) -> Iterator[tuple[int, "Delimited"]]:
         """Yield the rows of the block that are headers, each with the syntax of the lines below it."""
-        column = find(time, self.names)
-        needle, at = self.names[column or 0].encode(), 0
-        while (at := block.data.find(needle, at)) >= 0:
-            row = int(np.searchsorted(block.bounds, at, "right")) - 1
-            at = int(block.bounds[row + 1])
-            names = split_header(block.line(row).decode(), self.delimiter)
-            is_header = needle.decode() in names and not any(name.replace(".", "", 1).isdigit() for name in names)
-            if is_header and (names == self.names or not self.fixed):
+        for row in self._header_rows(block, time):
+            names = self._header(block.line(row).decode(), time)
+            if names and (names == self.names or not self.fixed):
                 yield row, replace(self, names=names)
+
+    def _spread_records(self, block: Block, rows: np.ndarray, fields: np.ndarray, fits: np.ndarray) -> dict[int, int]:
+        """Find records with a line break inside quotes: the position of each one's first line, and of its last.
+
+        None of their lines may pass for a record, or a stray quote would swallow good ones.
+        """
+        spans, done = {}, -1
+        for first in np.flatnonzero(fields == _UNCLOSED).tolist():
+            for last in range(first + 1, min(first + _LONGEST_QUOTED_LINES, len(rows))):
+                if first <= done or (fits[last] and b'"' not in block.line(rows[last])):
+                    break
+                if self._count(Block(_one_line(block, rows[first], rows[last]), ""))[1][0]:
+                    spans[first] = done = last
+                    break
+        return spans
 
     def parse(self, block: Block, rows: np.ndarray, wanted: list[Field]) -> Iterator[Records]:
         """Take these rows apart. Rows with empty fields past the header's are parsed in groups of their own."""
-        fields, empty = (count[rows] for count in _count_fields(block.bytes_, block.bounds, ord(self.delimiter)))
+        block = self._tidy(block)
+        fields, fits = (own[rows] for own in self._count(block))
+        misfits = ~fits
+        if spans := self._spread_records(block, rows, fields, fits):
+            joined = Block(b"".join(_one_line(block, rows[first], rows[last]) for first, last in spans.items()), "")
+            for records in self.parse(joined, np.arange(len(joined)), wanted):
+                yield Records(rows[list(spans)][records.rows], records.columns)
+            for first, last in spans.items():
+                fits[first : last + 1] = misfits[first : last + 1] = False
         width = len(self.names)
-        fits = (fields >= width) & (fields - empty <= width)
         faults = [
             Fault(row, MALFORMED, "a quote is not closed" if count < 0 else f"{count} fields under {width} headings")
-            for row, count in zip(rows[~fits].tolist(), fields[~fits].tolist(), strict=True)
+            for row, count in zip(rows[misfits].tolist(), fields[misfits].tolist(), strict=True)
         ]
         yield Records(rows[:0], {}, faults)
         places = {field: place for field in wanted if (place := find(field, self.names)) is not None}
@@ -119,7 +202,7 @@ class Delimited:
         return pyarrow.csv.read_csv(
             pa.BufferReader(text),
             pyarrow.csv.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=self.delimiter),
+            pyarrow.csv.ParseOptions(delimiter=self.delimiter, quote_char=False if self.zeek else '"'),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 column_types=types,

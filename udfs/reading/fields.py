@@ -1,15 +1,15 @@
-"""The words in which a format is declared: which fields of a record give each part of a flow."""
+"""Fields of a record: finding them by name, and reading their values."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 
 from udfs.reading.batch import BAD_TIME, MALFORMED, Fault, Records
-from udfs.reading.times import NO_TIME, TimeStyle, to_times
+from udfs.reading.conventions import Conventions
+from udfs.reading.times import NO_TIME, to_times
 from udfs.reading.values import to_numbers
 
 Field = tuple[str, ...]
@@ -38,13 +38,27 @@ def find(field: Field, names: Sequence[str]) -> int | None:
 class Columns:
     """Typed access to records. A value that cannot be read is noted as a fault of its record."""
 
-    def __init__(self, records: Records, style: TimeStyle) -> None:
-        self._records, self._style = records, style
+    def __init__(self, records: Records, conventions: Conventions, first_line: int) -> None:
+        self._records, self._conventions, self._first_line = records, conventions, first_line
+        self._times: dict[Field, np.ndarray] = {}
+        self._numbers: dict[Field, np.ndarray] = {}
         self.faults: dict[int, Fault] = {}
         """By the record's position among the records."""
 
     def __len__(self) -> int:
-        return len(self._records.rows)
+        return len(self.rows)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self._records.rows
+
+    @property
+    def lines(self) -> np.ndarray:
+        return self.rows + self._first_line
+
+    def without(self, dropped: np.ndarray) -> "Columns":
+        columns = {field: column.filter(pa.array(~dropped)) for field, column in self._records.columns.items()}
+        return Columns(Records(self.rows[~dropped], columns), self._conventions, self._first_line)
 
     def raw(self, field: Field) -> pa.Array:
         column = self._records.columns.get(field)
@@ -57,46 +71,17 @@ class Columns:
             values = self.raw(field).take(positions).cast(pa.string()).to_pylist()
             for at, value in zip(positions.tolist(), values, strict=True):
                 detail = f"{field[0]} is {value[:40]!r}, not {expected}" if value else f"{field[0]} is missing"
-                self.faults.setdefault(at, Fault(int(self._records.rows[at]), reason, detail))
+                self.faults.setdefault(at, Fault(int(self.rows[at]), reason, detail))
 
     def numbers(self, field: Field) -> np.ndarray:
-        numbers, bad = to_numbers(self.raw(field))
-        self.blame(field, bad, MALFORMED, "a number")
-        return numbers
+        if field not in self._numbers:
+            self._numbers[field], bad = to_numbers(self.raw(field), decimal_comma=self._conventions.decimal_comma)
+            self.blame(field, bad, MALFORMED, "a number")
+        return self._numbers[field]
 
-    def times(self, field: Field) -> np.ndarray:
-        times = to_times(self.raw(field), self._style)
-        self.blame(field, times == NO_TIME, BAD_TIME, "a time from 1970 to 2199")
-        return times
-
-
-@dataclass(frozen=True)
-class Time:
-    """The event time, from one field."""
-
-    field: Field
-
-    @property
-    def fields(self) -> tuple[Field, ...]:
-        return (self.field,)
-
-    def read(self, columns: Columns) -> np.ndarray:
-        return columns.times(self.field)
-
-
-@dataclass(frozen=True)
-class Number:
-    """A continuous attribute, from one field."""
-
-    field: Field
-    unit: str = ""
-    """The unit after scaling: "s", "bytes" or "packets"; empty if it is not known."""
-    scale: float = 1.0
-
-    @property
-    def fields(self) -> tuple[Field, ...]:
-        return (self.field,)
-
-    def read(self, columns: Columns) -> np.ndarray:
-        numbers = columns.numbers(self.field)
-        return numbers if self.scale == 1 else numbers * self.scale
+    def times(self, field: Field, *, blame: bool = True) -> np.ndarray:
+        if field not in self._times:
+            self._times[field] = to_times(self.raw(field), self._conventions, self.lines)
+        if blame:
+            self.blame(field, self._times[field] == NO_TIME, BAD_TIME, "a time from 1970 to 2199")
+        return self._times[field]

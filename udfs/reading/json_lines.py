@@ -59,7 +59,7 @@ def _classify(data: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 
 def _load(line: bytes) -> dict[str, Any]:
     """Raise ValueError for anything but an object."""
-    record = json.loads(line.decode().lstrip("\ufeff"))
+    record = json.loads(line.decode().lstrip("\ufeff").rstrip(", \r\n"))
     if not isinstance(record, dict):
         raise ValueError("not an object")
     return record
@@ -175,6 +175,9 @@ class JsonLines:
 
     def is_filler(self, text: str) -> bool:
         return not text.strip(" \t\ufeff") or text.lstrip().startswith(("#", "//"))
+
+    def is_title(self, text: str) -> bool:
+        return False
 
     def headers(self, block: Block, time: Field) -> Iterator[tuple[int, "JsonLines"]]:
         return iter(())

@@ -1,5 +1,6 @@
 """The files that a list of inputs names."""
 
+import glob
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -15,10 +16,14 @@ def _paths(name: str, must_exist: bool) -> Iterator[Path]:
         yield path
     elif must_exist and path.exists():
         raise UserError(f"{name} is not a regular file: save it to one first")
+    elif matches := sorted(glob.glob(name, recursive=True)):
+        yield from (
+            file for match in matches if Path(match).is_file() or Path(match).is_dir() for file in _paths(match, False)
+        )
     elif must_exist:
         raise UserError(f"no such file or folder: {name}")
 
 
 def list_files(inputs: Sequence[str], *, must_exist: bool = True) -> list[Path]:
-    """Return the files, without hidden ones. One that is named twice is listed once."""
+    """Expand folders and globs, without hidden files. A file that is named twice is listed once."""
     return list({path.resolve(): path.absolute() for name in inputs for path in _paths(name, must_exist)}.values())

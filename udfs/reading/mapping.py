@@ -1,6 +1,7 @@
 """A format: how records become flows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +9,8 @@ import pyarrow.compute as pc
 
 from udfs.pieces import flow_schema
 from udfs.reading.batch import MALFORMED
-from udfs.reading.fields import Columns, Field, Number, Time
+from udfs.reading.fields import Columns, Field
+from udfs.reading.measures import Category, End, Measure, Part, Skip, Time
 from udfs.reading.values import to_categories, to_texts
 
 ONLY_SENSOR, UNNAMED_SENSOR = "default", "(none)"
@@ -17,34 +19,54 @@ MAX_SENSOR_NAME = 200
 
 @dataclass(frozen=True)
 class Format:
-    """A declaration. The flags replace any of its parts."""
+    """A declaration. The flags replace any of its parts. Declarations of one name are dialects, and may be mixed."""
 
     name: str
     marks: tuple[Field, ...]
     """The fields by which it is recognised."""
-    time: Time
-    categorical: dict[str, Field]
-    continuous: dict[str, Number]
-    source: Field = ()
-    destination: Field = ()
-    sensor: Field = ()
+    time: Time | End
+    categorical: dict[str, Category]
+    continuous: dict[str, Measure]
+    source: tuple[Field, ...] = ()
+    destination: tuple[Field, ...] = ()
+    """The first of these fields that has a value."""
     lateness: float = 120
     """Seconds by which a live stream's records may trail its newest."""
+    skip: tuple[Skip, ...] = ()
+    filler: str = ""
+    """A pattern for whole lines that are no records, such as a footer's."""
+    columns_vary: bool = False
+    """Whether users choose its columns. An attribute that a header lacks is then left out, with a note."""
+    bare_header: tuple[str, tuple[str, ...]] | None = None
+    """For files with no header: a pattern for their first line, and their columns."""
+    needs: bytes = b""
+    """A pattern that the input must hold somewhere."""
+    yields_to: str = ""
+    """A format that is read in its place if any other file has that one."""
+    twelve_hours: bool = False
+    """Whether its dates with the year last come with a 12-hour clock that may lack AM and PM."""
+    clues: tuple[Field, ...] = ()
+    duration_unit: Callable[[Columns], float | None] | None = field(default=None, repr=False)
+    """Tells from the clues how many seconds a unit of duration is, where a header does not."""
+    sensor: Field = ()
 
     @property
     def units(self) -> tuple[str, ...]:
         return tuple(measure.unit for measure in self.continuous.values())
 
     @property
+    def parts(self) -> list[Part]:
+        return [self.time, *self.categorical.values(), *self.continuous.values()]
+
+    @property
     def required(self) -> list[Field]:
         """The fields that a header must have."""
-        measures = [field for measure in self.continuous.values() for field in measure.fields]
-        return [field for field in [*self.time.fields, *self.categorical.values(), *measures, self.sensor] if field]
+        return [own for part in self.parts for own in part.fields] + [self.sensor] * bool(self.sensor)
 
     @property
     def wanted(self) -> list[Field]:
         """The fields to read."""
-        return [field for field in dict.fromkeys([*self.required, self.source, self.destination]) if field]
+        return list(dict.fromkeys([*self.required, *self.source, *self.destination, *(own.field for own in self.skip)]))
 
     def _sensors(self, columns: Columns) -> pa.Array:
         if not self.sensor:
@@ -56,16 +78,25 @@ class Format:
         )
         return names if lengths.all() else pc.if_else(lengths == 0, UNNAMED_SENSOR, names)
 
+    def flows_only(self, columns: Columns) -> Columns:
+        """Leave out the records that are to be skipped."""
+        skipped = np.zeros(len(columns), bool)
+        for rule in self.skip:
+            skipped |= rule.marks(columns)
+        return columns.without(skipped) if skipped.any() else columns
+
     def read(self, columns: Columns) -> tuple[pa.Table, np.ndarray]:
-        """Return the flows, and the position of each among the records. Faults are left in `columns`."""
-        arrays = [
-            self.time.read(columns),
-            to_texts(columns.raw(self.source)),
-            to_texts(columns.raw(self.destination)),
-            *(to_categories(columns.raw(field)) for field in self.categorical.values()),
-            *(measure.read(columns) for measure in self.continuous.values()),
-            self._sensors(columns),
-        ]
+        """Return the flows, and the row of each in its block. Faults are left in `columns`."""
+
+        def address(fields: tuple[Field, ...]) -> pa.Array:
+            return to_texts(pc.coalesce(*(columns.raw(own).cast(pa.string()) for own in fields or [()])))
+
+        time, *attributes = (
+            part.read(columns) for part in (self.time, *self.categorical.values(), *self.continuous.values())
+        )
+        arrays = [time, address(self.source), address(self.destination), *attributes, self._sensors(columns)]
         flows = pa.Table.from_arrays(arrays, schema=flow_schema(len(self.categorical), len(self.continuous)))
+        if not columns.faults:
+            return flows, columns.rows
         kept = np.delete(np.arange(len(flows)), list(columns.faults))
-        return (flows if len(kept) == len(flows) else flows.take(kept)), kept
+        return flows.take(kept), columns.rows[kept]

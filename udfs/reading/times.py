@@ -1,30 +1,69 @@
 """Columns of times, in the spellings that sensors and spreadsheets use."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from udfs.reading.values import to_numbers, trimmed
+from udfs.reading.conventions import Conventions
+from udfs.reading.values import as_mask, to_numbers, trimmed
 
 NO_TIME = -1
 LAST_TIME = 7_258_118_400_000_000
 """The year 2200, in microseconds. A time from then on, or before 1970, is a bad time."""
 
-_CLOCK = (
-    r"(?:(?:T|,?\s+|[_:])(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
-    r"\s*(?P<half>[AP]\.?M\.?)?)?\s*(?P<zone>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<east>\d\d):?(?P<east_minute>\d\d)?)?$"
+_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+_MONTH = f"((?:{'|'.join(_MONTHS)}))[A-Z]*\\.?"
+_REWRITES = [
+    (r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,?\s+", ""),
+    (rf"^{_MONTH}\s+(\d\d?)\s+(\d\d:\S+)(\s+UTC)?\s+(\d{{4}})$", r"\2/\1/\5 \3\4"),
+    (rf"^{_MONTH}[\s-]+(\d\d?)(?:ST|ND|RD|TH)?,?[\s-]+(\d{{4}})(?:\s+(?:AT|@))?", r"\2/\1/\3"),
+    (rf"^(\d\d?)(?:ST|ND|RD|TH|\.)?[\s/-]*{_MONTH},?[\s/-]*(\d{{2,4}})", r"\1/\2/\3"),
+    (r"^(\d{4})(\d\d)(\d\d)[T _-](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
+]
+"""Dates with a weekday, a month's name or no separators, to the one form that `_TIME` takes."""
+_TIME = (
+    rf"^(?P<a>\d{{1,4}})[-/.] ?(?P<b>\d{{1,2}}|{'|'.join(_MONTHS)})[-/.] ?(?P<c>\d{{1,4}})\.?"
+    r"(?:(?:T|,?\s+|[_:-])(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r"[\s\x{a0}\x{202f}]*(?P<half>[AP]\.?M\.?)?)?"
+    r"\s*(?P<zone>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<east>\d\d):?(?P<east_minute>\d\d)?)?$"
 )
-_NUMERIC_DATE = r"^(?P<a>\d{1,4})[-/.](?P<b>\d{1,2})[-/.](?P<c>\d{1,4})"
+_OFFICE_MORNING = 8
 
 
 @dataclass(frozen=True)
-class TimeStyle:
-    """What a file's times leave unsaid."""
+class Spelled:
+    """The parts of times as they are written; -1 where a number is not given. The date is `a`, `b` and `c`."""
 
-    zone: str = "UTC"
-    day_first: bool = True
+    a: np.ndarray
+    b: np.ndarray
+    c: np.ndarray
+    hour: np.ndarray
+    minute: np.ndarray
+    second: np.ndarray
+    fraction: np.ndarray
+    east: np.ndarray
+    """The zone's minutes east of Greenwich."""
+    named_month: np.ndarray
+    am: np.ndarray
+    pm: np.ndarray
+    zoned: np.ndarray
+
+    @property
+    def year_first(self) -> np.ndarray:
+        return self.a > 31
+
+    @staticmethod
+    def days(a: np.ndarray, b: np.ndarray, c: np.ndarray, day_first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the days since the epoch, and whether each date exists."""
+        year, month = np.where(a > 31, a, c), np.where((a > 31) | day_first, b, a)
+        year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
+        months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+        days = months.astype("M8[D]") + (np.where(a > 31, c, np.where(day_first, a, b)) - 1)
+        exists = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months) & (year >= 1969) & (year < 2200)
+        return days.astype(np.int64), exists
 
 
 def from_epoch(numbers: np.ndarray) -> np.ndarray:
@@ -52,65 +91,85 @@ def _in_zone(wall: pa.Array, zone: str) -> np.ndarray:
     return wall.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
 
 
-def _split(texts: pa.Array) -> dict[str, np.ndarray]:
-    """Return the parts of each time as numbers, -1 where a part is not given."""
-    parts = pc.extract_regex(pc.utf8_upper(texts), _NUMERIC_DATE + _CLOCK)
-    fields = {field.name: column.fill_null("") for field, column in zip(parts.type, parts.flatten(), strict=True)}
-    fields["fraction"] = pc.utf8_slice_codeunits(pc.utf8_rpad(fields["fraction"], 6, "0"), 0, 6)
-    half, zone, sign = fields.pop("half"), fields.pop("zone"), fields.pop("sign")
-    out = {
-        name: pc.if_else(pc.equal(text, ""), "-1", text).cast(pa.int64()).to_numpy() for name, text in fields.items()
-    }
-    flags = {"am": pc.starts_with(half, "A"), "pm": pc.starts_with(half, "P"), "west": pc.equal(sign, "-")}
-    flags["zoned"] = pc.or_(pc.not_equal(zone, ""), pc.not_equal(sign, ""))
-    return out | {name: flag.to_numpy(zero_copy_only=False) for name, flag in flags.items()}
+def spell_out(texts: pa.Array) -> Spelled:
+    texts = pc.utf8_upper(texts)
+    parts = pc.extract_regex(texts, _TIME)
+    if (
+        parts.null_count > texts.null_count
+        and pc.any(pc.match_substring_regex(texts, r"[A-Z]{3}|^\d{8}[T _-]")).as_py()
+    ):
+        for pattern, replacement in _REWRITES:
+            texts = pc.replace_substring_regex(texts, pattern, replacement)
+        parts = pc.extract_regex(texts, _TIME)
+    text = {field.name: column.fill_null("") for field, column in zip(parts.type, parts.flatten(), strict=True)}
+    text["fraction"] = pc.utf8_slice_codeunits(pc.utf8_rpad(text["fraction"], 6, "0"), 0, 6)
+    month = pc.index_in(text["b"], pa.array(_MONTHS))
+    text["b"] = pc.coalesce(pc.add(month, 1).cast(pa.string()), text["b"])
+
+    def number(name: str) -> np.ndarray:
+        return pc.if_else(pc.equal(text[name], ""), "-1", text[name]).cast(pa.int64()).to_numpy()
+
+    def starts(name: str, letter: str) -> np.ndarray:
+        return as_mask(pc.starts_with(text[name], letter))
+
+    east = (np.maximum(number("east"), 0) * 60 + np.maximum(number("east_minute"), 0)) * np.where(
+        starts("sign", "-"), -1, 1
+    )
+    zoned = as_mask(pc.not_equal(text["zone"], "")) | (number("east") >= 0)
+    a, b, c, hour, minute, second, fraction = map(number, ("a", "b", "c", "hour", "minute", "second", "fraction"))
+    halves = starts("half", "A"), starts("half", "P")
+    return Spelled(a, b, c, hour, minute, second, fraction, east, as_mask(month.is_valid()), *halves, zoned)
 
 
-def _from_spellings(texts: pa.Array, style: TimeStyle) -> np.ndarray:
-    part = _split(texts)
-    a, b, c, hour = part["a"], part["b"], part["c"], np.maximum(part["hour"], 0)
-    year_first = a > 31
-    year = np.where(year_first, a, c)
-    year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-    month = np.where(year_first | style.day_first, b, a)
-    day = np.where(year_first, c, a if style.day_first else b)
-    twelve = part["am"] | part["pm"]
-    minute, second = np.maximum(part["minute"], 0), np.maximum(part["second"], 0)
-    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1)
-    valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months) & (year >= 1969) & (year < 2200)
-    valid &= (hour < np.where(twelve, 13, 24)) & (minute < 60) & (second <= 60)
-    hour = np.where(twelve, hour % 12 + 12 * part["pm"], hour)
-    wall = (days.astype(np.int64) * 86400 + hour * 3600 + minute * 60 + second) * 1_000_000 + part["fraction"]
-    wall = np.where(valid, wall, 0)
-    east = (np.maximum(part["east"], 0) * 60 + np.maximum(part["east_minute"], 0)) * 60_000_000
-    zoned = wall - np.where(part["west"], -east, east)
-    times = np.where(part["zoned"], zoned, _in_zone(pa.array(wall, pa.timestamp("us")), style.zone))
-    return np.where(valid, times, NO_TIME)
+def _is_afternoon(hours: np.ndarray, lines: np.ndarray, afternoons: tuple[tuple[int, int], ...]) -> np.ndarray:
+    """`hours` are 12 · day + hour mod 12."""
+    keys, starts = np.array([*afternoons, (2**62, 0)]).T
+    at = np.searchsorted(keys, hours)
+    return np.where(keys[at] == hours, lines >= starts[at], hours % 12 < _OFFICE_MORNING)
 
 
-def _from_texts(column: pa.Array, style: TimeStyle) -> np.ndarray:
-    try:
-        return from_epoch(column.cast(pa.float64()).to_numpy(zero_copy_only=False))
-    except pa.ArrowInvalid:
-        pass
-    for iso in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
-        try:
-            return _in_zone(column.cast(iso), style.zone)
-        except pa.ArrowInvalid:
-            pass
+def _from_spellings(texts: pa.Array, at: np.ndarray, conventions: Conventions, lines: np.ndarray) -> np.ndarray:
+    """Read the times texts[at]."""
+    own = Spelled(*(part[at] for part in vars(spell_out(texts)).values()))
+    days, valid = Spelled.days(own.a, own.b, own.c, own.named_month | conventions.day_first)
+    hour, twelve, afternoon = np.maximum(own.hour, 0), own.am | own.pm, own.pm
+    if conventions.afternoons is not None:
+        unmarked = ~twelve & (hour >= 1) & (hour <= 12)
+        twelve = twelve | unmarked
+        afternoon = afternoon | (unmarked & _is_afternoon(12 * days + hour % 12, lines, conventions.afternoons))
+    minute, second = np.maximum(own.minute, 0), np.maximum(own.second, 0)
+    valid &= (own.a >= 0) & (hour < np.where(twelve, 13, 24)) & (minute < 60) & (second <= 60)
+    hour = np.where(twelve, hour % 12 + 12 * afternoon, hour)
+    wall = np.where(valid, (days * 86400 + hour * 3600 + minute * 60 + second) * 1_000_000 + own.fraction, 0)
+    local = _in_zone(pa.array(wall, pa.timestamp("us")), conventions.zone)
+    return np.where(valid, np.where(own.zoned, wall - own.east * 60_000_000, local), NO_TIME)
+
+
+def _from_texts(column: pa.Array, conventions: Conventions, lines: np.ndarray) -> np.ndarray:
+    """Try the spellings that Arrow reads at speed, on a first value and then on all."""
+    types = [pa.float64()] * (not conventions.decimal_comma)
+    types += [pa.timestamp("us"), pa.timestamp("us", "UTC")] * (conventions.afternoons is None)
+    for type_ in types:
+        with contextlib.suppress(pa.ArrowInvalid):
+            column[:1].cast(type_)
+            return to_times(column.cast(type_), conventions, lines)
     encoded = column.fill_null("").dictionary_encode()
-    texts = trimmed(encoded.dictionary)
-    numbers, _ = to_numbers(texts)
-    times = np.where(np.isnan(numbers), _from_spellings(texts, style), from_epoch(numbers))
-    return times[encoded.indices.to_numpy()]
+    texts, at = trimmed(encoded.dictionary), encoded.indices.to_numpy()
+    numbers = to_numbers(texts, decimal_comma=conventions.decimal_comma)[0][at]
+    return np.where(np.isnan(numbers), _from_spellings(texts, at, conventions, lines), from_epoch(numbers))
 
 
-def to_times(column: pa.Array, style: TimeStyle) -> np.ndarray:
+def to_times(column: pa.Array, conventions: Conventions, lines: np.ndarray) -> np.ndarray:
     """Return microseconds since the epoch, and NO_TIME where there is no usable time.
 
-    >>> to_times(pa.array(["14/07/2017 02:40:00 AM", "2017-07-14T04:40:00+0200", "soon"]), TimeStyle()).tolist()
+    >>> texts = pa.array(["14/07/2017 02:40:00 AM", "2017-07-14T04:40:00+0200", "soon"])
+    >>> to_times(texts, Conventions(), np.arange(3)).tolist()
     [1500000000000000, 1500000000000000, -1]
     """
-    times = _from_texts(column, style) if pa.types.is_string(column.type) else from_epoch(to_numbers(column)[0])
+    if pa.types.is_string(column.type):
+        times = _from_texts(column, conventions, lines)
+    elif pa.types.is_timestamp(column.type):
+        times = _in_zone(column.cast(pa.timestamp("us", column.type.tz), safe=False), conventions.zone)
+    else:
+        times = from_epoch(to_numbers(column)[0])
     return np.where((times >= 0) & (times < LAST_TIME), times, NO_TIME)

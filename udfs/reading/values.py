@@ -1,5 +1,7 @@
 """Columns of text as numbers and as categories."""
 
+import contextlib
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -7,7 +9,19 @@ import pyarrow.compute as pc
 ABSENT = ["", "-", "(empty)", "null", "NULL", "None", "NA", "N/A", "n/a", "#N/A"]
 """What sensors and spreadsheets write where there is no value."""
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_NOT_FINITE = r"^[+-]?(?i:inf|infinity|nan|∞)$"
+EITHER_DECIMAL = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+"""A number whose one mark may stand between thousands, or before decimals."""
+
+
+def _only_decimal(mark: str, other: str) -> str:
+    """Return a pattern for numbers in which `mark` can only be the decimal mark."""
+    plain = rf"(\d*{mark}(\d{{1,2}}|\d{{4,}})|(0|\d{{4,}})?{mark}\d+)([eE][+-]?\d+)?|\d+{mark}\d+[eE][+-]?\d+"
+    return rf"^[+-]?({plain}|\d{{1,3}}({other}\d{{3}})+{mark}\d+|\d{{1,3}}({other}\d{{3}}){{2,}})$"
+
+
+COMMA_DECIMAL, POINT_DECIMAL = _only_decimal(",", r"\."), _only_decimal(r"\.", ",")
+_GROUPED_BY_BLANKS = "^[+-]?\\d{1,3}([ '\u00a0\u202f\u2019]\\d{3})+([.,]\\d+)?$"
+_NOT_FINITE = r"^[+-]?(?i:inf|infinity|nan|∞|#DIV/0!|#NUM!|#NAME\?)$"
 _PADDING = " \t\r\n\"'\u00a0\u202f\ufeff"
 
 
@@ -26,17 +40,33 @@ def _floats(column: pa.Array) -> np.ndarray:
     return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
-def to_numbers(column: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+def _plain_spelling(texts: pa.Array, decimal_comma: bool) -> pa.Array:
+    """Drop the marks between thousands, and make the decimal mark a point."""
+
+    def matches(pattern: str) -> pa.Array:
+        return pc.match_substring_regex(texts, pattern)
+
+    texts = pc.replace_substring(texts, "\u2212", "-")
+    texts = pc.if_else(matches(_GROUPED_BY_BLANKS), pc.replace_substring_regex(texts, r"[^\d.,+-]", ""), texts)
+    either, comma, point = matches(EITHER_DECIMAL), matches(COMMA_DECIMAL), matches(POINT_DECIMAL)
+    comma, point = (pc.or_(comma, either), point) if decimal_comma else (comma, pc.or_(point, either))
+    from_comma = pc.replace_substring(pc.replace_substring(texts, ".", ""), ",", ".")
+    return pc.if_else(comma, from_comma, pc.if_else(point, pc.replace_substring(texts, ",", ""), texts))
+
+
+def to_numbers(column: pa.Array, *, decimal_comma: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Return the numbers, NaN where there is none, and a mask of the texts that are no number.
 
-    >>> to_numbers(pa.array([" 5.3E7", "-", "many"]))
-    (array([53000000.,       nan,       nan]), array([False, False,  True]))
+    >>> numbers, bad = to_numbers(pa.array([" 5.3E7", "1,5", "1,234", "-", "many"]))
+    >>> numbers.tolist(), bad.tolist()
+    ([53000000.0, 1.5, 1234.0, nan, nan], [False, False, False, False, True])
     """
-    try:
-        return _floats(column), np.zeros(len(column), bool)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        pass
+    if not (decimal_comma and pa.types.is_string(column.type)):
+        with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return _floats(column), np.zeros(len(column), bool)
     texts = trimmed(column.cast(pa.string()))
+    if decimal_comma or not pc.all(pc.match_substring_regex(texts, NUMBER)).as_py():
+        texts = _plain_spelling(texts, decimal_comma)
     good = pc.match_substring_regex(texts, NUMBER)
     bad = pc.invert(pc.or_(good, pc.match_substring_regex(texts, _NOT_FINITE)))
     return _floats(pc.if_else(good, texts, None)), as_mask(bad)
@@ -56,6 +86,8 @@ def to_categories(column: pa.Array) -> pa.StringArray:
         values = pc.coalesce(integers.cast(pa.string()), values.cast(pa.string()))
     names = trimmed(values.cast(pa.string()))
     names = pc.replace_substring_regex(names, r"^(\d+)[.,]0+$", r"\1")
+    grouped = pc.match_substring_regex(names, "^[1-9]\\d?[, '\u00a0\u202f]\\d{3}$")
+    names = pc.if_else(grouped, pc.replace_substring_regex(names, r"\D", ""), names)
     return names.take(encoded.indices).fill_null("")
 
 

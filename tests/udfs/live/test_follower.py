@@ -5,7 +5,8 @@ import os
 import pytest
 
 from udfs.live.follower import Follower, Read
-from udfs.reading.recognition import Flags, declared_format
+from udfs.reading.flags import Flags
+from udfs.reading.matching import declared_format
 from udfs.reading.times import LAST_TIME
 
 FLAGS = Flags(time_field="time", categorical=("port",))

@@ -11,7 +11,8 @@ from udfs.live.gate import Gate, Limits, Moment
 from udfs.live.messages import Messages, join_messages
 from udfs.live.parcels import GROUPS, from_bytes, make_parcels
 from udfs.pieces import CLOSE, FORGET, Piece, assemble
-from udfs.reading.recognition import Flags, recognise
+from udfs.reading.flags import Flags
+from udfs.reading.recognition import recognise
 
 MODEL = Model(10_000_000, ("port",), ())
 FLAGS = Flags(time_field="time", key_field="sensor", categorical=("port",), header=("time", "sensor", "port"))

@@ -2,7 +2,8 @@ from types import SimpleNamespace
 
 import pyarrow as pa
 
-from udfs.reading.recognition import Flags, recognise_file
+from udfs.reading.flags import Flags
+from udfs.reading.recognition import recognise_file
 
 FLAGS = {"time_field": "time", "categorical": ("port",), "continuous": ("bytes",)}
 
@@ -12,6 +13,8 @@ def read(folder, content, name="flows", **flags):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     file = recognise_file(path, Flags(**flags))
+    if file is None:
+        return None
     batches = list(file.read())
     flows = pa.concat_tables(batch.flows for batch in batches)
     return SimpleNamespace(

@@ -1,7 +1,14 @@
+import numpy as np
 import pyarrow as pa
 import pytest
 
-from udfs.reading.times import NO_TIME, TimeStyle, to_times
+from udfs.reading.conventions import Conventions
+from udfs.reading.times import NO_TIME, to_times
+
+
+def times_of(texts, zone="UTC"):
+    return to_times(pa.array(texts), Conventions(zone), np.arange(len(texts))).tolist()
+
 
 MOMENT = 1_500_043_200_250_000  # 2017-07-14 14:40:00.25 UTC
 
@@ -20,18 +27,25 @@ MOMENT = 1_500_043_200_250_000  # 2017-07-14 14:40:00.25 UTC
         "2017/07/14 14:40:00.250000",
         "14/7/2017 2:40:00.25 PM",
         "14.07.17 14:40:00,25",
+        "14-Jul-2017 14:40:00.25",
+        "Fri, 14 Jul 2017 14:40:00.25 GMT",
+        "July 14, 2017 2:40:00.25 p.m.",
+        "Jul 14, 2017 @ 14:40:00.250",
+        "Fri Jul 14 14:40:00.25 2017",
+        "20170714T144000.25Z",
+        "1500043200,25",
     ],
 )
 def test_spellings_alone_and_beside_a_bad_one(text):
-    assert to_times(pa.array([text]), TimeStyle()).tolist() == [MOMENT]
-    assert to_times(pa.array([text, "?", None]), TimeStyle()).tolist() == [MOMENT, NO_TIME, NO_TIME]
+    assert times_of([text]) == [MOMENT]
+    assert times_of([text, "?", None]) == [MOMENT, NO_TIME, NO_TIME]
 
 
 @pytest.mark.parametrize(
     "text", ["", "-5", "1e30", "NaN", "2017-02-30 10:00:00", "2017-07-14 25:00", "0000-00-00 00:00:00.000"]
 )
 def test_what_is_no_time(text):
-    assert to_times(pa.array([text]), TimeStyle()).tolist() == [NO_TIME]
+    assert times_of([text]) == [NO_TIME]
 
 
 @pytest.mark.parametrize("zone", ["Europe/Paris", "+02:00"])
@@ -39,4 +53,4 @@ def test_what_is_no_time(text):
     "text", ["2017-07-14 16:40:00.25", "14/07/2017 16:40:00.25", "2017-07-14 14:40:00.25Z", "1500043200.25"]
 )
 def test_the_zone_applies_only_to_times_that_name_none(text, zone):
-    assert to_times(pa.array([text]), TimeStyle(zone)).tolist() == [MOMENT]
+    assert times_of([text], zone) == [MOMENT]

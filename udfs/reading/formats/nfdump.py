@@ -1,0 +1,39 @@
+"""nfdump's CSV, before and from 1.7.5, and its JSON. Times are in the zone of the machine that ran nfdump."""
+
+from dataclasses import replace
+
+from udfs.reading.mapping import Format
+from udfs.reading.measures import Category, Elapsed, End, Number, ProtocolName, Time
+
+_START, _DURATION = ("firstSeen", "ts"), ("duration", "td")
+_FIRST, _LAST = ("first", "t_first"), ("last", "t_last", "lastSeen", "te")
+_PACKETS = ("in_packets", "ipkt", "packets")
+_COUNTS = {"bytes": Number(("in_bytes", "ibyt", "bytes"), "bytes"), "packets": Number(_PACKETS, "packets")}
+
+_NEW_CSV = Format(
+    name="nfdump",
+    marks=(("firstSeen",), _DURATION, _PACKETS),
+    time=End(_START, _DURATION),
+    categorical={"port": Category(("dst_port", "dp")), "protocol": ProtocolName(("proto", "pr"))},
+    continuous={"duration": Number(_DURATION, "s"), **_COUNTS},
+    source=(("srcAddr", "sa", "src4_addr"), ("src6_addr",)),
+    destination=(("dstAddr", "da", "dst4_addr"), ("dst6_addr",)),
+    # An exporter's idle time-out, and the 300 s for which nfcapd keeps a file open.
+    lateness=420,
+    filler=r"Summary|flows,bytes,packets,avg_bps,avg_pps,avg_bpp|\d+(,\d+){5}|No match(ing|ed) flows",
+    columns_vary=True,
+)
+
+FORMATS = [
+    _NEW_CSV,
+    replace(_NEW_CSV, marks=(("ts",), ("te",), ("td",), ("ipkt",)), time=Time(_LAST)),
+    *(
+        replace(
+            _NEW_CSV,
+            marks=(first, _LAST, _PACKETS),
+            time=Time(_LAST),
+            continuous={"duration": Elapsed(first, _LAST), **_COUNTS},
+        )
+        for first in (_FIRST, ("firstSeen",))
+    ),
+]

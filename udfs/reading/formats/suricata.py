@@ -1,0 +1,41 @@
+"""Suricata's EVE log. With both on, each flow is a flow event and two netflow events, so only one kind is read."""
+
+from dataclasses import replace
+
+from udfs.reading.mapping import Format
+from udfs.reading.measures import Category, Elapsed, Number, ProtocolName, Skip, Time
+
+_TYPE = ("event_type",)
+
+_FLOW = Format(
+    name="suricata",
+    marks=(_TYPE, ("timestamp",)),
+    time=Time(("flow.end",)),
+    categorical={"port": Category(("dest_port",)), "protocol": ProtocolName(("proto",))},
+    continuous={
+        "duration": Elapsed(("flow.start",), ("flow.end",)),
+        "fwd_bytes": Number(("flow.bytes_toserver",), "bytes"),
+        "bwd_bytes": Number(("flow.bytes_toclient",), "bytes"),
+        "fwd_packets": Number(("flow.pkts_toserver",), "packets"),
+        "bwd_packets": Number(("flow.pkts_toclient",), "packets"),
+    },
+    source=(("src_ip",),),
+    destination=(("dest_ip",),),
+    lateness=660,
+    skip=(Skip(_TYPE, "flow", unless=True),),
+)
+_NETFLOW = replace(
+    _FLOW,
+    name="suricata-netflow",
+    time=Time(("netflow.end",)),
+    continuous={
+        "duration": Elapsed(("netflow.start",), ("netflow.end",)),
+        "bytes": Number(("netflow.bytes",), "bytes"),
+        "packets": Number(("netflow.pkts",), "packets"),
+    },
+    skip=(Skip(_TYPE, "netflow", unless=True),),
+    needs=rb'"event_type"\s*:\s*"netflow"',
+    yields_to="suricata",
+)
+
+FORMATS = [replace(_FLOW, needs=rb'"event_type"\s*:\s*"flow"'), _NETFLOW, _FLOW]
