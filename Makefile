@@ -36,5 +36,7 @@ lint: $(READY)
 wheel-check: $(READY)
 	bash .ci/check-wheel
 
-bench: $(READY)
-	$(BIN)/python -m benchmarks.step
+bench: kafka
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.step
+	$(BIN)/python -m benchmarks.job
+	$(BIN)/python -m benchmarks.plot

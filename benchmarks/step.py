@@ -1,26 +1,120 @@
-"""The whole step with no JVM, on one core: K = 48, 1 + 6 attributes, 5,000 flows a window."""
+"""The whole step with no JVM, on one core, with the default settings: K = 48 and 1 + 6 attributes."""
 
 import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pkgutil import resolve_name
+from typing import Any
+from unittest import mock
 
 import numpy as np
+from numba import njit
 
-from benchmarks.traffic import model_for, windows_of
-from job.synthetic import START, ordinary
+from benchmarks import naive_sampler
+from benchmarks.tables import print_head, print_row, save_series
+from benchmarks.traffic import busy_traffic, model_for, windows_of
 from state.description import Description
 from udfs.method.options import Options
 from udfs.method.step import step
+from udfs.method.window import Window
+from udfs.simd import LANES, multiply_add, splat, total
+
+_MODEL = model_for()
+_STAGES = {
+    "order and encode the flows": "step.make_tensor",
+    "code every flow under the base and the candidate": "evidence.evaluate",
+    "priors and seeds": "decomposition._start",
+    "Gibbs sweeps": "decomposition.sample",
+    "score": "step.assess",
+    "choose the regime": "step.choose",
+    "explain": "step.explain",
+    "learn": "step.learn",
+}
+
+
+def _seconds_each(windows: list[Window], description: Description) -> tuple[np.ndarray, Description]:
+    seconds = []
+    for window in windows:
+        started = time.perf_counter()
+        description, _ = step(description, window, Options())
+        seconds.append(time.perf_counter() - started)
+    return np.array(seconds), description
+
+
+def _naive_rate(window: Window, flows: int = 500) -> float:
+    ports = np.unique(window.categories[0].to_pylist()[:flows], return_inverse=True)[1]
+    started = time.perf_counter()
+    naive_sampler.decompose(
+        ports, np.arange(flows) % 3, window.values.T[:flows] + 1e-9, _MODEL.components, Options.sweeps
+    )
+    return flows / (time.perf_counter() - started)
+
+
+@njit
+def _multiply_adds(turns: int, x: float) -> float:
+    """Eight independent chains, which is all that the processor can do."""
+    y = splat(x)
+    a, b, c, d, e, f, g, h = splat(1), splat(2), splat(3), splat(4), splat(5), splat(6), splat(7), splat(8)
+    for _ in range(turns):
+        a, b, c, d = multiply_add(a, y, y), multiply_add(b, y, y), multiply_add(c, y, y), multiply_add(d, y, y)
+        e, f, g, h = multiply_add(e, y, y), multiply_add(f, y, y), multiply_add(g, y, y), multiply_add(h, y, y)
+    return total(a + b + c + d + e + f + g + h)
+
+
+def _print_stages(windows: list[Window], description: Description) -> None:
+    spent: dict[str, float] = dict.fromkeys(_STAGES, 0.0)
+    work: Counter[str] = Counter()
+
+    def timed(stage: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        started = time.perf_counter()
+        result = function(*arguments)
+        spent[stage] += time.perf_counter() - started
+        if stage == "Gibbs sweeps":
+            work.update(sweeps=result, draws=result * len(arguments[0]))
+        return result
+
+    with ExitStack() as patches:
+        for stage, name in _STAGES.items():
+            target = f"udfs.method.{name}"
+            patches.enter_context(mock.patch(target, partial(timed, stage, resolve_name(target))))
+        whole = _seconds_each(windows, description)[0].sum()
+    print_head("stage", "share of the step")
+    for stage, seconds in (*spent.items(), ("the rest", whole - sum(spent.values()))):
+        print_row(stage, f"{seconds / whole:.0%}")
+
+    _multiply_adds(1, 0.5)
+    started = time.perf_counter()
+    _multiply_adds(10**8, 0.5)
+    # For each 16 components, a draw takes 4 multiply-adds an attribute, and 6 for the exponential.
+    least = (time.perf_counter() - started) / 8e8 * (4 * len(_MODEL.continuous) + 6) * _MODEL.components / LANES
+    draw = spent["Gibbs sweeps"] / work["draws"]
+    print(
+        f"\nA window takes {work['sweeps'] / len(windows):.1f} sweeps. A draw takes {draw * 1e9:.0f} ns, "
+        f"{draw / least:.1f} times the {least * 1e9:.0f} ns of its multiply-adds alone."
+    )
 
 
 def main() -> None:
-    model = model_for()
-    windows = list(windows_of(ordinary(START, 30 * 110, 5000 / 30, np.random.default_rng(0)), model))
-    description = Description.empty(model)
-    for window in windows[:10]:
-        description, _ = step(description, window, Options())
-    started = time.perf_counter()
-    for window in windows[10:]:
-        description, _ = step(description, window, Options())
-    print(f"{sum(map(len, windows[10:])) / (time.perf_counter() - started):,.0f} flows/s")
+    windows = list(windows_of(busy_traffic(2_200_000, 5000), _MODEL))
+    _, description = _seconds_each(windows[:40], Description.empty(_MODEL))
+    windows = windows[40:]
+    runs = [_seconds_each(windows, description)[0] for _ in range(3)]
+    seconds = sorted(runs, key=sum)[1]
+    rate, naive = sum(map(len, windows)) / seconds.sum(), _naive_rate(windows[0])
+    print_head("5,000 flows a window", "flows/s", "ratio")
+    print_row("the whole step", f"{rate:,.0f}", f"{rate / naive:,.0f}")
+    print_row("a naive collapsed sampler in NumPy, 10 sweeps", f"{naive:,.0f}", 1)
+    _print_stages(windows, description)
+
+    print_head("flows a window", "ms a window")
+    by_size = []
+    for size in (60, 500, 5000, 50_000, 1_000_000):
+        own = list(windows_of(busy_traffic(max(min(200 * size, 10**6), 3 * size), size), _MODEL))
+        by_size.append((size, float(np.median(_seconds_each(own, description)[0]))))
+        print_row(f"{size:,}", f"{by_size[-1][1] * 1e3:,.1f}")
+    save_series("windows", {"seconds": seconds.tolist(), "by_size": by_size})
 
 
 if __name__ == "__main__":

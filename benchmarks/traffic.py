@@ -1,11 +1,12 @@
 """Synthetic flows as the method takes them."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 import pyarrow as pa
 
-from job.synthetic import CONTINUOUS
+from job.synthetic import ATTACKS, CONTINUOUS, START, attack, ordinary
 from state.description import Model
 from udfs.method.window import Window
 from udfs.pieces import runs
@@ -13,6 +14,19 @@ from udfs.pieces import runs
 
 def model_for(seconds: int = 30, components: int = 48) -> Model:
     return Model(seconds * 10**6, ("port",), tuple(CONTINUOUS), components)
+
+
+def busy_traffic(flows: int, per_window: int, sensors: int = 1, seed: int = 0) -> pa.Table:
+    """Return about that many flows, in the order of time. In 2% of the windows an attack adds half as many again."""
+    random, tables = np.random.default_rng(seed), []
+    seconds, rate = 30 * max(round(flows / per_window / sensors), 1), per_window / 30
+    for sensor in range(sensors):
+        own = [ordinary(START, seconds, rate, random)]
+        for name, at in zip(cycle(ATTACKS), range(30 * 24, seconds, 30 * 100), strict=False):
+            own.append(attack(name, START + at, min(60, seconds - at), rate / 2, random))
+        table = pa.concat_tables(own)
+        tables.append(table.append_column("Sensor", pa.repeat(f"sensor-{sensor}", len(table))))
+    return pa.concat_tables(tables).sort_by("Timestamp")
 
 
 def windows_of(flows: pa.Table, model: Model) -> Iterator[Window]:

@@ -54,7 +54,7 @@ class Settings:
 
     window: int = _setting(METHOD, values.duration("1ms", "366d"), "30s", "TIME", "the length of a window, τ")
     components: int = _setting(METHOD, values.whole(2, 512), 48, "K", "components in a regime")
-    sweeps: int = _setting(METHOD, values.whole(1, 1000), Options.sweeps, "N", "Gibbs sweeps over a window")
+    sweeps: int = _setting(METHOD, values.whole(1, 1000), Options.sweeps, "N", "the most Gibbs sweeps over a window")
     seed: int = _setting(METHOD, values.whole(0, 2**63 - 1), 0, "N", "the seed of the sampler")
     false_alert_rate: float = _setting(
         METHOD, values.rate, Options.false_alert_rate, "P", "the share of ordinary windows that may alert"

@@ -21,7 +21,7 @@ def add_flows(components: Components, tensor: Tensor, component: np.ndarray) -> 
     for c, before in enumerate(components.tables):
         table, keys = admit(before, tensor, c, least=1), tensor.keys[c]
         rows, height = find_rows(table.keys, keys), len(table.counts)
-        counts = table.counts + count_pairs(rows, component, height, size).astype(np.float32)
+        counts = table.counts + count_pairs(rows, component, height, size)
         if table is not before:
             # Good-Turing: values met for the first time, and once, tell how often an unseen one will come.
             new = (find_rows(before.keys, keys) == len(before.keys)) & (rows < height - 1)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from state.components import Components, Table
+from udfs.compiled import kernel
 from udfs.method.likelihood import evaluate
-from udfs.method.sampler import sample, sum_moments
+from udfs.method.sampler import SETTLED, sample, sum_moments
 from udfs.method.seeding import plant_seeds
 from udfs.method.tensor import TICKS, Tensor
 from udfs.method.vocabulary import admit, find_rows, smoothing
@@ -31,10 +32,14 @@ class Candidate:
     """For each categorical attribute, float32[V + 1, K]: this window's flows per value and component."""
 
 
+@kernel
 def count_pairs(rows: np.ndarray, component: np.ndarray, height: int, components: int) -> np.ndarray:
-    """Count flows per row and component. A missing value (row = height) and the background are left out."""
-    cells = np.bincount(rows * (components + 1) + component, minlength=(height + 1) * (components + 1))
-    return cells.reshape(height + 1, components + 1)[:height, :components]
+    """Count flows per row and component, as float32. A missing value (row = height) and the background are left out."""
+    counts = np.zeros((height, components), np.float32)
+    for i in range(len(rows)):
+        if rows[i] < height and component[i] < components:
+            counts[rows[i], component[i]] += 1
+    return counts
 
 
 def _start(previous: Components, tensor: Tensor, random: np.ndarray) -> tuple[Components, np.ndarray]:
@@ -64,19 +69,17 @@ def decompose(previous: Components, tensor: Tensor, sweeps: int, random: np.ndar
 
     rows = np.empty((1 + len(tables), len(tensor)), np.int32)
     rows[0] = tensor.ticks
-    blocks = [np.tile((prior.flows[:size] + 1 / size) / (prior.flows[:size].sum() + 1), (TICKS, 1))]
+    blocks = [np.empty((TICKS, size), np.float32)]
+    blocks[0][:] = (prior.flows[:size] + 1 / size) / (prior.flows[:size].sum() + 1)
     for c, (table, own) in enumerate(zip(tables, table_rows, strict=True)):
-        height = len(table.counts)
-        rows[c + 1] = np.where(own < height, own + sum(map(len, blocks)), -1)
-        seen = table.counts.sum(axis=1) + np.bincount(own, minlength=height)[:height]
-        blocks.append(table.counts + smoothing(seen)[:, None])
+        rows[c + 1] = np.where(own < len(table.counts), own + sum(map(len, blocks)), -1)
+        blocks.append(table.counts + smoothing(table.counts, own).astype(np.float32)[:, None])
     totals = np.array([block.sum(axis=0) for block in blocks])
-    sample(tensor.moments, rows, prior.moments, np.concatenate(blocks), totals, component, sweeps, random)
+    sample(tensor.moments, rows, prior.moments, np.concatenate(blocks), totals, component, sweeps, SETTLED, random)
 
     tick_flows = count_pairs(tensor.ticks, component, TICKS, size + 1).astype(np.float64)
     value_flows = [
-        count_pairs(own, component, len(table.counts), size).astype(np.float32)
-        for table, own in zip(tables, table_rows, strict=True)
+        count_pairs(own, component, len(table.counts), size) for table, own in zip(tables, table_rows, strict=True)
     ]
     posterior = Components(
         prior.flows + tick_flows.sum(axis=0),

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from state.description import Description
 from udfs.method.evidence import Evidence
-from udfs.method.hashing import hash_texts
+from udfs.method.hashing import hash_texts, texts_at
 from udfs.method.score import usual_bits
 from udfs.method.sentence import sentence
 from udfs.method.typical import medians
@@ -44,11 +44,13 @@ def _top(texts: pa.StringArray | None, rows: np.ndarray) -> dict[str, Any]:
     """Return how many values these rows hold, and the most frequent ones."""
     if texts is None:
         return {"distinct": 0, "top": []}
-    own = texts.take(pa.array(rows))
-    keys, first, counts = np.unique(hash_texts(own), return_index=True, return_counts=True)
-    first, counts = first[keys > 0], counts[keys > 0]
+    keys = hash_texts(texts)[rows]
+    distinct, counts = np.unique(keys[keys > 0], return_counts=True)
     top = np.argsort(-counts, kind="stable")[:_TOP_VALUES]
-    listed = [{"value": own[first[at]].as_py()[:100], "share": rounded(counts[at] / len(rows))} for at in top]
+    names = texts_at(texts, rows[[int((keys == key).argmax()) for key in distinct[top]]])
+    listed = [
+        {"value": name[:100], "share": rounded(counts[at] / len(rows))} for name, at in zip(names, top, strict=True)
+    ]
     return {"distinct": len(counts), "top": listed}
 
 
@@ -70,7 +72,7 @@ def _describe(
     description: Description, evidence: Evidence, members: list[int], normal_share: float, units: tuple[str, ...]
 ) -> dict[str, Any]:
     model, window = description.model, evidence.tensor.window
-    rows = evidence.tensor.order[np.isin(evidence.under_candidate.component, members)]
+    rows = np.sort(evidence.tensor.order[np.isin(evidence.under_candidate.component, members)])
     normal = medians(evidence.base, description.scales)
     return {
         "components": sorted(members),

@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from udfs.compiled import kernel
+from udfs.compiled import inlined, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-@kernel
+@inlined
 def mix(x: np.uint64) -> np.uint64:
     """Scramble 64 bits with the finaliser of SplitMix64."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -16,7 +16,7 @@ def mix(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@kernel
+@inlined
 def uniform(random: np.ndarray) -> float:
     """Draw from [0, 1) and advance `random`, which is uint64[1]."""
     random[0] += _GOLDEN
@@ -40,10 +40,24 @@ def _hash_texts(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
     return keys
 
 
-def hash_texts(texts: pa.StringArray) -> np.ndarray:
-    """Return a uint64 key for each text; 0 for an empty one. Saved state holds these keys, so they cannot change."""
+def _buffers(texts: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
     _, offsets, data = texts.buffers()
     bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
     content = np.frombuffer(data or b"", np.uint8)
     bounds.flags.writeable = content.flags.writeable = False
-    return _hash_texts(bounds, content)
+    return bounds, content
+
+
+def hash_texts(texts: pa.StringArray) -> np.ndarray:
+    """Return a uint64 key for each text; 0 for an empty one. Saved state holds these keys, so they cannot change."""
+    return _hash_texts(*_buffers(texts))
+
+
+def texts_at(texts: pa.StringArray, rows: np.ndarray) -> list[str]:
+    """Return a few of the texts, far faster than through Arrow's scalars."""
+    bounds, content = _buffers(texts)
+    data = content.data
+    return [
+        str(data[start:end], "utf-8")
+        for start, end in zip(bounds[rows].tolist(), bounds[rows + 1].tolist(), strict=True)
+    ]

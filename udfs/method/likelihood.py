@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from state.components import Components
-from udfs.compiled import kernel
+from udfs.compiled import inlined, kernel
 from udfs.method.gamma import coefficients
 from udfs.method.tensor import TICKS, Tensor
-from udfs.method.vocabulary import find_rows, log_probabilities
+from udfs.method.vocabulary import fill_lookups
+from udfs.simd import LANES, above, exp, larger, largest, load, lowest_bit, multiply_add, splat, spread, store, total
 
-BLOCK = 128
-"""Flows that a kernel takes at a time, so that their K likelihoods stay in the first-level cache."""
 BITS_PER_NAT = 1 / math.log(2.0)
-_LOWEST = np.float32(-30.0)
+BLOCK = 8
+IMPOSSIBLE = np.float32(-1e30)
 
 
 @dataclass(frozen=True)
@@ -31,78 +31,124 @@ class Fit:
         return float(self.bits.sum(dtype=np.float64))
 
     def take(self, flows: np.ndarray) -> "Fit":
-        return Fit(self.bits[flows], self.component[flows])
+        """Return the flows at these positions, which are in order."""
+        return self if len(flows) == len(self.bits) else Fit(self.bits[flows], self.component[flows])
+
+
+@inlined
+def padded(components: int) -> int:
+    return (components + LANES - 1) // LANES * LANES
+
+
+@inlined
+def aligned(size: int) -> np.ndarray:
+    """Return float32 zeros that start at a cache line. A vector that straddles two takes twice as long to load."""
+    spare = np.zeros(size + LANES, np.float32)
+    skip = -(spare.ctypes.data // 4) % LANES
+    return spare[np.int64(skip) : np.int64(skip) + size]
+
+
+@inlined
+def gamma_logs(moments: np.ndarray, start: int, terms: np.ndarray, width: int, out: np.ndarray) -> None:
+    """Write the log probability of the continuous attributes of BLOCK flows under every component, flow by flow.
+
+    `terms` is flat float32[M, 4, width]. Eight flows share each load of it, and keep eight sums in flight.
+    """
+    features, last = 4 * moments.shape[1], len(moments) - 1
+    f0, f1, f2, f3 = (
+        start * features,
+        min(start + 1, last) * features,
+        min(start + 2, last) * features,
+        min(start + 3, last) * features,
+    )
+    f4, f5 = min(start + 4, last) * features, min(start + 5, last) * features
+    f6, f7 = min(start + 6, last) * features, min(start + 7, last) * features
+    for first in range(0, width, LANES):
+        a = b = c = d = e = f = g = h = splat(0.0)
+        for j in range(features):
+            term = load(terms, j * width + first)
+            a, b = multiply_add(spread(moments, f0 + j), term, a), multiply_add(spread(moments, f1 + j), term, b)
+            c, d = multiply_add(spread(moments, f2 + j), term, c), multiply_add(spread(moments, f3 + j), term, d)
+            e, f = multiply_add(spread(moments, f4 + j), term, e), multiply_add(spread(moments, f5 + j), term, f)
+            g, h = multiply_add(spread(moments, f6 + j), term, g), multiply_add(spread(moments, f7 + j), term, h)
+        for flow, sums in enumerate((a, b, c, d, e, f, g, h)):
+            store(out, flow * width + first, sums)
+
+
+@inlined
+def set_terms(terms: np.ndarray, width: int, lane: int, own: np.ndarray) -> None:
+    for m in range(own.shape[0]):
+        for j in range(4):
+            terms[(4 * m + j) * width + lane] = own[m, j]
 
 
 @kernel
-def small_exp(x: np.float32) -> np.float32:
-    """Return exp(x) for x <= 0, as a polynomial in x / 32 to the 32nd power. It vectorises; libm's does not."""
-    y = max(x, _LOWEST) * np.float32(1 / 32)
-    p = np.float32(1 / 720) + y * np.float32(1 / 5040)
-    p = np.float32(1 / 24) + y * (np.float32(1 / 120) + y * p)
-    p = np.float32(1) + y * (np.float32(1) + y * (np.float32(0.5) + y * (np.float32(1 / 6) + y * p)))
-    for _ in range(5):
-        p *= p
-    return p
-
-
-@kernel
-def add_gamma_terms(moments: np.ndarray, start: int, size: int, terms: np.ndarray, out: np.ndarray) -> None:
-    """Add one component's log probability of the continuous attributes to out[:size], for flows from `start` on."""
-    for m in range(moments.shape[0]):
-        a, b, c, d = terms[m, 0], terms[m, 1], terms[m, 2], terms[m, 3]
-        p, q, r, s = moments[m, 0, start:], moments[m, 1, start:], moments[m, 2, start:], moments[m, 3, start:]
-        for i in range(size):
-            out[i] += a * p[i] + b * q[i] + c * r[i] + d * s[i]
+def _log_weights(tick_flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the components that have flows, and float32[TICKS, padded]: their log weights at each tick."""
+    background = tick_flows.shape[1] - 1
+    live, count = np.empty(background + 1, np.int32), 0
+    for k in range(background + 1):
+        flows = 0.0
+        for tick in range(len(tick_flows)):
+            flows += tick_flows[tick, k]
+        if flows > 0 or k == background:
+            live[count], count = k, count + 1
+    live, logs = live[:count], np.full((TICKS, padded(count)), IMPOSSIBLE, np.float32)
+    for tick in range(TICKS):
+        own = tick_flows[tick % len(tick_flows)]
+        whole = own.sum() + 0.5
+        for lane, k in enumerate(live):
+            logs[tick, lane] = math.log(max((own[k] + 0.5 * (k == background)) / whole, 1e-30))
+    return live, logs
 
 
 @kernel
 def _evaluate(
-    moments: np.ndarray, rows: np.ndarray, terms: np.ndarray, lookups: np.ndarray, live: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    flows = rows.shape[1]
-    bits, component = np.empty(flows, np.float32), np.empty(flows, np.int32)
-    logs = np.empty((len(live), BLOCK), np.float32)
-    best, total = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
+    moments: np.ndarray, rows: np.ndarray, own_terms: np.ndarray, lookups: np.ndarray, live: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each flow's largest log probability, its total probability relative to that, and its best component."""
+    flows, width = len(moments), lookups.shape[1]
+    terms, logs = aligned(4 * moments.shape[1] * width), aligned(BLOCK * width)
+    for lane, k in enumerate(live):
+        set_terms(terms, width, lane, own_terms[k])
+    tops, sums, component = np.empty(flows, np.float32), np.empty(flows, np.float32), np.empty(flows, np.int32)
     for start in range(0, flows, BLOCK):
-        size = min(BLOCK, flows - start)
-        best[:], total[:], logs[:] = -np.inf, 0.0, 0.0
-        winner = component[start:]
-        for j in range(len(live)):
-            k, own = live[j], logs[j]
-            for c in range(rows.shape[0]):
-                row, lookup = rows[c, start:], lookups[k]
-                for i in range(size):
-                    own[i] += lookup[np.uint32(row[i])]
-            add_gamma_terms(moments, start, size, terms[k], own)
-            for i in range(size):
-                winner[i] = k if own[i] > best[i] else winner[i]
-                best[i] = max(own[i], best[i])
-        for j in range(len(live)):
-            own = logs[j]
-            for i in range(size):
-                total[i] += small_exp(own[i] - best[i])
-        for i in range(size):
-            bits[start + i] = -(best[i] + math.log(total[i])) * BITS_PER_NAT
-    return bits, component
+        gamma_logs(moments, start, terms, width, logs)
+        for i in range(start, min(start + BLOCK, flows)):
+            best, at = splat(IMPOSSIBLE), (i - start) * width
+            for first in range(0, width, LANES):
+                own = load(logs, at + first)
+                for c in range(len(rows)):
+                    own = own + load(lookups, rows[np.uintp(c), np.uintp(i)] * width + first)
+                store(logs, at + first, own)
+                best = larger(best, own)
+            tops[np.uintp(i)] = largest(best)
+        for i in range(start, min(start + BLOCK, flows)):
+            top, own_sum, winner = spread(tops, i), splat(0.0), 0
+            for first in range(width - LANES, -1, -LANES):
+                own = load(logs, (i - start) * width + first)
+                own_sum = own_sum + exp(own - top)
+                lane = lowest_bit(~above(top, own))
+                winner = first + lane if lane < LANES else winner
+            sums[np.uintp(i)], component[np.uintp(i)] = total(own_sum), live[np.uintp(winner)]
+    return tops, sums, component
 
 
 def evaluate(components: Components, tensor: Tensor, tick_flows: np.ndarray | None = None) -> Fit:
     """Code each flow with the mixture of the components.
 
-    They are weighted by `tick_flows`, float[TICKS, K + 1], or else by their pooled flows at every tick.
+    They are weighted by `tick_flows`, float64[TICKS, K + 1], or else by their pooled flows at every tick.
     """
     if "terms" not in components.derived:
         components.derived["terms"] = coefficients(components.moments)
-        components.derived["lookups"] = [log_probabilities(table) for table in components.tables]
-    flows = np.tile(components.flows, (TICKS, 1)) if tick_flows is None else tick_flows.astype(np.float64)
-    flows[:, -1] += 0.5
-    live = np.flatnonzero(flows.any(axis=0)).astype(np.int32)
-    weights = np.log(np.maximum(flows / flows.sum(axis=1, keepdims=True), 1e-30)).T
-    lookups = np.concatenate([weights, *components.derived["lookups"]], axis=1, dtype=np.float32)
+    live, weights = _log_weights(components.flows[None] if tick_flows is None else tick_flows)
+    lookups = np.empty(
+        (TICKS + sum(len(table.counts) + 1 for table in components.tables), weights.shape[1]), np.float32
+    )
     rows, offset = np.empty((1 + len(components.tables), len(tensor)), np.int32), TICKS
-    rows[0] = tensor.ticks
+    lookups[:TICKS], rows[0] = weights, tensor.ticks
     for c, table in enumerate(components.tables):
-        rows[c + 1] = find_rows(table.keys, tensor.keys[c]) + offset
-        offset += len(table.keys) + 2
-    return Fit(*_evaluate(tensor.moments, rows, components.derived["terms"], np.ascontiguousarray(lookups), live))
+        fill_lookups(table.keys, table.counts, tensor.keys[c], live, offset, lookups, rows[c + 1])
+        offset += len(table.counts) + 1
+    tops, sums, component = _evaluate(tensor.moments, rows, components.derived["terms"], lookups, live)
+    return Fit((tops + np.log(sums)) * np.float32(-BITS_PER_NAT), component)

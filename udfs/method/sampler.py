@@ -3,32 +3,38 @@
 The Dirichlet parts, B and the categorical A, are collapsed. The Gamma parameters are refreshed once a sweep.
 """
 
+import math
+
 import numpy as np
 
-from udfs.compiled import kernel
+from udfs.compiled import inlined, kernel
 from udfs.method.gamma import fill_coefficients
 from udfs.method.hashing import uniform
-from udfs.method.likelihood import BLOCK, add_gamma_terms, small_exp
+from udfs.method.likelihood import BLOCK, IMPOSSIBLE, aligned, gamma_logs, padded, set_terms
+from udfs.simd import LANES, above, bit_count, exp, larger, largest, last_lane, load, running_sum, splat, store
+
+LEAST_SWEEPS, SETTLED = 3, 0.02
+"""After this many sweeps, sampling stops when one gains less than this many nats a flow."""
 
 
 @kernel
 def sum_moments(moments: np.ndarray, component: np.ndarray, components: int) -> np.ndarray:
     """Return float64[K, M, 4]: the moments of each component's flows. Flows of the background are left out."""
-    out = np.zeros((components + 1, moments.shape[0], 4))
+    out = np.zeros((components + 1, moments.shape[1], 4))
     for i in range(len(component)):
-        own = out[component[i]]
-        for m in range(moments.shape[0]):
+        k = component[i]
+        for m in range(moments.shape[1]):
             for j in range(4):
-                own[m, j] += moments[m, j, i]
+                out[k, m, j] += moments[i, m, j]
     return out[:components]
 
 
-@kernel
-def _count(counts: np.ndarray, totals: np.ndarray, rows: np.ndarray, i: int, k: int, change: float) -> None:
-    for c in range(rows.shape[0]):
+@inlined
+def _count(counts: np.ndarray, rows: np.ndarray, i: int, k: int, change: np.float32) -> None:
+    for c in range(len(rows)):
         if rows[c, i] >= 0:
             counts[rows[c, i], k] += change
-            totals[c, k] += change
+            counts[len(counts) - len(rows) + c, k] += change
 
 
 @kernel
@@ -36,47 +42,74 @@ def sweep(
     moments: np.ndarray,
     rows: np.ndarray,
     terms: np.ndarray,
+    priors: np.ndarray,
     counts: np.ndarray,
-    totals: np.ndarray,
     component: np.ndarray,
+    components: int,
     random: np.ndarray,
-) -> None:
-    """Draw each flow's component once, given all the others.
+) -> float:
+    """Draw each flow's component once, given all the others. Return their log probability, up to a constant.
 
-    `counts` is float64[rows, K], priors included: first the ticks, then the values of each categorical attribute.
-    `rows` is int32[1 + C, n]: each flow's rows in it, or -1 for a missing value.
-    `totals` is float64[1 + C, K]: the column sums of each attribute's rows. `terms` are the Gamma coefficients.
+    `priors` and `counts` are float32[rows, padded K]: the ticks, the values of each categorical attribute, and last the
+    totals of each of those 1 + C blocks. They are apart because a float32 sum would round a small prior away.
+    `rows` is int32[1 + C, n]: each flow's rows in them, or -1 for a missing value.
     """
-    flows, components = len(component), len(terms)
-    likelihood = np.empty((components, BLOCK), np.float32)
-    best, weight = np.empty(BLOCK, np.float32), np.empty(components)
-    for start in range(0, flows, BLOCK):
-        size = min(BLOCK, flows - start)
-        best[:], likelihood[:] = -np.inf, 0.0
-        for k in range(components):
-            own = likelihood[k]
-            add_gamma_terms(moments, start, size, terms[k], own)
-            for b in range(size):
-                best[b] = max(own[b], best[b])
-        for k in range(components):
-            own = likelihood[k]
-            for b in range(size):
-                own[b] = small_exp(own[b] - best[b])
-        for b in range(size):
-            i = start + b
-            _count(counts, totals, rows, i, component[i], -1.0)
-            for k in range(components):
-                weight[k] = likelihood[k, b] * counts[rows[0, i], k]
-            for c in range(1, rows.shape[0]):
-                if rows[c, i] >= 0:
-                    for k in range(components):
-                        weight[k] *= counts[rows[c, i], k] / totals[c, k]
-            target, drawn = uniform(random) * weight.sum(), 0
-            while drawn < components - 1 and target >= weight[drawn]:
-                target -= weight[drawn]
-                drawn += 1
-            component[i] = drawn
-            _count(counts, totals, rows, i, drawn, 1.0)
+    width, totals = counts.shape[1], len(counts) - len(rows)
+    weights, floor, block, fit = aligned(width), aligned(width), aligned(BLOCK * width), 0.0
+    for lane in range(components, width):
+        floor[lane] = IMPOSSIBLE
+    for i in range(len(component)):
+        if i % BLOCK == 0:
+            gamma_logs(moments, i, terms, width, block)
+        best = splat(IMPOSSIBLE)
+        for first in range(0, width, LANES):
+            logs = load(block, i % BLOCK * width + first) + load(floor, first)
+            store(weights, first, logs)
+            best = larger(best, logs)
+        top, scale = largest(best), np.float32(1.0)
+        _count(counts, rows, i, component[i], np.float32(-1.0))
+        for first in range(0, width, LANES):
+            at = rows[0, i] * width + first
+            store(weights, first, exp(load(weights, first) - splat(top)) * (load(counts, at) + load(priors, at)))
+        for c in range(1, len(rows)):
+            if rows[c, i] >= 0:
+                best = splat(0.0)
+                for first in range(0, width, LANES):
+                    at, whole = rows[c, i] * width + first, (totals + c) * width + first
+                    share = (load(counts, at) + load(priors, at)) / (load(counts, whole) + load(priors, whole))
+                    own = load(weights, first) * splat(scale) * share
+                    store(weights, first, own)
+                    best = larger(best, own)
+                if len(rows) > 2:  # A long product would underflow.
+                    fit, scale = fit - math.log(scale), np.float32(1.0) / largest(best)
+        sums = splat(0.0)
+        for first in range(0, width, LANES):
+            sums = running_sum(load(weights, first)) + last_lane(sums)
+            store(weights, first, sums)
+        target, passed = last_lane(sums) * splat(uniform(random)), 0
+        for first in range(0, width, LANES):
+            passed += LANES - bit_count(above(load(weights, first), target))
+        component[i] = min(passed, components - 1)
+        _count(counts, rows, i, component[i], np.float32(1.0))
+        fit += top + math.log(weights[width - 1])
+    return fit
+
+
+@kernel
+def lay_out(
+    prior_counts: np.ndarray, prior_totals: np.ndarray, rows: np.ndarray, component: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `priors` and `counts` that `sweep` takes."""
+    height, components = prior_counts.shape
+    priors = np.zeros((height + len(rows), padded(components)), np.float32)
+    priors[height:] = 1.0
+    for k in range(components):
+        for row in range(len(priors)):
+            priors[row, k] = prior_counts[row, k] if row < height else prior_totals[row - height, k]
+    counts = np.zeros(priors.shape, np.float32)
+    for i in range(len(component)):
+        _count(counts, rows, i, component[i], np.float32(1.0))
+    return priors, counts
 
 
 @kernel
@@ -88,16 +121,29 @@ def sample(
     prior_totals: np.ndarray,
     component: np.ndarray,
     sweeps: int,
+    settled: float,
     random: np.ndarray,
-) -> None:
-    """Run the sweeps from the assignment in `component`, and leave the last draw there."""
-    components = len(prior_moments)
-    counts, totals = prior_counts.copy(), prior_totals.copy()
-    for i in range(len(component)):
-        _count(counts, totals, rows, i, component[i], 1.0)
-    terms = np.empty(prior_moments.shape, np.float32)
-    for _ in range(sweeps):
-        posterior = prior_moments + sum_moments(moments, component, components)
+) -> int:
+    """Sweep from the assignment in `component`, and leave the last draw there. Return how many sweeps it took."""
+    components, attributes, _ = prior_moments.shape
+    priors, counts = lay_out(prior_counts, prior_totals, rows, component)
+    terms, own = aligned(4 * attributes * padded(components)), np.empty((attributes, 4), np.float32)
+    before, fit, stale = component.copy(), -np.inf, np.ones(components, np.bool_)
+    for done in range(1, sweeps + 1):
+        posterior = sum_moments(moments, component, components)
         for k in range(components):
-            fill_coefficients(posterior[k], terms[k])
-        sweep(moments, rows, terms, counts, totals, component, random)
+            if stale[k]:
+                for m in range(attributes):
+                    for j in range(4):
+                        posterior[k, m, j] += prior_moments[k, m, j]
+                fill_coefficients(posterior[k], own)
+                set_terms(terms, padded(components), k, own)
+                stale[k] = False
+        last_fit, fit = fit, sweep(moments, rows, terms, priors, counts, component, components, random)
+        if done >= LEAST_SWEEPS and fit - last_fit < settled * len(component):
+            return done
+        for i in range(len(component)):
+            if before[i] != component[i]:
+                stale[before[i]] = stale[component[i]] = True
+                before[i] = component[i]
+    return sweeps

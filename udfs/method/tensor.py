@@ -4,12 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from state.components import POSITIVES, SUM, SUM_LOG, ZEROS
 from udfs.compiled import kernel
 from udfs.method.gamma import LOG_RANGE
-from udfs.method.hashing import hash_texts, mix
+from udfs.method.hashing import hash_texts, mix, texts_at
 from udfs.method.window import Window
 
 TICKS = 3
@@ -29,7 +28,7 @@ class Tensor:
     keys: np.ndarray
     """uint64[C, n]: hashed categorical values; 0 where missing."""
     moments: np.ndarray
-    """float32[M, 4, n]: each flow's own moments, in units of the attribute's scale; all 0 where missing."""
+    """float32[n, M, 4]: each flow's own moments, in units of the attribute's scale; all 0 where missing."""
 
     def __len__(self) -> int:
         return len(self.order)
@@ -38,12 +37,12 @@ class Tensor:
         """Return the flows at these positions, which are in order."""
         if len(flows) == len(self):
             return self
-        keys, moments = self.keys.take(flows, axis=1), self.moments.take(flows, axis=2)
+        keys, moments = self.keys.take(flows, axis=1), self.moments.take(flows, axis=0)
         return Tensor(self.window, self.order[flows], self.ticks[flows], keys, moments)
 
-    def texts(self, column: pa.StringArray, flows: np.ndarray) -> pa.StringArray:
-        """Return the text that a column of the window holds for the flows at these positions."""
-        return column.take(pa.array(self.order[flows]))
+    def texts(self, attribute: int, flows: np.ndarray) -> list[str]:
+        """Return the values that these flows have in a categorical attribute."""
+        return texts_at(self.window.categories[attribute], self.order[flows])
 
 
 def settle_scales(scales: np.ndarray, window: Window) -> np.ndarray:
@@ -61,42 +60,39 @@ def settle_scales(scales: np.ndarray, window: Window) -> np.ndarray:
 
 @kernel
 def _relative(values: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Return float32 multiples of the scales, and -1 where a value is missing."""
-    out = np.empty(values.shape, np.float32)
-    for m in range(values.shape[0]):
-        for i in range(values.shape[1]):
+    """Return float32[n, M]: multiples of the scales, and -1 where a value is missing."""
+    out = np.empty((values.shape[1], values.shape[0]), np.float32)
+    for i in range(values.shape[1]):
+        for m in range(values.shape[0]):
             x = values[m, i]
             if 0.0 < x < np.inf:
-                out[m, i] = min(max(x / scales[m], 1.0 / _LARGEST), _LARGEST)
+                out[i, m] = min(max(x / scales[m], 1.0 / _LARGEST), _LARGEST)
             else:
-                out[m, i] = 0.0 if x == 0.0 else -1.0
+                out[i, m] = 0.0 if x == 0.0 else -1.0
     return out
 
 
 @kernel
 def _fingerprints(times: np.ndarray, keys: np.ndarray, value_bits: np.ndarray) -> np.ndarray:
-    prints = times.astype(np.uint64)
-    for c in range(keys.shape[0]):
-        for i in range(len(prints)):
-            prints[i] = mix(prints[i]) ^ keys[c, i]
-    for m in range(value_bits.shape[0]):
-        for i in range(len(prints)):
-            prints[i] = mix(prints[i]) ^ np.uint64(value_bits[m, i])
+    prints = np.empty(len(times), np.uint64)
     for i in range(len(prints)):
-        prints[i] = mix(prints[i])
+        own = mix(np.uint64(times[i]))
+        for c in range(len(keys)):
+            own = mix(own ^ keys[c, i])
+        for m in range(value_bits.shape[1]):
+            own = mix(own ^ np.uint64(value_bits[i, m]))
+        prints[i] = own
     return prints
 
 
 @kernel
-def _moments(relative: np.ndarray, order: np.ndarray) -> np.ndarray:
-    out = np.zeros((relative.shape[0], 4, len(order)), np.float32)
-    for m in range(relative.shape[0]):
-        for i in range(len(order)):
-            x = relative[m, order[i]]
-            if x > 0:
-                out[m, POSITIVES, i], out[m, SUM, i], out[m, SUM_LOG, i] = 1.0, x, math.log(x)
-            elif x == 0:
-                out[m, ZEROS, i] = 1.0
+def _moments(relative: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    out = np.empty((*relative.shape, 4), np.float32)
+    for i in range(relative.shape[0]):
+        for m in range(relative.shape[1]):
+            x = relative[i, m]
+            out[i, m, POSITIVES], out[i, m, ZEROS] = x > 0, x == 0
+            out[i, m, SUM], out[i, m, SUM_LOG] = max(x, 0), logs[i, m] * (x > 0)
     return out
 
 
@@ -109,4 +105,6 @@ def make_tensor(window: Window, length: int, scales: np.ndarray) -> Tensor:
     offsets = window.times - window.start
     order = np.argsort(_fingerprints(offsets, keys, relative.view(np.uint32)))
     ticks = (offsets[order] * TICKS // length).astype(np.int32)
-    return Tensor(window, order, ticks, keys.take(order, axis=1), _moments(relative, order))
+    relative = relative.take(order, axis=0)
+    moments = _moments(relative, np.log(np.maximum(relative, np.float32(1 / _LARGEST))))
+    return Tensor(window, order, ticks, keys.take(order, axis=1), moments)

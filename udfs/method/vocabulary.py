@@ -35,45 +35,77 @@ def find_rows(table_keys: np.ndarray, keys: np.ndarray) -> np.ndarray:
     return rows
 
 
+@kernel
+def _frequent(keys: np.ndarray, flows: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of flows in the order of their keys, return one for each key that `least` of them have, and how many do."""
+    first, seen, found, run = np.empty(len(flows), np.int64), np.empty(len(flows), np.int64), 0, 0
+    for at, flow in enumerate(flows):
+        run += 1
+        if at + 1 == len(flows) or keys[flows[at + 1]] != keys[flow]:
+            first[found], seen[found] = flow, run
+            found, run = found + (run >= least), 0
+    return first[:found], seen[:found]
+
+
 def admit(table: Table, tensor: Tensor, attribute: int, least: int) -> Table:
     """Give a row to each value that the tensor holds at least `least` times, and keep the most frequent rows."""
     keys, size = tensor.keys[attribute], len(table.keys)
     rows = find_rows(table.keys, keys)
-    strangers = np.flatnonzero(rows == size)
+    (strangers,) = (rows == size).nonzero()
     if len(strangers) < least:
         return table
-    new_keys, first, seen = np.unique(keys[strangers], return_index=True, return_counts=True)
-    new_keys, first, seen = new_keys[seen >= least], strangers[first[seen >= least]], seen[seen >= least]
-    if not len(new_keys):
+    first, seen = _frequent(keys, strangers[keys[strangers].argsort(kind="stable")], least)
+    if not len(first):
         return table
     mass = np.concatenate([table.counts[:size].sum(axis=1) + np.bincount(rows, minlength=size)[:size], seen])
-    all_keys = np.concatenate([table.keys, new_keys])
-    kept = np.argsort(-mass, kind="stable")[:MAX_VALUES]
-    kept = kept[np.argsort(all_keys[kept])]
-    old = kept < size
-    counts = np.zeros((len(kept) + 1, table.counts.shape[1]), np.float32)
-    counts[:-1][old], counts[-1] = table.counts[kept[old]], table.counts[-1]
-    new_names = iter(tensor.texts(tensor.window.categories[attribute], first[kept[~old] - size]).to_pylist())
-    names = [table.names[row] if row < size else next(new_names)[:MAX_NAME] for row in kept.tolist()]
-    return Table(all_keys[kept], names, counts)
+    all_keys = np.concatenate([table.keys, keys[first]])
+    kept = (-mass).argsort(kind="stable")[:MAX_VALUES]
+    kept = kept[all_keys[kept].argsort()]
+    counts = table.counts.take(np.append(kept, size), axis=0, mode="clip")
+    counts[:-1][kept >= size] = 0
+    new_names = iter(tensor.texts(attribute, first[kept[kept >= size] - size]))
+    return Table(
+        all_keys[kept], [table.names[at] if at < size else next(new_names)[:MAX_NAME] for at in kept.tolist()], counts
+    )
 
 
 @kernel
-def smoothing(row_totals: np.ndarray) -> np.ndarray:
-    """Return the one flow of prior that each component gets, spread as the values are over all components."""
-    shares = row_totals + 1e-3
+def smoothing(counts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the one flow of prior that each component gets, spread as the values are in the table and in `rows`."""
+    shares = np.empty(len(counts))
+    for row in range(len(counts)):
+        shares[row] = counts[row].sum() + 1e-3
     shares[-1] += 1.0
+    for row in rows:
+        if row < len(shares):
+            shares[row] += 1.0
     return shares / shares.sum()
 
 
-def log_probabilities(table: Table) -> np.ndarray:
-    """Return float32[K + 1, V + 2]: log P(value | component), indexed as `find_rows` answers."""
-    counts = table.counts
-    prior = smoothing(counts.sum(axis=1, dtype=np.float64)).astype(np.float32)
-    out = np.ones((counts.shape[1] + 1, len(counts) + 1), np.float32)
-    out[:-1, :-1] = (counts.T + prior) / (counts.sum(axis=0) + 1)[:, None]
-    out[-1, :-1] = prior / 2
-    out[-1, -2] += 0.5
-    np.log(out, out=out)
-    out[:, -2] += LOG_UNSEEN
-    return out
+@kernel
+def fill_lookups(
+    table_keys: np.ndarray,
+    counts: np.ndarray,
+    keys: np.ndarray,
+    live: np.ndarray,
+    offset: int,
+    lookups: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Point each key's entry of `rows` at a row of `lookups`, from `offset` on, with log P(value | live component)."""
+    own_rows, other, background = find_rows(table_keys, keys), len(table_keys), counts.shape[1]
+    prior, totals = smoothing(counts, own_rows[:0]), np.ones(background, np.float32)
+    for row in range(len(counts)):
+        for k in range(background):
+            totals[k] += counts[row, k]
+    done = np.zeros(other + 2, np.bool_)
+    for i, row in enumerate(own_rows):
+        rows[i] = offset + row
+        if not done[row]:
+            done[row], lookups[offset + row] = True, 0.0
+            for lane in range(len(live) * (row <= other)):
+                k = live[lane]
+                share = (
+                    (prior[row] + (row == other)) / 2 if k == background else (counts[row, k] + prior[row]) / totals[k]
+                )
+                lookups[offset + row, lane] = math.log(np.float32(share)) + LOG_UNSEEN * (row == other)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from udfs.reading.batch import REJECT_TEXT
 from udfs.reading.opening import CutOffError
+from udfs.reading.scanning import line_bounds
 
 MAX_LINE = 1 << 20
 BLOCK_BYTES = 4 << 20
@@ -51,7 +52,7 @@ class Block:
     @cached_property
     def bounds(self) -> np.ndarray:
         """int64[lines + 1]: where each line starts, and where the last one ends."""
-        return np.concatenate([[0], np.flatnonzero(self.bytes_ == 10) + 1])
+        return line_bounds(self.bytes_)
 
     @property
     def lines(self) -> pa.LargeBinaryArray:

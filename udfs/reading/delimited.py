@@ -13,7 +13,9 @@ from udfs.compiled import kernel
 from udfs.reading.batch import MALFORMED, Fault, Records
 from udfs.reading.blocks import Block
 from udfs.reading.fields import Field, find
+from udfs.reading.scanning import byte_mask, find_any_case, keep_fields
 from udfs.reading.values import ABSENT
+from udfs.simd import BYTES, bit_count
 
 _QUOTE, _CR, _SPACE = b'"\r '
 _NO_QUOTE = 0xFF
@@ -37,12 +39,13 @@ def _count_fields(data: np.ndarray, bounds: np.ndarray, delimiter: int, quote: i
         line = data[bounds[row] : bounds[row + 1] - 1]
         while len(line) and line[-1] == _CR:
             line = line[:-1]
-        count, special = np.int32(1), np.int32(0)
-        for i in range(len(line)):
-            count += np.int32(line[i] == delimiter)
-            special += np.int32((line[i] == quote) | (line[i] == _CR))
+        start, end = bounds[row], bounds[row] + len(line)
+        count, special = 1, np.uint64(0)
+        for at in range(start, end, BYTES):
+            count += bit_count(byte_mask(data, at, end, delimiter))
+            special |= byte_mask(data, at, end, quote) | byte_mask(data, at, end, _CR)
         if special:
-            count, quoted, may_open = np.int32(1), False, True
+            count, quoted, may_open = 1, False, True
             for byte in line:
                 if quoted:
                     quoted, may_open = byte != quote, True
@@ -51,9 +54,9 @@ def _count_fields(data: np.ndarray, bounds: np.ndarray, delimiter: int, quote: i
                     break
                 else:
                     quoted, may_open = may_open and byte == quote, byte == delimiter
-                    count += np.int32(byte == delimiter)
+                    count += byte == delimiter
             if quoted:
-                count = np.int32(_UNCLOSED)
+                count = _UNCLOSED
         fields[row] = count if len(line) else 0
         for i in range(len(line) - 1, -1, -1):
             if line[i] == delimiter:
@@ -141,15 +144,11 @@ class Delimited:
     def _header_rows(self, block: Block, time: Field) -> Iterator[int]:
         """Yield the rows that may be headers. Every header names the time field, though perhaps in another case."""
         name = "#fields" if self.zeek else self.names[find(time, self.names) or 0]
-        spellings = {name} if self.zeek else {name, name.lower(), name.upper(), name.title()}
-        rows = set()
-        for needle in (spelling.encode() for spelling in spellings):
-            at = 0
-            while (at := block.data.find(needle, at)) >= 0 and at < len(block.data):
-                row = int(np.searchsorted(block.bounds, at, "right")) - 1
-                at = int(block.bounds[row + 1])
-                rows.add(row)
-        yield from sorted(rows)
+        at = 0
+        while (at := find_any_case(block.data, name.encode(), at)) >= 0:
+            row = int(np.searchsorted(block.bounds, at, "right")) - 1
+            at = int(block.bounds[row + 1])
+            yield row
 
     def headers(self, block: Block, time: Field) -> Iterator[tuple[int, "Delimited"]]:
         """Yield the rows of the block that are headers, each with the syntax of the lines below it."""
@@ -193,12 +192,17 @@ class Delimited:
         places = {field: place for field in wanted if (place := find(field, self.names)) is not None}
         for count in np.flatnonzero(np.bincount(fields[fits])):
             group = rows[fits & (fields == count)]
-            table = self._read(block.join(group), int(count), sorted(set(places.values())))
-            yield Records(group, {field: table[str(place)].combine_chunks() for field, place in places.items()})
+            columns = self._read(block, group, int(count), sorted(set(places.values())) or [0])
+            yield Records(group, {field: columns[str(place)].combine_chunks() for field, place in places.items()})
 
-    def _read(self, text: pa.Buffer, fields: int, places: list[int]) -> pa.Table:
-        names = [str(place) for place in range(fields)]
-        types = {str(place): pa.string() for place in places or [0]}
+    def _read(self, block: Block, rows: np.ndarray, fields: int, places: list[int]) -> pa.Table:
+        """Arrow takes every field apart, wanted or not, so wide rows are first cut down to those that are."""
+        types = {str(place): pa.string() for place in places}
+        if fields > 1.5 * len(places) and (self.zeek or b'"' not in block.data):
+            text = pa.py_buffer(keep_fields(block.bytes_, block.bounds, rows, ord(self.delimiter), np.array(places)))
+            names = [*types, "end"]
+        else:
+            text, names = block.join(rows), [str(place) for place in range(fields)]
         return pyarrow.csv.read_csv(
             pa.BufferReader(text),
             pyarrow.csv.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=names),

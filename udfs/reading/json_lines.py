@@ -15,11 +15,12 @@ from udfs.compiled import kernel
 from udfs.reading.batch import MALFORMED, TOO_LONG, Fault, Records
 from udfs.reading.blocks import MAX_LINE, Block
 from udfs.reading.fields import Field, find
+from udfs.reading.scanning import count_byte, find_any_case
 
 MAX_DEPTH = 64
 Path = tuple[str, ...]
 _OBJECT, _OTHER, _TOO_DEEP = range(3)
-_OPEN, _CLOSE, _QUOTE, _BACKSLASH, _SPACE = b'{}"\\ '
+_OPEN, _CLOSE, _LIST, _QUOTE, _BACKSLASH, _SPACE = b'{}["\\ '
 _SAMPLED_LINES, _RETRY_LINES = 2000, 256
 
 
@@ -47,10 +48,8 @@ def _classify(data: np.ndarray, bounds: np.ndarray) -> np.ndarray:
             first += 1
         while first < last and data[last] <= _SPACE:
             last -= 1
-        line, brackets = data[first : last + 1], np.int32(0)
-        for i in range(len(line)):
-            brackets += np.int32(line[i] | 0x20 == _OPEN)
-        if brackets > MAX_DEPTH and _depth(line) > MAX_DEPTH:
+        brackets = count_byte(data, first, last + 1, _OPEN) + count_byte(data, first, last + 1, _LIST)
+        if brackets > MAX_DEPTH and _depth(data[first : last + 1]) > MAX_DEPTH:
             kinds[row] = _TOO_DEEP
         elif data[first] == _OPEN and data[last] == _CLOSE:
             kinds[row] = _OBJECT
@@ -106,7 +105,7 @@ def _types(text: bytes, paths: set[Path]) -> dict[Path, pa.DataType]:
     types = {}
     for path in paths:
         key = json.dumps(path[-1], ensure_ascii=False).encode()
-        if (at := text.find(key)) >= 0 or not path[-1].isascii():
+        if (at := find_any_case(text, key)) >= 0 or not path[-1].isascii():
             value = re.compile(re.escape(key) + rb"\s*:\s*([^\sn])").search(text, max(at, 0))
             start = value[1] if value else b'"'
             types[path] = pa.string() if start == b'"' else pa.bool_() if start in b"tf" else pa.float64()

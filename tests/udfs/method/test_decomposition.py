@@ -2,17 +2,20 @@ import numpy as np
 import pytest
 from sklearn.metrics import homogeneity_score
 
+from benchmarks.traffic import windows_of
 from state.components import Components
-from tests.helpers import tensor_of, window_of
+from tests.helpers import MODEL, tensor_of, traffic, window_of
 from tests.udfs.method import naive
+from udfs.method import decomposition
 from udfs.method.decomposition import decompose
 from udfs.method.gamma import coefficients, fit_gamma
 from udfs.method.hashing import random_state, uniform
-from udfs.method.sampler import sum_moments, sweep
+from udfs.method.likelihood import evaluate
+from udfs.method.sampler import lay_out, sum_moments, sweep
 
 
 def test_the_fast_sweep_draws_what_the_naive_one_draws():
-    random, flows, size = np.random.default_rng(3), 200, 5
+    random, flows, size = np.random.default_rng(3), 203, 19
     values = random.gamma(2, 1, (2, flows))
     values[0, ::7], values[1, ::11] = 0, np.nan
     tensor = tensor_of(window_of([0] * flows, values), [1, 1])
@@ -27,11 +30,10 @@ def test_the_fast_sweep_draws_what_the_naive_one_draws():
     draws = [uniform(state) for _ in range(flows)]
     naive.sweep(values[:, tensor.order], rows, moments, prior, prior_totals, slow, draws)
 
-    fast, counts, totals = start.copy(), prior.copy(), prior_totals.copy()
-    for c, own in enumerate(rows):
-        np.add.at(counts, (own[own >= 0], start[own >= 0]), 1)
-        np.add.at(totals[c], start[own >= 0], 1)
-    sweep(tensor.moments, rows, coefficients(moments)[:size], counts, totals, fast, random_state(1, 0))
+    fast, terms = start.copy(), np.zeros((2, 4, 32), np.float32)
+    terms[..., :size] = coefficients(moments)[:size].transpose(1, 2, 0)
+    priors, counts = lay_out(prior, prior_totals, rows, fast)
+    sweep(tensor.moments, rows, terms.ravel(), priors, counts, fast, size, random_state(1, 0))
     assert fast.tolist() == slow.tolist()
     assert np.mean(fast != start) > 0.5
 
@@ -73,3 +75,18 @@ def test_components_keep_their_place_from_window_to_window():
     after = decompose(before.components, second, 10, random_state(0, 1))
     for kind in range(3):
         assert np.isin(after.component[next_truth == kind], before.component[truth == kind]).mean() > 0.8
+
+
+def test_stopping_early_fits_as_well_as_all_sweeps(monkeypatch):
+    def bits_a_flow():
+        previous, bits = MODEL.no_components(), []
+        for window in windows_of(traffic((None, 12), ("flood", 4), flows=1000), MODEL):
+            tensor = tensor_of(window, [1] * 6)
+            candidate = decompose(previous, tensor, 30, random_state(0, window.start))
+            previous = candidate.components
+            bits.append(evaluate(previous, tensor, candidate.tick_flows).bits.mean())
+        return np.mean(bits)
+
+    early = bits_a_flow()
+    monkeypatch.setattr(decomposition, "SETTLED", -np.inf)
+    assert early != bits_a_flow() == pytest.approx(early, rel=0.01)

@@ -5,13 +5,8 @@ from state.components import Components
 from tests.helpers import tensor_of, window_of
 from tests.udfs.method import naive
 from udfs.method.absorption import add_flows
-from udfs.method.likelihood import evaluate, small_exp
-from udfs.method.vocabulary import MAX_VALUES, log_probabilities
-
-
-def test_small_exp_is_exp():
-    points = np.linspace(-30, 0, 301, dtype=np.float32)
-    assert [small_exp(x) for x in points] == pytest.approx(np.exp(points), rel=2e-3)
+from udfs.method.likelihood import evaluate
+from udfs.method.vocabulary import MAX_VALUES, fill_lookups
 
 
 def test_flows_cost_what_scipys_densities_say():
@@ -47,7 +42,11 @@ def test_a_scan_of_every_port_leaves_a_bounded_table_that_expects_unseen_ports()
         components = add_flows(components, tensor, (tensor.order >= 100).astype(np.int32))
     table = components.tables[0]
     assert len(table.names) == MAX_VALUES
-    probabilities = np.exp(log_probabilities(table).astype(float))[:, :-1]
+    keys, lookups = np.append(table.keys, np.uint64(2)), np.zeros((MAX_VALUES + 2, 3), np.float32)
+    fill_lookups(
+        table.keys, table.counts, keys, np.arange(3, dtype=np.int32), 0, lookups, np.empty(len(keys), np.int32)
+    )
+    probabilities = np.exp(lookups[:-1].T.astype(float))
     probabilities[:, -1] *= 65536
     assert probabilities.sum(axis=1) == pytest.approx(1, rel=1e-4)
     assert probabilities[0, table.names.index("443")] > 0.99

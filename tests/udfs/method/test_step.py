@@ -86,3 +86,15 @@ def test_a_window_that_does_not_fit_the_model_is_refused():
         step(Description.empty(MODEL), window_of([80], [1.0]), Options())
     with pytest.raises(ValueError, match="inside the window"):
         step(Description.empty(MODEL), replace(WINDOWS[0], start=0), Options())
+
+
+def test_fitting_on_a_sample_gives_the_verdicts_of_fitting_on_every_flow(monkeypatch):
+    windows = list(windows_of(traffic((None, 24), ("brute-force", 2), (None, 2), flows=8000, attack_flows=400), MODEL))
+    _, sampled = drive(windows)
+    monkeypatch.setattr("udfs.method.evidence.UNIFORM", 10**6)
+    _, exact = drive(windows)
+    assert [(own.regime, own.alert) for own in sampled] == [(own.regime, own.alert) for own in exact]
+    assert [own.nll_bits for own in sampled] == pytest.approx([own.nll_bits for own in exact], rel=0.02)
+    assert sampled[24].explanation["groups"][0]["flows"] == pytest.approx(
+        exact[24].explanation["groups"][0]["flows"], rel=0.02
+    )
