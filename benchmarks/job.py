@@ -1,4 +1,4 @@
-"""The whole job, against a per-record PyFlink job in the same run. A rate leaves out the time of a run on a tiny input."""
+"""The whole job, against a per-record PyFlink job in the same run. Rates leave out the time of a tiny run."""
 
 import argparse
 import contextlib
@@ -82,7 +82,7 @@ class Bench:
 
     @cached_property
     def _yardstick(self) -> float:
-        tiny, many = self._tiny, busy_traffic(150_000, 5000, 4)
+        tiny, many = self._tiny, busy_traffic(120_000, 5000, 4)
         seconds = [measure(["benchmarks.per_record", self._file(own)], len(own)).seconds for own in (tiny, many)]
         return (len(many) - len(tiny)) / (seconds[1] - seconds[0])
 

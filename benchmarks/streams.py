@@ -53,7 +53,8 @@ def read_stream(path: Path, flags: Flags, seconds: float) -> Stream:
     files = open_files([str(path)], flags)
     format_ = files[0].format
     labelled = Model(int(seconds * 1e6), tuple(format_.categorical), tuple(format_.continuous))
-    pieces = sorted(piece for file in files for batch in file.read() for piece in cut(batch.flows, labelled))
+    tables = (batch.flows.drop_columns("sensor") for file in files for batch in file.read())
+    pieces = sorted(piece for flows in tables for piece in cut("", flows, labelled))
     windows, kinds = [], []
     for start, own in groupby(pieces, lambda piece: piece.start):
         window = assemble(start, [piece.payload for piece in own], labelled)

@@ -21,3 +21,5 @@ ENV PATH=/opt/venv/bin:$PATH \
     OMP_NUM_THREADS=1 \
     OPENBLAS_NUM_THREADS=1
 USER flink
+# The cache is for this processor. On another kind, each container compiles the kernels once more.
+RUN python -m udfs.warm_up

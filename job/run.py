@@ -7,10 +7,11 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from job.outcome import Outcome, explain_failure
 from job.plan import Plan, make_plan
 from job.result_files import KINDS, read_results
 from job.settings import Settings
-from job.supervisor import LOG_NAME, Outcome, explain_failure, supervise
+from job.supervisor import LOG_NAME, supervise
 from job.terminal import Progress, rejects_by_reason, summary
 from state.errors import UserError
 from udfs.method.options import THIN

@@ -1,7 +1,6 @@
 """Running the job in a process group of its own: its noise goes to a log, and nothing of it outlives the command."""
 
 import contextlib
-import json
 import os
 import pickle
 import re
@@ -10,58 +9,30 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
 from job.java import find_java_home
+from job.outcome import Outcome, explain_failure
 from job.plan import Plan
 from job.terminal import Progress
+from job.topics import Topic
 from state.errors import find_user_error
 from udfs.tally import read_tallies
 
 LOG_NAME = "cybercscope.log"
+_HEAP = "-Xms192m -Xmn64m -Xmx2g -XX:+UseSerialGC"
 _FAILED = re.compile(r"switched from \w+ to FAILED.*?(?=\n\d{4}-\d\d-\d\dT)", re.DOTALL)
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """How the driver ended."""
-
-    error: str | None = None
-    stopped: bool = False
-    """Whether the user stopped it."""
-    savepoint: str | None = None
-    job_id: str | None = None
-
-    def write(self, scratch: Path) -> None:
-        (scratch / "outcome").write_text(json.dumps(asdict(self)))
-
-    @classmethod
-    def read(cls, scratch: Path) -> "Outcome":
-        try:
-            return cls(**json.loads((scratch / "outcome").read_text()))
-        except (OSError, ValueError):
-            return cls(error="the job's process ended without a word, perhaps for lack of memory")
-
-
-def explain_failure(trace: str) -> str:
-    """Return the one line of a Java and Python trace that names the cause."""
-    causes = re.findall(r"^(?:Caused by: )?(?:[\w$]+\.)*(\w*(?:Error|Exception)\b.*)", trace, re.MULTILINE)
-    return find_user_error(trace) or f"the job failed: {(causes or ['no cause was given'])[-1][:300]}"
-
-
-def leave_note(scratch: Path, note: str) -> None:
-    """Have the command print a line for the driver."""
-    with (scratch / "notes").open("a") as notes:
-        notes.write(note + "\n")
-
-
-def _environment(scratch: Path) -> dict[str, str]:
+def _environment(plan: Plan, scratch: Path) -> dict[str, str]:
+    # The JVM only passes batches of files on. Its optimising compiler would take more time than it saves.
+    compiler = "" if isinstance(plan.source, Topic) else "-XX:TieredStopAtLevel=1"
     root = Path(__file__).parent.parent
     return os.environ | {
         "JAVA_HOME": str(find_java_home()),
-        "JVM_ARGS": f"-Xmx1g -XX:+UseSerialGC -Djava.io.tmpdir={scratch} {os.environ.get('JVM_ARGS', '')}",
+        "JVM_ARGS": f"{_HEAP} {compiler} -Djava.io.tmpdir={scratch} {os.environ.get('JVM_ARGS', '')}",
         "LOG4J_PROPERTIES": (root / "job" / "log4j.properties").as_uri(),
         "FLINK_LOG_DIR": str(scratch),
         "TMPDIR": str(scratch),
@@ -126,7 +97,7 @@ def supervise(plan: Plan, progress: Progress) -> tuple[Outcome, Counter[str]]:
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
-            env=_environment(scratch),
+            env=_environment(plan, scratch),
             start_new_session=True,
         )
         try:

@@ -13,8 +13,8 @@ from state.description import Model
 from udfs.method.window import Window
 
 _PIECE_FLOWS = 50_000
-CLOSE, FORGET = b"close", b"forget"
-"""Payloads that hold no flows. On a live stream they tell that a window is complete, and that a sensor has expired."""
+PART, WHOLE, CLOSE, FORGET = range(4)
+"""The kinds of piece: some flows of a window, all of them, word that it is complete, and that a sensor has expired."""
 
 
 class Piece(NamedTuple):
@@ -23,7 +23,8 @@ class Piece(NamedTuple):
     sensor: str
     start: int
     """The window's start, in milliseconds as Flink counts time."""
-    payload: bytes
+    kind: int
+    payload: bytes = b""
 
 
 @cache
@@ -60,21 +61,32 @@ def runs(*columns: np.ndarray) -> Iterator[tuple[int, int]]:
         yield from itertools.pairwise(bounds)
 
 
-def cut(flows: pa.Table, model: Model) -> Iterator[Piece]:
-    """Cut a table of flows by sensor and window."""
+def cut(sensor: str, flows: pa.Table, model: Model) -> Iterator[Piece]:
+    """Cut one sensor's flows, in a table with no column for it, into parts of windows, in their order."""
     if not len(flows):
         return
-    sensors = flows["sensor"].combine_chunks().dictionary_encode()
-    names, codes = sensors.dictionary.to_pylist(), sensors.indices.to_numpy()
     numbers = flows["time"].to_numpy() // model.window
-    order = np.lexsort((codes, numbers))
-    codes, numbers = codes[order], numbers[order]
-    batch = flows.drop_columns("sensor").take(order).combine_chunks().to_batches()[0]
-    prefix, _ = _layout(model)
-    for first, end in runs(numbers, codes):
-        sensor, start = names[codes[first]], int(numbers[first]) * model.window // 1000
+    if (numbers[1:] < numbers[:-1]).any():
+        order = np.argsort(numbers, kind="stable")
+        flows, numbers = flows.take(order), numbers[order]
+    (batch,), (prefix, _) = flows.combine_chunks().to_batches(), _layout(model)
+    for first, end in runs(numbers):
         for at in range(first, end, _PIECE_FLOWS):
-            yield Piece(sensor, start, prefix + batch.slice(at, min(_PIECE_FLOWS, end - at)).serialize().to_pybytes())
+            payload = b"".join([prefix, batch.slice(at, min(_PIECE_FLOWS, end - at)).serialize()])
+            yield Piece(sensor, int(numbers[first]) * model.window // 1000, PART, payload)
+
+
+def closed(sensor: str, start: int, parts: list[Piece], *, all_of_it: bool) -> list[Piece]:
+    """Return the pieces that end a window, given its last parts."""
+    if all_of_it and len(parts) == 1:
+        return [parts[0]._replace(kind=WHOLE)]
+    return [*parts, Piece(sensor, start, CLOSE)]
+
+
+def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Piece]:
+    """Cut flows into windows that have no others."""
+    for start, parts in itertools.groupby(cut(sensor, flows, model), lambda piece: piece.start):
+        yield from closed(sensor, start, list(parts), all_of_it=True)
 
 
 def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:

@@ -3,21 +3,15 @@
 import os
 import pickle
 import signal
+import subprocess
 import sys
 import threading
 import traceback
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
-from pyflink.common import JobClient
-from pyflink.java_gateway import get_gateway
-
-from job.flink.environment import JOB_NAME, make_environment
-from job.flink.gateway import start_gateway
-from job.plan import Plan
-from job.supervisor import Outcome, explain_failure, leave_note
-
-_SAVEPOINT_SECONDS = 90
+from job.flink.gateway import connect, launch_jvm
+from job.outcome import Outcome, explain_failure
 
 
 def _listen(stop: threading.Event) -> None:
@@ -27,41 +21,34 @@ def _listen(stop: threading.Event) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def _stop_with_savepoint(client: JobClient, plan: Plan) -> Outcome:
-    jvm = get_gateway().jvm
-    canonical = jvm.org.apache.flink.core.execution.SavepointFormatType.CANONICAL
-    stopping = client._j_job_client.stopWithSavepoint(False, f"{plan.state_dir}/savepoints", canonical)
-    try:
-        path = stopping.get(_SAVEPOINT_SECONDS, jvm.java.util.concurrent.TimeUnit.SECONDS)
-    except Exception:
-        traceback.print_exc()
-        return Outcome(stopped=True)
-    return Outcome(stopped=True, savepoint=path.removeprefix("file:"))
+def _run(jvm: subprocess.Popen[bytes], scratch: Path, stop: threading.Event) -> Outcome:
+    """The slow imports come here, while the JVM starts."""
+    from job.flink.control import drive
+    from job.flink.in_process import WorkerPool
+    from udfs.warm_up import warm_up
 
+    plan, pool = pickle.loads((scratch / "plan").read_bytes()), None
+    if not plan.settings.cluster and not plan.is_live and plan.local_parallelism == 1:
+        pool = WorkerPool()
+        options = (f"python.loopback-server.address={pool.address}", *plan.settings.flink)
+        plan = replace(plan, settings=replace(plan.settings, flink=options))
 
-def _drive(plan: Plan, scratch: Path, stop: threading.Event) -> Outcome:
-    client = make_environment(plan, partial(leave_note, scratch)).execute_async(JOB_NAME)
-    job_id = str(client.get_job_id())
-    if plan.settings.cluster and plan.is_endless:
-        return Outcome(job_id=job_id)
-    (scratch / "running").touch()
-    result = client.get_job_execution_result()
-    while not result.done():
-        if stop.wait(0.05):
-            if plan.is_live:
-                return _stop_with_savepoint(client, plan)
-            client.cancel().result()
-            return Outcome(stopped=True)
-    result.result()
-    return Outcome(job_id=job_id)
+    def prepare_workers() -> None:
+        if pool:
+            pool.start()
+        if not plan.settings.cluster:
+            warm_up()  # Then no worker has to compile the kernels.
+
+    connect(jvm, scratch)
+    return drive(plan, scratch, stop, prepare_workers)
 
 
 def main() -> None:
     scratch, stop, jvm = Path(sys.argv[1]), threading.Event(), None
     threading.Thread(target=_listen, args=(stop,), daemon=True).start()
     try:
-        jvm = start_gateway(scratch)
-        outcome = _drive(pickle.loads((scratch / "plan").read_bytes()), scratch, stop)
+        jvm = launch_jvm(scratch)
+        outcome = _run(jvm, scratch, stop)
     except Exception:
         traceback.print_exc()
         outcome = Outcome(error=explain_failure(traceback.format_exc()))

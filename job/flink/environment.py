@@ -30,12 +30,12 @@ def _defaults(plan: Plan) -> dict[str, str]:
         "python.state.cache-size": "64",
         "python.fn-execution.arrow.batch.size": "10000",
         "python.fn-execution.bundle.size": "50000",
-        # Finite input waits in window state until its end, which only a backend on disk can hold.
-        "state.backend.type": "rocksdb",
     }
     if not plan.is_live:
-        return options | {"restart-strategy.type": "none"}
+        return options | {"state.backend.type": "hashmap"}
     return options | {
+        # A replayed backlog can leave many windows open, which only a backend on disk can hold.
+        "state.backend.type": "rocksdb",
         "python.fn-execution.bundle.time": "250",
         "execution.checkpointing.interval": f"{plan.settings.checkpoint_interval // 1000}ms",
         "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
@@ -75,6 +75,8 @@ def _demands(plan: Plan) -> dict[str, str]:
     """Return what the job needs, and what the user's flags say."""
     settings = plan.settings
     options = {"pipeline.max-parallelism": str(MAX_PARALLELISM), "execution.runtime-mode": "STREAMING"}
+    if not plan.is_live:
+        options["restart-strategy.type"] = "none"
     if settings.parallelism:
         options["parallelism.default"] = str(settings.parallelism)
     if settings.state_dir and plan.is_live:
@@ -108,6 +110,8 @@ def make_environment(plan: Plan, say: Say, *, by_flink: bool = False) -> StreamE
         env = StreamExecutionEnvironment(plain(configuration._j_configuration))
     else:
         env = StreamExecutionEnvironment.get_execution_environment(configuration)
+    if not plan.is_live:  # Its sort is not in Flink's state, so it could not go on from a checkpoint.
+        env.get_checkpoint_config()._j_checkpoint_config.disableCheckpointing()
     if plan.connector and not (by_flink and str(plan.connector.parent) == os.environ.get("FLINK_LIB_DIR")):
         env.add_jars(plan.connector.as_uri())
 

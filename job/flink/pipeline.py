@@ -10,6 +10,7 @@ from job.flink.sources import Source
 from job.plan import Plan
 from udfs.operators.score_windows import ScoreWindows
 from udfs.operators.streams import SWITCHES
+from udfs.operators.windows import SensorWindows
 
 Sink = Callable[[str, DataStream], None]
 """Takes the name of a kind of result, and its stream."""
@@ -20,7 +21,7 @@ def build(source: Source, sink: Sink, plan: Plan) -> None:
     model = plan.model(source.format)
     scores = (
         source.pieces.key_by(itemgetter(0), Types.STRING())
-        .window(source.windows(model.window // 1000, 0))
+        .window(SensorWindows(model.window // 1000, 0))
         .process(ScoreWindows(model, plan.options(source.format), plan.progress), Types.STRING())
         .name("score windows")
         .uid("score-windows")

@@ -16,8 +16,8 @@ from udfs.live.follower import Follower
 from udfs.operators.follow_files import FollowFiles
 from udfs.operators.gate_flows import GateFlows
 from udfs.operators.read_files import ReadFiles, Share
-from udfs.operators.streams import PARCEL, PIECE, REJECTS
-from udfs.operators.windows import PieceWindows, SensorWindows
+from udfs.operators.sort_flows import SortFlows
+from udfs.operators.streams import PARCEL, PIECE, REJECTS, SLICE
 from udfs.reading.flags import Flags
 from udfs.reading.mapping import Format
 from udfs.reading.recognition import InputFile
@@ -28,7 +28,6 @@ class Source:
     format: Format
     pieces: DataStream
     rejects: DataStream
-    windows: type[PieceWindows]
 
 
 def _tasks(files: list[InputFile], parallelism: int) -> list[list[Share]]:
@@ -51,16 +50,18 @@ def file_source(env: StreamExecutionEnvironment, plan: Plan, files: list[InputFi
     """Read finite files. The only watermark is the one at their end, so no row is late, whatever the order."""
     tasks, format_ = _tasks(files, env.get_parallelism()), files[0].format
     numbers = NumberSequenceSource(0, len(tasks) - 1)
-    pieces = (
+    slices = (
         env.from_source(numbers, WatermarkStrategy.no_watermarks(), "tasks", Types.LONG())
         .uid("file-tasks")
         .set_parallelism(1)
         .rebalance()
-        .process(ReadFiles(tasks, plan.model(format_), plan.progress), PIECE)
+        .process(ReadFiles(tasks, plan.model(format_), plan.progress), SLICE)
         .name("read files")
         .uid("read-files")
     )
-    return Source(format_, pieces, pieces.get_side_output(REJECTS), PieceWindows)
+    sort = SortFlows(plan.model(format_))
+    pieces = slices.key_by(itemgetter(0), Types.STRING()).process(sort, PIECE).name("sort flows").uid("sort-flows")
+    return Source(format_, pieces, slices.get_side_output(REJECTS))
 
 
 def gated(parcels: DataStream, plan: Plan, format_: Format, brokers: Sequence[str] = (), lanes: int = 1) -> Source:
@@ -68,7 +69,7 @@ def gated(parcels: DataStream, plan: Plan, format_: Format, brokers: Sequence[st
     gate = GateFlows(plan.model(format_), plan.limits(format_, lanes), brokers, plan.progress)
     pieces = parcels.key_by(itemgetter(0), Types.INT()).process(gate, PIECE).name("gate").uid("gate")
     rejects = parcels.get_side_output(REJECTS).union(pieces.get_side_output(REJECTS))
-    return Source(format_, pieces, rejects, SensorWindows)
+    return Source(format_, pieces, rejects)
 
 
 def followed_source(env: StreamExecutionEnvironment, plan: Plan, followed: Followed) -> Source:

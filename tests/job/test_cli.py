@@ -4,8 +4,8 @@ import pytest
 
 from job import run
 from job.cli import main, make_parser
+from job.outcome import explain_failure
 from job.settings import load_settings
-from job.supervisor import explain_failure
 
 FIELDS = "--time-field time --categorical port --continuous bytes"
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from job.result_files import read_results
 from job.synthetic import write_csv
-from tests.helpers import cybercscope, expected_results, results_in, traffic, with_sensors
+from tests.helpers import changing_traffic, cybercscope, expected_results, results_in, traffic, with_sensors
 
 SENSORS = {
     "a": traffic((None, 30), ("flood", 4), (None, 4), ("scan", 4), ("flood", 3)),
     "b é": traffic((None, 600), flows=8, seed=1),
-    "c": traffic((None, 28), ("brute-force", 3), flows=3000, seed=2),
+    "c": changing_traffic([(None, 28, 1500, 0), ("brute-force", 3, 1500, 1500), ("flood", 1, 1500, 60_000)], seed=2),
 }
 
 

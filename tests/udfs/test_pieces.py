@@ -5,7 +5,7 @@ import pytest
 
 from state.description import Model
 from state.errors import UserError
-from udfs.pieces import assemble, cut, flow_schema
+from udfs.pieces import PART, assemble, cut, flow_schema
 
 MODEL = Model(10_000_000, ("port",), ("bytes",))
 FLOWS = pa.table(
@@ -18,19 +18,19 @@ FLOWS = pa.table(
         list("aaaba"),
     ],
     schema=flow_schema(1, 1),
-)
+).drop_columns("sensor")
 
 
-def test_flows_are_cut_by_sensor_and_window_and_joined_again():
-    pieces = list(cut(FLOWS, MODEL))
-    assert [piece[:2] for piece in pieces] == [("a", 0), ("a", 10_000), ("b", 10_000), ("a", 20_000)]
-    window = assemble(10_000, [pieces[1].payload, pieces[2].payload], MODEL)
-    assert window.times.tolist() == [19_999_999, 15_000_000, 10_000_000]
-    assert window.categories[0].to_pylist() == ["1", "5", "4"]
-    assert window.values.tolist() == [[1, 5, 4]]
-    assert window.sources.to_pylist() == ["v", "z", "y"]
+def test_flows_are_cut_by_window_and_joined_again():
+    pieces = list(cut("a", FLOWS, MODEL))
+    assert [piece[:3] for piece in pieces] == [("a", 0, PART), ("a", 10_000, PART), ("a", 20_000, PART)]
+    window = assemble(10_000, [pieces[1].payload] * 2, MODEL)
+    assert window.times.tolist() == [19_999_999, 10_000_000, 15_000_000] * 2
+    assert window.categories[0].to_pylist() == ["1", "4", "5"] * 2
+    assert window.values.tolist() == [[1, 4, 5] * 2]
+    assert window.sources.to_pylist() == ["v", "y", "z"] * 2
 
 
 def test_a_saved_piece_of_another_model_is_refused():
     with pytest.raises(UserError, match="--continuous bytes, not packets"):
-        assemble(0, [next(cut(FLOWS, MODEL)).payload], replace(MODEL, continuous=("packets",)))
+        assemble(0, [next(cut("a", FLOWS, MODEL)).payload], replace(MODEL, continuous=("packets",)))

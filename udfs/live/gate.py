@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from state.description import Model
 from udfs.live.clock import NEVER, SensorClock
 from udfs.live.parcels import EXTRAS, GROUPS, rejects_of
 from udfs.method.options import WARM_UP
-from udfs.pieces import CLOSE, FORGET, Piece, cut, runs
+from udfs.pieces import CLOSE, FORGET, Piece, closed, cut, runs
 from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
 
 QUIET = 10.0
@@ -92,6 +93,7 @@ class Gate:
             self._heard.setdefault(sensor, {})[str(lane)] = now.steady
         clock.heard, clock.arrival = now.wall, max(clock.arrival, int(parcel["arrival"].to_numpy().max()))
 
+        was_open = set(clock.open)
         timely, full = np.flatnonzero(~ahead & ~late), np.zeros(len(times), bool)
         full[timely[self._count_in(clock, numbers[timely])]] = True
         for refused, reason, detail in (
@@ -101,9 +103,13 @@ class Gate:
         ):
             if refused.any():
                 yield from rejects_of(parcel.filter(refused), reason, detail)
-        flows, refused = parcel.drop_columns(EXTRAS), ahead | late | full
-        yield from cut(flows.filter(~refused) if refused.any() else flows, self._model)
-        yield from self._close_complete(sensor, clock, now)
+        flows, refused = parcel.drop_columns([*EXTRAS, "sensor"]), ahead | late | full
+        pieces = cut(sensor, flows.filter(~refused) if refused.any() else flows, self._model)
+        parts = {start: list(own) for start, own in groupby(pieces, lambda piece: piece.start)}
+        for _, start, *_ in self._close_complete(sensor, clock, now):
+            is_new = str(start * 1000 // self._model.window) not in was_open
+            yield from closed(sensor, start, parts.pop(start, []), all_of_it=is_new)
+        yield from (piece for own in parts.values() for piece in own)
 
     def admit(self, sensors: Sensors, parcel: pa.Table, now: Moment) -> Iterator[Piece | Reject]:
         """Take one group's parcel."""

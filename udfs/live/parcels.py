@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from udfs.ipc import to_bytes
 from udfs.method.hashing import hash_texts
 from udfs.pieces import runs
 from udfs.reading.batch import REJECT_TEXT, Batch, Reject
@@ -13,17 +14,6 @@ from udfs.reading.blocks import Block
 GROUPS = 32
 """Sensors are hashed into this many groups, the keys of the gate. Saved state is laid out by them."""
 EXTRAS = ["lane", "arrival", "place", "text"]
-
-
-def to_bytes(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    return sink.getvalue().to_pybytes()
-
-
-def from_bytes(data: bytes) -> pa.Table:
-    return pa.ipc.open_stream(data).read_all()
 
 
 def make_parcels(
@@ -47,7 +37,7 @@ def make_parcels(
             flows = flows.append_column(name, [column])
         yield (
             int(groups[own[0]]),
-            to_bytes(flows.replace_schema_metadata(about)),
+            to_bytes(flows.replace_schema_metadata(about), compress=True),
         )
 
 

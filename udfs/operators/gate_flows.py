@@ -9,10 +9,11 @@ from pyflink.datastream import KeyedProcessFunction, RuntimeContext, TimeDomain
 
 from state.description import Model
 from state.keyed import RecordStore
+from udfs.ipc import from_bytes
 from udfs.live.gate import Gate, Limits, Moment
 from udfs.live.lateness import late_warning
 from udfs.live.pace import Pace
-from udfs.live.parcels import from_bytes, horizon_of
+from udfs.live.parcels import horizon_of
 from udfs.operators.streams import Counting
 from udfs.operators.windows import END_OF_TIME
 from udfs.pieces import Piece

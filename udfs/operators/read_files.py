@@ -10,10 +10,10 @@ from pyflink.datastream import ProcessFunction
 
 from state.description import Model
 from udfs.operators.streams import Counting
-from udfs.pieces import cut
 from udfs.reading.recognition import InputFile
+from udfs.sorting import sorted_slices
 
-_GATHER_BYTES = 32 << 20
+_GATHER_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Share:
 
 
 class ReadFiles(Counting, ProcessFunction):
-    """Takes the number of a task, reads that task's shares, and emits their pieces."""
+    """Takes the number of a task, reads that task's shares, and emits their flows in slices."""
 
     def __init__(self, tasks: list[list[Share]], model: Model, progress: Path | None) -> None:
         self._tasks, self._model, self.progress = tasks, model, progress
@@ -40,7 +40,7 @@ class ReadFiles(Counting, ProcessFunction):
                 gathered.append(batch.flows)
                 held += batch.flows.nbytes
                 if held >= _GATHER_BYTES:
-                    yield from map(tuple, cut(pa.concat_tables(gathered), self._model))
+                    yield from sorted_slices(pa.concat_tables(gathered), self._model)
                     gathered, held = [], 0
         if gathered:
-            yield from map(tuple, cut(pa.concat_tables(gathered), self._model))
+            yield from sorted_slices(pa.concat_tables(gathered), self._model)

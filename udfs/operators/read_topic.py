@@ -9,8 +9,9 @@ import pyarrow as pa
 from pyflink.common import Row
 from pyflink.datastream import ProcessFunction
 
+from udfs.ipc import from_bytes, to_bytes
 from udfs.live.messages import Messages, join_messages
-from udfs.live.parcels import from_bytes, make_parcels, to_bytes
+from udfs.live.parcels import make_parcels
 from udfs.operators.streams import Counting
 from udfs.reading.reader import Reader
 

@@ -12,7 +12,8 @@ from state.keyed import DescriptionStore
 from udfs.method.options import THIN, WARM_UP, Options
 from udfs.method.step import step
 from udfs.operators.streams import SWITCHES, Counting
-from udfs.pieces import CLOSE, FORGET, assemble
+from udfs.operators.windows import Element
+from udfs.pieces import CLOSE, FORGET, Piece, assemble
 from udfs.results import score_record, switch_record, to_json
 
 
@@ -28,13 +29,13 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         super().open(runtime_context)
         self._store = DescriptionStore(runtime_context, self._model)
 
-    def process(self, sensor: str, context: Any, pieces: Iterable[tuple[str, int, bytes]]) -> Iterator[Any]:
-        payloads = [payload for _, _, payload in pieces if payload != CLOSE]
-        if payloads == [FORGET]:
+    def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
+        pieces = [Piece(*element) for element in elements]
+        if pieces[-1].kind == FORGET:
             self._store.forget(sensor, WARM_UP)
             return
         started = time.perf_counter()
-        window = assemble(context.window().start, payloads, self._model)
+        window = assemble(pieces[0].start, [piece.payload for piece in pieces if piece.kind != CLOSE], self._model)
         before = self._store.load(sensor)
         after, verdict = step(before, window, self._options)
         self._store.save(sensor, before, after)

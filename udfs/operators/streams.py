@@ -12,7 +12,8 @@ from udfs.results import reject_record, to_json
 from udfs.tally import Tally
 
 BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
-PIECE = Types.TUPLE([Types.STRING(), Types.LONG(), BYTES])
+SLICE = Types.TUPLE([Types.STRING(), Types.LONG(), BYTES])
+PIECE = Types.TUPLE([Types.STRING(), Types.LONG(), Types.INT(), BYTES])
 PARCEL = Types.TUPLE([Types.INT(), BYTES])
 SWITCHES = OutputTag("switches", Types.STRING())
 REJECTS = OutputTag("rejects", Types.STRING())

@@ -1,23 +1,14 @@
-"""Event-time tumbling windows over pieces."""
+"""Event-time tumbling windows over pieces, each closed on its own sensor's time."""
 
 from typing import Any
 
 from pyflink.datastream.window import TimeWindow, Trigger, TriggerResult, TumblingEventTimeWindows
 
-from udfs.pieces import CLOSE, FORGET
+from udfs.pieces import PART, WHOLE
 
 END_OF_TIME = 2**63 - 1
-Element = tuple[str, int, bytes]
-
-
-class PieceWindows(TumblingEventTimeWindows):
-    """Windows that Flink's watermark closes. They read the time from the piece.
-
-    Flink's own timestamp assigner would carry every piece through Python twice more.
-    """
-
-    def assign_windows(self, element: Element, timestamp: int, context: Any) -> list[TimeWindow]:
-        return super().assign_windows(element, element[1], context)
+Element = tuple[str, int, int, bytes]
+"""A `Piece`, as Flink hands it over."""
 
 
 class _SensorWindow(TimeWindow):
@@ -26,9 +17,9 @@ class _SensorWindow(TimeWindow):
         return END_OF_TIME
 
 
-class _OnMarker(Trigger):
+class _WhenComplete(Trigger):
     def on_element(self, element: Element, timestamp: int, window: TimeWindow, ctx: Any) -> TriggerResult:
-        return TriggerResult.FIRE_AND_PURGE if element[2] in (CLOSE, FORGET) else TriggerResult.CONTINUE
+        return TriggerResult.CONTINUE if element[2] == PART else TriggerResult.FIRE_AND_PURGE
 
     def on_event_time(self, time: int, window: TimeWindow, ctx: Any) -> TriggerResult:
         return TriggerResult.CONTINUE
@@ -41,11 +32,17 @@ class _OnMarker(Trigger):
     on_merge = clear
 
 
-class SensorWindows(PieceWindows):
-    """Windows that each sensor's own clock closes, by a marker from the gate."""
+class SensorWindows(TumblingEventTimeWindows):
+    """They read the time from the piece: Flink's timestamp assigner would carry it through Python twice more.
+
+    Each window's state costs two round trips to the JVM, more than scoring a small window does. A window that arrives
+    whole fires at once, so all such windows share one name for their state, which then stays in the worker's cache.
+    """
 
     def assign_windows(self, element: Element, timestamp: int, context: Any) -> list[TimeWindow]:
-        return [_SensorWindow(own.start, own.end) for own in super().assign_windows(element, timestamp, context)]
+        if element[2] == WHOLE:
+            return [_SensorWindow(-1, 0)]
+        return [_SensorWindow(own.start, own.end) for own in super().assign_windows(element, element[1], context)]
 
     def get_default_trigger(self, env: Any) -> Trigger:
-        return _OnMarker()
+        return _WhenComplete()

@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from state.description import Model
+from udfs.ipc import from_bytes
 from udfs.live.gate import Gate, Limits, Moment
 from udfs.live.messages import Messages, join_messages
-from udfs.live.parcels import GROUPS, from_bytes, make_parcels
-from udfs.pieces import CLOSE, FORGET, Piece, assemble
+from udfs.live.parcels import GROUPS, make_parcels
+from udfs.pieces import FORGET, PART, WHOLE, Piece, assemble
 from udfs.reading.flags import Flags
 from udfs.reading.recognition import recognise
 
@@ -41,12 +42,14 @@ class Stream:
         for output in outputs:
             if not isinstance(output, Piece):
                 self.rejects.append(output)
-            elif output.payload == CLOSE:
-                self.closed.append((output.sensor, output.start // 1000, self.waiting.pop(output[:2])))
-            elif output.payload == FORGET:
+            elif output.kind == FORGET:
                 self.forgotten.append(output.sensor)
             else:
-                self.waiting[output[:2]] += len(assemble(output.start, [output.payload], MODEL))
+                assert output.kind != WHOLE or output[:2] not in self.waiting
+                if output.payload:
+                    self.waiting[output[:2]] += len(assemble(output.start, [output.payload], MODEL))
+                if output.kind != PART:
+                    self.closed.append((output.sensor, output.start // 1000, self.waiting.pop(output[:2])))
         self.groups = json.loads(json.dumps(self.groups))
 
     def send(self, times, sensor="a", lane=0, arrival=0):

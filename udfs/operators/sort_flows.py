@@ -1,0 +1,40 @@
+"""The operator that puts finite input in order."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pyflink.datastream import KeyedProcessFunction, RuntimeContext
+
+from state.description import Model
+from state.errors import UserError
+from udfs.operators.windows import END_OF_TIME
+from udfs.sorting import Slice, Sorter
+
+
+class SortFlows(KeyedProcessFunction):
+    """Keyed by sensor. Takes slices and, at the watermark that ends the input, emits whole windows in order.
+
+    A worker's output waits in a queue with no bound. So each step sets a timer for the next, which fires only when
+    Flink has taken that output.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def open(self, runtime_context: RuntimeContext) -> None:
+        self._sorter = Sorter(self._model)
+
+    def process_element(self, value: Slice, ctx: KeyedProcessFunction.Context) -> None:
+        if value[0] not in self._sorter:
+            ctx.timer_service().register_event_time_timer(END_OF_TIME - 1)
+        self._sorter.add(*value)
+
+    def on_timer(self, timestamp: int, ctx: KeyedProcessFunction.OnTimerContext) -> Iterator[Any]:
+        if (sensor := ctx.get_current_key()) not in self._sorter:
+            raise UserError("a run over finite files cannot go on from a savepoint: start it afresh")
+        if (pieces := self._sorter.step(sensor)) is not None:
+            ctx.timer_service().register_event_time_timer(timestamp)
+            yield from map(tuple, pieces)
+
+    def close(self) -> None:
+        self._sorter.close()
