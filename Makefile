@@ -1,8 +1,9 @@
-PYTHON ?= python3
+# The first of these that runs: PyFlink has no release for a later Python.
+PYTHON ?= $(shell for own in python3.11 python3.12 python3; do $$own -c "" 2>/dev/null && echo $$own && break; done)
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test kafka test-cluster lint wheel-check bench
+.PHONY: demo test test-browser clean-kernels kafka test-cluster lint wheel-check bench
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -13,9 +14,13 @@ demo: $(READY)
 	@rm -rf demo
 	@$(BIN)/python -m job.synthetic demo/synthetic.csv
 	$(BIN)/cybercscope run demo/synthetic.csv --out demo/out
+	$(BIN)/cybercscope report demo/out --label-field Label
 
 test: $(READY)
 	$(BIN)/python -m pytest -q
+
+test-browser: $(READY)
+	$(BIN)/python -m pytest -q tests/browser
 
 build/kafka: tests/cluster/pom.xml
 	@command -v mvn >/dev/null || { echo "The Kafka broker comes through Maven: install mvn."; exit 1; }
@@ -40,3 +45,6 @@ bench: kafka
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.step
 	$(BIN)/python -m benchmarks.job
 	$(BIN)/python -m benchmarks.plot
+
+clean-kernels:
+	find udfs -name '*.nb[ic]' -delete

@@ -4,11 +4,13 @@ import argparse
 import contextlib
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,7 @@ from benchmarks.servers import Broker, kill
 from benchmarks.tables import print_head, print_row, save_series
 from benchmarks.traffic import busy_traffic
 from job.java import find_java_home
+from job.supervisor import LOG_NAME
 from job.synthetic import write_csv
 
 
@@ -117,9 +120,15 @@ class Bench:
     def windows(self) -> None:
         print_head("case, 1 slot", "result")
         print_row("windows of 60 flows", f"{6000 / self._on_file(busy_traffic(60 * 6000, 60), 1)[1]:,.0f} windows/s")
-        run, seconds = self._on_file(busy_traffic(10**6, 10**6), 1)
+        run, _ = self._on_file(busy_traffic(10**6, 10**6), 1)
+        log = (self._folder / str(self._runs) / LOG_NAME).read_text()
+        read, scored = (
+            datetime.fromisoformat(re.findall(rf"(?m)^(\S+) .* - {task}.* to FINISHED", log)[-1]).timestamp()
+            for task in ("read files", "score windows")
+        )
         print_row(
-            "one window of a million flows", f"read and scored in {seconds:.1f} s; worker {run.worker_mb:,.0f} MB"
+            "one window of a million flows",
+            f"scored {scored - read:.1f} s after the input's end; worker {run.worker_mb:,.0f} MB",
         )
         print_row("a warm run on 2,000 flows", f"{self._start_up[1]:.1f} s")
 

@@ -13,6 +13,7 @@ from job.connector import fetch_connector
 from job.evaluate import evaluate
 from job.inspection import inspect
 from job.labels import Labels, read_labels
+from job.report.page import report
 from job.run import run
 from job.run_file import load_run
 from job.setting_values import names
@@ -63,6 +64,10 @@ def make_parser() -> argparse.ArgumentParser:
     inspecting.add_argument("--json", action="store_true", help="print one JSON object")
     add_flags(inspecting, [INPUT])
     inspecting.set_defaults(act=lambda given: inspect(given.inputs, load_settings(given), as_json=given.json))
+
+    reporting = command("report", "write DIR/report.html, and print the top incidents")
+    _add_label_flags(reporting, required=False)
+    reporting.set_defaults(act=lambda given: report(given.folder, _labels(given) if given.label_field else {}))
 
     grading = command("evaluate", "grade a run against labels")
     _add_label_flags(grading, required=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 from state.errors import UserError
 
-KINDS = ("scores", "switches", "rejects")
+KINDS = ("scores", "switches", "regimes", "rejects")
 
 
 def time_of(record: dict[str, Any], field: str = "window_start") -> int:

@@ -96,6 +96,8 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
         print(f"To stop it: flink stop -m {settings.cluster} --savepointPath {savepoints} {outcome.job_id}")
     else:
         print(*summary(tallies) if tallies else [], f"Results are in {_where(plan)}", sep="\n")
+        if isinstance(plan.out, Path) and tallies["windows"]:
+            print(f"To see what happened: cybercscope report {shlex.quote(str(settings.out))}")
     if outcome.stopped:
         print(_how_to_resume(plan, outcome))
     elif tallies or (isinstance(plan.out, Path) and not plan.is_endless):

@@ -41,6 +41,8 @@ def _environment(plan: Plan, scratch: Path) -> dict[str, str]:
         "PYTHONPATH": os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")])),
         # Without this, PyFlink runs all workers of a local job as threads of one process.
         "_python_worker_execution_mode": "process",
+        # Arrow's own pool keeps what it has freed from Python and NumPy.
+        "ARROW_DEFAULT_MEMORY_POOL": "system",
         # A worker has one slot's core.
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",

@@ -17,7 +17,7 @@ from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.tensor import make_tensor, settle_scales
 from udfs.method.window import Window
-from udfs.results import score_record, switch_record
+from udfs.results import regime_record, score_record, switch_record
 
 MODEL = model_for()
 UNITS = ("s", "bytes", "bytes", "bytes", "bytes", "s")
@@ -67,13 +67,16 @@ def with_sensors(**tables):
 
 
 def expected_results(**tables):
-    """Return what the method says with no JVM: the score and the switch records of each sensor's table."""
+    """Return what the method says with no JVM: the records of each kind, for each sensor's table."""
     results = defaultdict(list)
     for sensor, table in tables.items():
-        windows = list(windows_of(table, MODEL))
-        for window, verdict in zip(windows, drive(windows)[1], strict=True):
+        after = Description.empty(MODEL)
+        for window in windows_of(table, MODEL):
+            before = after
+            after, (verdict,) = drive([window], description=before)
             results["scores"].append(score_record(sensor, window, MODEL.window, verdict))
             results["switches"] += filter(None, [switch_record(sensor, window, verdict)])
+            results["regimes"] += filter(None, [regime_record(sensor, window, before, after, UNITS)])
     return {kind: in_order(records) for kind, records in results.items()}
 
 
@@ -82,7 +85,7 @@ def in_order(records):
 
 
 def results_in(folder):
-    return {kind: in_order(read_results(folder, kind)) for kind in ("scores", "switches")}
+    return {kind: in_order(read_results(folder, kind)) for kind in ("scores", "switches", "regimes")}
 
 
 def cybercscope(*arguments, **options):

@@ -69,11 +69,11 @@ def cut(sensor: str, flows: pa.Table, model: Model) -> Iterator[Piece]:
     if (numbers[1:] < numbers[:-1]).any():
         order = np.argsort(numbers, kind="stable")
         flows, numbers = flows.take(order), numbers[order]
-    (batch,), (prefix, _) = flows.combine_chunks().to_batches(), _layout(model)
+    prefix, _ = _layout(model)
     for first, end in runs(numbers):
         for at in range(first, end, _PIECE_FLOWS):
-            payload = b"".join([prefix, batch.slice(at, min(_PIECE_FLOWS, end - at)).serialize()])
-            yield Piece(sensor, int(numbers[first]) * model.window // 1000, PART, payload)
+            (batch,) = flows.slice(at, min(_PIECE_FLOWS, end - at)).combine_chunks().to_batches()
+            yield Piece(sensor, int(numbers[first]) * model.window // 1000, PART, b"".join([prefix, batch.serialize()]))
 
 
 def closed(sensor: str, start: int, parts: list[Piece], *, all_of_it: bool) -> list[Piece]:

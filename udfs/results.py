@@ -4,6 +4,8 @@ import json
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from state.description import Description
+from udfs.method.profile import is_due, profile
 from udfs.method.step import Verdict
 from udfs.method.window import Window
 from udfs.reading.batch import Reject
@@ -59,6 +61,15 @@ def switch_record(sensor: str, window: Window, verdict: Verdict) -> Record | Non
         "bits_saved": round(verdict.switch.bits_saved, 2),
         "explanation": verdict.explanation if verdict.switch.is_new else None,
     }
+
+
+def regime_record(
+    sensor: str, window: Window, before: Description, after: Description, units: tuple[str, ...]
+) -> Record | None:
+    """Return the profile of the window's regime, if one is due."""
+    if not is_due(before, after):
+        return None
+    return {"schema": SCHEMA, "sensor": sensor, "time": iso_time(window.start), **profile(after, units)}
 
 
 def reject_record(reject: Reject) -> Record:

@@ -11,9 +11,10 @@ import pyarrow as pa
 from state.description import Model
 from udfs.ipc import from_bytes, to_bytes
 from udfs.pieces import Piece, cut_whole, runs
+from udfs.reading.times import LAST_TIME
 
-_SLICE_FLOWS = 1 << 14
-_STEP_FLOWS = 1 << 18
+_SLICE_FLOWS = 1 << 12
+_STEP_FLOWS = 1 << 17
 Slice = tuple[str, int, bytes]
 """A sensor, the start in microseconds of the slice's first window, and its flows."""
 
@@ -60,14 +61,19 @@ class Sorter:
         for at, (_, offset, size) in enumerate(slices, 1):
             tables.append(from_bytes(os.pread(self._file.fileno(), size, offset)))
             held += len(tables[-1])
-            if at == len(slices):
-                yield list(cut_whole(sensor, pa.concat_tables(tables), self._model))
-            elif held >= 2 * left_over + _STEP_FLOWS // len(self._slices):
-                flows = pa.concat_tables(tables)
-                complete = flows["time"].to_numpy() < slices[at][0]
-                tables, left_over = [flows.filter(~complete)], int(np.count_nonzero(~complete))
-                held = left_over
-                yield list(cut_whole(sensor, flows.filter(complete), self._model))
+            if at == len(slices) or held >= 2 * left_over + _STEP_FLOWS // len(self._slices):
+                yield self._take_before(sensor, tables, slices[at][0] if at < len(slices) else LAST_TIME)
+                held = left_over = len(tables[0])
+
+    def _take_before(self, sensor: str, tables: list[pa.Table], time: int) -> list[Piece]:
+        """Return the windows before that time, and leave the other flows in `tables`, as one."""
+        flows = pa.concat_tables(tables)
+        complete = flows["time"].to_numpy() < time
+        if not complete.any():
+            tables[:] = [flows]
+            return []
+        tables[:] = [flows.filter(~complete)]
+        return list(cut_whole(sensor, flows if complete.all() else flows.filter(complete), self._model))
 
     def step(self, sensor: str) -> list[Piece] | None:
         """Return the sensor's next windows, in order; None when it has no more."""

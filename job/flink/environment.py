@@ -9,7 +9,6 @@ from pyflink.datastream import StreamExecutionEnvironment
 from pyflink.java_gateway import get_gateway
 from pyflink.util.java_utils import get_j_env_configuration
 
-from job.flink.kafka_source import kafka_source
 from job.flink.pipeline import build
 from job.flink.sinks import file_sink, kafka_sink
 from job.flink.sources import file_source, followed_source
@@ -116,6 +115,8 @@ def make_environment(plan: Plan, say: Say, *, by_flink: bool = False) -> StreamE
         env.add_jars(plan.connector.as_uri())
 
     if isinstance(plan.source, Topic):
+        from job.flink.kafka_source import kafka_source  # It imports pandas, which other runs need not wait for.
+
         source = kafka_source(env, plan, plan.source, say)
     elif isinstance(plan.source, Followed):
         source = followed_source(env, plan, plan.source)

@@ -9,7 +9,7 @@ from pyflink.datastream import DataStream
 from job.flink.sources import Source
 from job.plan import Plan
 from udfs.operators.score_windows import ScoreWindows
-from udfs.operators.streams import SWITCHES
+from udfs.operators.streams import REGIMES, SWITCHES
 from udfs.operators.windows import SensorWindows
 
 Sink = Callable[[str, DataStream], None]
@@ -28,4 +28,5 @@ def build(source: Source, sink: Sink, plan: Plan) -> None:
     )
     sink("scores", scores)
     sink("switches", scores.get_side_output(SWITCHES))
+    sink("regimes", scores.get_side_output(REGIMES))
     sink("rejects", source.rejects)

@@ -11,14 +11,14 @@ from state.description import Model
 from state.keyed import DescriptionStore
 from udfs.method.options import THIN, WARM_UP, Options
 from udfs.method.step import step
-from udfs.operators.streams import SWITCHES, Counting
+from udfs.operators.streams import REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
 from udfs.pieces import CLOSE, FORGET, Piece, assemble
-from udfs.results import score_record, switch_record, to_json
+from udfs.results import regime_record, score_record, switch_record, to_json
 
 
 class ScoreWindows(Counting, ProcessWindowFunction):
-    """Emits a score record for each window, and switch records to the side."""
+    """Emits a score record for each window, and switches and regime profiles to the side."""
 
     counters = ("flows", "windows", "regimes", "alerts", "scoring_microseconds")
 
@@ -50,3 +50,5 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         yield to_json(score_record(sensor, window, self._model.window, verdict))
         if switch := switch_record(sensor, window, verdict):
             yield SWITCHES, to_json(switch)
+        if regime := regime_record(sensor, window, before, after, self._options.units):
+            yield REGIMES, to_json(regime)

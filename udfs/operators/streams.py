@@ -16,6 +16,7 @@ SLICE = Types.TUPLE([Types.STRING(), Types.LONG(), BYTES])
 PIECE = Types.TUPLE([Types.STRING(), Types.LONG(), Types.INT(), BYTES])
 PARCEL = Types.TUPLE([Types.INT(), BYTES])
 SWITCHES = OutputTag("switches", Types.STRING())
+REGIMES = OutputTag("regimes", Types.STRING())
 REJECTS = OutputTag("rejects", Types.STRING())
 
 

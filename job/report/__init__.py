@@ -1,0 +1,1 @@
+"""`cybercscope report`: one HTML page that tells what happened."""

@@ -1,0 +1,51 @@
+// Text and elements. Whatever came from the input goes into the page as text nodes only.
+
+const COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#7b52ab", "#56b4e9", "#8c564b"];
+const GREY = "#8b95a3";
+const PLOT = { displaylogo: false, responsive: true, displayModeBar: false, doubleClick: false, showTips: false };
+
+function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  if (className) made.className = className;
+  made.append(...children);
+  return made;
+}
+
+function table(headings, rows) {
+  return element("table", "", element("tr", "", ...headings.map((heading) => element("th", "", heading))), ...rows);
+}
+
+const cell = (...children) => element("td", "", ...children);
+const tight = (...children) => element("td", "tight", ...children);
+
+// Plotly reads some HTML tags in its texts.
+const forPlotly = (text) => String(text).replace(/[&<>%]/g, (mark) => `&#${mark.charCodeAt(0)};`);
+
+const whole = (number) => number.toLocaleString("en-US");
+const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+const percent = (share) => `${+(100 * share).toPrecision(2)}%`;
+const stamp = (time) => new Date(time).toISOString().replace("T", " ").replace(/(:00)?\.000Z|Z/, "");
+
+function span(start, end) {
+  const [from, to] = [stamp(start), stamp(end)];
+  return `${from} to ${to.slice(0, 10) === from.slice(0, 10) ? to.slice(11) : to}`;
+}
+
+function duration(length) {
+  const [size, unit] = [[864e5, "d"], [36e5, "h"], [6e4, "min"]].find(([own]) => length >= 2 * own) ?? [1e3, "s"];
+  return `${+(length / size).toFixed(1)} ${unit}`;
+}
+
+function amount(value, unit) {
+  if (value === null) return "no value";
+  if (unit === "s" && value > 0 && value < 0.1) [value, unit] = value < 1e-3 ? [value * 1e6, "µs"] : [value * 1e3, "ms"];
+  return `${value.toLocaleString("en-US", { maximumSignificantDigits: value < 100 ? 2 : 3 })} ${unit}`.trim();
+}
+
+const colourOf = (sensor, regime) => (regime === sensor.normal ? GREY : COLOURS[(regime + COLOURS.length - 1) % COLOURS.length]);
+
+function badge(sensor, regime) {
+  const made = element("span", "badge", `regime ${regime}`);
+  made.style.borderColor = colourOf(sensor, regime);
+  return made;
+}

@@ -1,0 +1,64 @@
+"""Incidents: consecutive alerts, merged."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from job.report.timelines import Scored, Timeline
+
+
+@dataclass(frozen=True)
+class Incident:
+    """Its score, regime and summary are those of its highest-scoring window."""
+
+    sensor: str
+    start: int
+    end: int
+    score: float
+    regime: int
+    is_normal: bool
+    first_seen: int | None
+    """When its regime first appeared, if that was in an earlier episode."""
+    summary: str
+
+
+def _runs(timeline: Timeline) -> Iterator[range]:
+    """A run ends at a window with no alert, at a silence, and where one attack's regime gives way to another's."""
+    windows, first = timeline.windows, 0
+
+    def goes_on(last: Scored, own: Scored) -> bool:
+        same = len({last.regime, own.regime} - {own.normal_regime}) < 2
+        return own.alert and same and own.start == last.start + timeline.window
+
+    while first < len(windows):
+        end = first + 1
+        if windows[first].alert:
+            while end < len(windows) and goes_on(windows[end - 1], windows[end]):
+                end += 1
+            yield range(first, end)
+        first = end
+
+
+def _of_sensor(timeline: Timeline) -> Iterator[Incident]:
+    windows, first_seen, first_left = timeline.windows, dict[int, int](), dict[int, int]()
+    for at, own in enumerate(windows):
+        first_seen.setdefault(own.regime, own.start)
+        if at and windows[at - 1].regime != own.regime:
+            first_left.setdefault(windows[at - 1].regime, at)
+    for run in _runs(timeline):
+        peak = max((windows[at] for at in run), key=lambda own: (own.regime != own.normal_regime, own.score))
+        yield Incident(
+            timeline.sensor,
+            windows[run[0]].start,
+            windows[run[-1]].start + timeline.window,
+            round(peak.score, 1),
+            peak.regime,
+            peak.regime == peak.normal_regime,
+            first_seen[peak.regime] if first_left.get(peak.regime, len(windows)) <= run[0] else None,
+            peak.summary or "",
+        )
+
+
+def find_incidents(timelines: list[Timeline]) -> list[Incident]:
+    """Return the incidents, the highest score first."""
+    incidents = (incident for timeline in timelines for incident in _of_sensor(timeline))
+    return sorted(incidents, key=lambda own: (-own.score, own.start - own.end, own.start))

@@ -1,0 +1,74 @@
+"""Each sensor's windows, in the order of time."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from job.labels import BENIGN, Labels
+from job.result_files import read_results, time_of
+
+
+class Scored(NamedTuple):
+    """What the report needs of a score record. Times are milliseconds since the epoch."""
+
+    start: int
+    flows: int
+    score: float
+    threshold: float
+    alert: bool
+    warming_up: bool
+    regime: int
+    normal_regime: int
+    summary: str | None
+
+
+@dataclass(frozen=True)
+class Timeline:
+    sensor: str
+    window: int
+    windows: list[Scored]
+
+    def spans(self, values: list[Any]) -> list[tuple[int, int, Any]]:
+        """Return the start, end and value of each unbroken run of windows with one value."""
+        spans: list[tuple[int, int, Any]] = []
+        for own, value in zip(self.windows, values, strict=True):
+            if spans and spans[-1][1:] == (own.start, value):
+                spans[-1] = (spans[-1][0], own.start + self.window, value)
+            else:
+                spans.append((own.start, own.start + self.window, value))
+        return spans
+
+    def for_page(self, labels: Labels) -> dict[str, Any]:
+        """Return columns. A window goes by its number from the first, which keeps the page small."""
+        first, windows = self.windows[0].start, self.windows
+        kinds = [own.kind if (own := labels.get((self.sensor, window.start * 1000))) else BENIGN for window in windows]
+        thresholds = [(next(run).start, threshold) for threshold, run in groupby(windows, lambda own: own.threshold)]
+        return {
+            "name": self.sensor,
+            "window": self.window,
+            "first": first,
+            "numbers": [(own.start - first) // self.window for own in windows],
+            "scores": [round(own.score, 2) for own in windows],
+            "flows": [own.flows for own in windows],
+            "alerts": [(at, own.summary) for at, own in enumerate(windows) if own.alert],
+            "thresholds": thresholds,
+            "normal": windows[-1].normal_regime,
+            "regimeSpans": self.spans([own.regime for own in windows]),
+            "warmUp": [span[:2] for span in self.spans([own.warming_up for own in windows]) if span[2]],
+            "labels": [span for span in self.spans(kinds) if span[2] != BENIGN],
+        }
+
+
+def read_timelines(folder: Path) -> list[Timeline]:
+    """A window that was written twice, after a resume from an older point, counts once."""
+    sensors: dict[str, dict[int, Scored]] = defaultdict(dict)
+    lengths: dict[str, int] = {}
+    for record in read_results(folder, "scores"):
+        sensor, start = record["sensor"], time_of(record) // 1000
+        if sensor not in lengths:
+            lengths[sensor] = time_of(record, "window_end") // 1000 - start
+        fields = {name: record[name] for name in Scored._fields[1:-1]}
+        sensors[sensor][start] = Scored(start, **fields, summary=(record.get("explanation") or {}).get("summary"))
+    return [Timeline(name, lengths[name], sorted(windows.values())) for name, windows in sorted(sensors.items())]

@@ -1,0 +1,77 @@
+"""Writes docs/reference.md from the command line's parser and the schemas: python -m tests.reference"""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+
+from job.cli import make_parser
+from job.result_files import KINDS
+from job.settings import GROUPS, Settings, flag_of, help_of
+
+DOCS = Path(__file__).parent.parent / "docs"
+SCHEMAS = {name: json.loads((DOCS / "schemas" / f"{name}.json").read_text()) for name in (*KINDS, "explanation")}
+INTRODUCTION = """# Reference
+
+Commands, flags, settings and output fields keep working in later releases, which may add more. The Python modules are
+not a public interface. A command exits with 0, with 2 after an error, or with 130 if Ctrl-C cut it short. A live run
+that Ctrl-C stops exits with 0.
+"""
+SETTINGS = """## Settings
+
+`run` takes them all. `inspect`, `evaluate` and `report` take those of the input. A time is a number with `ms`, `s`,
+`m`, `h` or `d`. Each may stand in the file of `--config` under its flag's name, and a flag wins:
+
+```toml
+window = "2m"
+key-field = "sensor"
+continuous = ["duration", "fwd_bytes"]
+flink = ["state.backend.type=hashmap"]
+```
+"""
+OUTPUT = """## Output
+
+Results are JSON Lines, in files named `*.jsonl` at any depth below `DIR/scores`, `DIR/switches`, `DIR/regimes` and
+`DIR/rejects`, or in one Kafka topic for each. A file whose name starts with a dot is not finished. Records come in
+no fixed order across files. Beside them stand `run.json`, the run's inputs and settings, and `cybercscope.log`.
+"""
+
+
+def table(heading, rows):
+    return "\n".join([f"| {heading} | meaning |", "|---|---|", *(f"| `{name}` | {text} |" for name, text in rows), ""])
+
+
+def commands():
+    (choice,) = make_parser()._subparsers._group_actions
+    settings = {setting.name for setting in fields(Settings)} | {"help", "config"}
+    for name, parser in choice.choices.items():
+        own = [action for action in parser._actions if action.dest not in settings]
+        yield f"### cybercscope {name}\n\n{parser.description[0].upper()}{parser.description[1:]}.\n"
+        yield table("argument", ((" ".join([*one.option_strings, one.metavar or ""]).strip(), one.help) for one in own))
+
+
+def settings():
+    for group in GROUPS:
+        own = [setting for setting in fields(Settings) if setting.metadata["group"] == group]
+        yield f"### {group[0].upper()}{group[1:]}\n"
+        yield table("flag", ((f"{flag_of(one)} {one.metadata['metavar']}".strip(), help_of(one)) for one in own))
+
+
+def rows_of(schema, prefix=""):
+    for name, field in schema["properties"].items():
+        yield prefix + name, field["description"]
+        if "properties" in field.get("items", {}):
+            yield from rows_of(field["items"], f"{name}[].")
+
+
+def outputs():
+    for name, schema in SCHEMAS.items():
+        yield f"### {name}\n\n{schema['description']} [Schema](schemas/{name}.json).\n"
+        yield table("field", rows_of(schema))
+
+
+def reference():
+    return "\n".join([INTRODUCTION, "## Commands\n", *commands(), SETTINGS, *settings(), OUTPUT, *outputs()])
+
+
+if __name__ == "__main__":
+    (DOCS / "reference.md").write_text(reference())

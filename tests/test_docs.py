@@ -1,0 +1,54 @@
+import json
+import re
+
+import pytest
+from jsonschema import Draft202012Validator
+from referencing import Registry, Resource
+
+from job.result_files import KINDS
+from tests.helpers import expected_results, traffic
+from tests.reference import DOCS, SCHEMAS, reference
+from udfs.reading.batch import REASONS, Reject
+from udfs.results import reject_record
+
+PAGES = [*DOCS.glob("*.md"), *DOCS.parent.glob("*.md")]
+
+
+def closed(schema):
+    """The published schemas allow fields that later releases add. Today's records must have none that they lack."""
+    if isinstance(schema, dict):
+        own = {key: closed(value) for key, value in schema.items()}
+        return own | {"additionalProperties": False} if "required" in own else own
+    return schema
+
+
+def validator(kind):
+    registry = Registry().with_resource("explanation.json", Resource.from_contents(closed(SCHEMAS["explanation"])))
+    return Draft202012Validator(closed(SCHEMAS[kind]), registry=registry)
+
+
+def test_the_reference_is_that_of_the_code():
+    assert (DOCS / "reference.md").read_text() == reference(), "run: python -m tests.reference"
+
+
+def test_records_have_exactly_the_fields_of_their_schemas():
+    results = expected_results(a=traffic((None, 25), ("scan", 2), (None, 1)))
+    results["rejects"] = [reject_record(Reject(reason, "why", "f:1", "text")) for reason in REASONS]
+    assert any(record["explanation"] for record in results["switches"])
+    for kind in KINDS:
+        assert results[kind]
+        for record in results[kind]:
+            validator(kind).validate(json.loads(json.dumps(record)))
+
+
+def test_the_alert_in_the_readme_is_a_score_record():
+    record = json.loads(re.search(r"```json\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)[1])
+    assert record["alert"]
+    assert record.pop("explanation")["summary"]
+    validator("scores").validate(record | {"explanation": None})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
