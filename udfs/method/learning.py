@@ -9,7 +9,7 @@ from state.description import Description, Regime
 from udfs.method.absorption import absorb
 from udfs.method.evidence import Evidence
 from udfs.method.options import TRUSTING, WARM_UP, Options
-from udfs.method.regimes import Choice, notable
+from udfs.method.regimes import BY_CHANCE, Choice, notable
 from udfs.method.score import OUTLIER, Assessment, remember_flows, remember_window
 
 MAX_REGIMES = 32
@@ -74,6 +74,9 @@ def learn(
     own = regimes[choice.regime]
     alarming = not in_base and own.outliers > own.length / 2
     if lasting or not (outlier or alarming):
+        if not in_base and not lasting:
+            # It counts towards the tail, but a faint attack must not stretch the tail and so hide the next one.
+            assessment = replace(assessment, group=min(assessment.group, assessment.group_tail.value_at(BY_CHANCE)))
         history = remember_window(history, assessment, len(evidence.tensor), position, fade)
     if lasting or (in_base and not outlier and (assessment.calm or position < TRUSTING)):
         history = remember_flows(history, evidence, position)
