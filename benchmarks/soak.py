@@ -77,7 +77,12 @@ def main() -> None:
         # A checkpoint of the heap holds the live state and nothing else.
         flink = ("state.backend.type=hashmap", "execution.checkpointing.incremental=false")
         settings = Settings(
-            format="cicflowmeter", out=f"{name}/out", follow=True, flink=flink, checkpoint_interval=2 * 10**6
+            format="cicflowmeter",
+            out=f"{name}/out",
+            follow=True,
+            lateness=60 * 10**6,
+            flink=flink,
+            checkpoint_interval=2 * 10**6,
         )
         plan = make_plan([f"{name}/logs"], settings, print)
         threading.Thread(target=_feed, args=(folder, windows, watcher), daemon=True).start()

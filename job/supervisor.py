@@ -22,17 +22,17 @@ from state.errors import find_user_error
 from udfs.tally import read_tallies
 
 LOG_NAME = "cybercscope.log"
-_HEAP = "-Xms192m -Xmn64m -Xmx2g -XX:+UseSerialGC"
+_JVM_FOR_KAFKA = "-Xms768m -Xmn384m -Xmx2g -XX:+UseSerialGC"
+_JVM_FOR_FILES = "-Xms192m -Xmn64m -Xmx2g -XX:+UseSerialGC -XX:MinHeapFreeRatio=20 -XX:TieredStopAtLevel=1"
+"""Here the JVM only passes batches on, and its optimising compiler would take more time than it saves."""
 _FAILED = re.compile(r"switched from \w+ to FAILED.*?(?=\n\d{4}-\d\d-\d\dT)", re.DOTALL)
 
 
 def _environment(plan: Plan, scratch: Path) -> dict[str, str]:
-    # The JVM only passes batches of files on. Its optimising compiler would take more time than it saves.
-    compiler = "" if isinstance(plan.source, Topic) else "-XX:TieredStopAtLevel=1"
-    root = Path(__file__).parent.parent
+    root, jvm = Path(__file__).parent.parent, _JVM_FOR_KAFKA if isinstance(plan.source, Topic) else _JVM_FOR_FILES
     return os.environ | {
         "JAVA_HOME": str(find_java_home()),
-        "JVM_ARGS": f"{_HEAP} {compiler} -Djava.io.tmpdir={scratch} {os.environ.get('JVM_ARGS', '')}",
+        "JVM_ARGS": f"{jvm} -Djava.io.tmpdir={scratch} {os.environ.get('JVM_ARGS', '')}",
         "LOG4J_PROPERTIES": (root / "job" / "log4j.properties").as_uri(),
         "FLINK_LOG_DIR": str(scratch),
         "TMPDIR": str(scratch),
@@ -41,8 +41,6 @@ def _environment(plan: Plan, scratch: Path) -> dict[str, str]:
         "PYTHONPATH": os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")])),
         # Without this, PyFlink runs all workers of a local job as threads of one process.
         "_python_worker_execution_mode": "process",
-        # Arrow's own pool keeps what it has freed from Python and NumPy.
-        "ARROW_DEFAULT_MEMORY_POOL": "system",
         # A worker has one slot's core.
         "OMP_NUM_THREADS": "1",
         "OPENBLAS_NUM_THREADS": "1",

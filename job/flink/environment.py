@@ -29,6 +29,8 @@ def _defaults(plan: Plan) -> dict[str, str]:
         "python.state.cache-size": "64",
         "python.fn-execution.arrow.batch.size": "10000",
         "python.fn-execution.bundle.size": "50000",
+        # No operator keeps or changes a record that it was given, so chained ones need no copies.
+        "pipeline.object-reuse": "true",
     }
     if not plan.is_live:
         return options | {"state.backend.type": "hashmap"}

@@ -77,9 +77,9 @@ def _describe(
     return {
         "components": sorted(members),
         "flows": len(rows),
-        "normal_flows": rounded(normal_share * description.history.flows),
+        "normal_flows": rounded(round(normal_share * description.history.flows, 2)),
         "share": rounded(len(rows) / len(window)),
-        "normal_share": rounded(normal_share),
+        "normal_share": rounded(round(normal_share, 6)),
         "categorical": {
             name: _top(texts, rows) for name, texts in zip(model.categorical, window.categories, strict=True)
         },
