@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
+from itertools import zip_longest
 from typing import Any
 
 from py4j.protocol import Py4JJavaError
@@ -103,7 +104,7 @@ class KafkaClient:
         each = max(_SAMPLE_MESSAGES // len(partitions), 5)
         with self._using(make, doing, max_poll_records=str(each), fetch_max_wait_ms="20", **options) as consumer:
             starts, ends = consumer.beginningOffsets(partitions), consumer.endOffsets(partitions)
-            messages: list[bytes] = []
+            heads: list[list[bytes]] = []
             deadline = time.monotonic() + _TIMEOUT_MS / 1000
             for partition in (own for own in partitions if ends[own] > starts[own]):
                 consumer.assign([partition])
@@ -111,5 +112,7 @@ class KafkaClient:
                 records: list[Any] = []
                 while not records and consumer.position(partition) < ends[partition] and time.monotonic() < deadline:
                     records = list(consumer.poll(_java("java.time.Duration").ofMillis(200)).records(partition))
-                messages += [bytes(record.value() or b"") for record in records]
+                heads.append([bytes(record.value() or b"") for record in records])
+            # Interleaved, so that a header is among the first lines whichever partition holds it.
+            messages = [message for turn in zip_longest(*heads) for message in turn if message is not None]
             return [ends[own] for own in partitions], messages

@@ -31,7 +31,7 @@ def test_a_lopsided_backlog_of_csv_over_sasl_loses_nothing(broker, tmp_path):
     messages = [(partition, line) for (partition, _), line in zip(MESSAGES, lines, strict=True)]
     messages.insert(500, (2, b"2099" + lines[0][4:]))
     broker.create("backlog", PARTITIONS)
-    broker.produce("backlog", [(0, header), (2, None), *sorted(messages, key=lambda message: message[0])])
+    broker.produce("backlog", [(1, header), (2, None), *sorted(messages, key=lambda message: message[0])])
 
     flags = [*FLAGS, "--stop-at-end", *login(tmp_path, f'"{PASSWORD}"')]
     done = cybercscope("run", f"kafka://{broker.sasl_address}/backlog", "--out", tmp_path / "out", *flags)
