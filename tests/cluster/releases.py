@@ -1,0 +1,71 @@
+"""Running a live job with the code of a given source tree: a release out of git, or the working tree."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from benchmarks.servers import wait_for
+
+WORKING_TREE = Path(__file__).resolve().parents[2]
+_PROCESSES = {
+    "the command": ("-m job run", "job.cli"),
+    "the driver": ("-m job.flink.driver", "job.flink.pipeline"),
+    "a Python worker": ("pyflink.fn_execution", "udfs.operators.score_windows"),
+}
+"""For each kind of process: a part of its command line, and a module that it must import."""
+
+
+def extract(commit, folder):
+    """Put the commit's packages in the folder."""
+    archive = subprocess.run(["git", "archive", commit, "job", "udfs", "state"], cwd=WORKING_TREE, capture_output=True)
+    if archive.returncode:
+        pytest.fail(
+            f"the upgrade test needs the released commit {commit}; in a shallow clone, run `git fetch --unshallow`. "
+            f"git says: {archive.stderr.decode().strip()}",
+            pytrace=False,
+        )
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder.resolve()
+
+
+def _check_imports(log, tree):
+    imports = [json.loads(line) for line in log.read_text().splitlines()]
+    assert [entry for entry in imports if not Path(entry["file"]).resolve().is_relative_to(tree)] == []
+    for process, (command, module) in _PROCESSES.items():
+        found = any(command in entry["command"] and entry["module"] == module for entry in imports)
+        assert found, f"{process} did not import {module} from {tree}"
+
+
+def run_until(condition, tree, *arguments):
+    """Run the tree's `cybercscope run` until the condition holds, stop it with Ctrl-C, and return its savepoint."""
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        shutil.copy(Path(__file__).with_name("import_log.py"), scratch / "sitecustomize.py")
+        environment = {"PYTHONPATH": f"{tree}{os.pathsep}{scratch}", "IMPORT_LOG": str(scratch / "imports")}
+        process = subprocess.Popen(
+            [sys.executable, "-m", "job", "run", *map(str, arguments)],
+            cwd=scratch,
+            env=os.environ | environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        try:
+            # The first run of a tree compiles its kernels.
+            wait_for(lambda: process.poll() is not None or condition(), f"the results of {tree}", 400)
+        finally:
+            process.send_signal(signal.SIGINT)
+            output, _ = process.communicate(timeout=120)
+            print(output)
+        savepoint = re.search(r"Stopped with a savepoint.* --resume (\S+)", output)
+        assert savepoint, output
+        _check_imports(scratch / "imports", tree)
+    return savepoint[1]

@@ -1,0 +1,107 @@
+"""The released code stops with a savepoint while windows are open, and the working tree goes on from it."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from job.result_files import read_results, time_of
+from job.synthetic import START
+from tests.cluster.releases import WORKING_TREE, extract, run_until
+from tests.helpers import in_order, json_lines, traffic
+from tests.one_way import HEADER, csv_lines, one_way
+from udfs.method.options import WARM_UP
+
+RELEASE = "c1fa215"
+FLOOD, FLOOD_AGAIN, BRUTE_FORCE = range(40, 46), range(120, 126), range(146, 152)
+"""The windows of each attack."""
+FLOWS = traffic(
+    (None, 40), ("flood", 6), (None, 74), ("flood", 6), (None, 20), ("brute-force", 6), (None, 8), flows=200
+)
+STOP = 60.5
+"""The release gets the flows up to here, in windows."""
+FLAGS = ["--lateness", "70s", "--checkpoint-interval", "1s"]
+CLOSED_AT_STOP, CLOSED_AT_END = 58, 157
+"""The lateness keeps the last three windows open."""
+LINGERING = 8
+"""Windows after an attack that may still alert."""
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """One copy for both tests, so that its kernels are compiled once."""
+    return extract(RELEASE, tmp_path_factory.mktemp("release"))
+
+
+def window_positions(records):
+    return (records["Timestamp"].cast(pa.int64()).to_numpy() - START * 10**6) / 30e6
+
+
+def split_at_stop(records, lines):
+    before = np.count_nonzero(window_positions(records) < STOP)
+    return lines[:before], lines[before:]
+
+
+def scores_in(out):
+    return in_order(read_results(out, "scores"))
+
+
+def upgrade(release, source, out, send_the_rest, all_read=lambda: True):
+    """Run the release and then the working tree on one source, and return the scores of both."""
+    run = [*source, "--out", out, *FLAGS]
+    savepoint = run_until(lambda: len(scores_in(out)) >= CLOSED_AT_STOP and all_read(), release, *run)
+    assert len(scores_in(out)) == CLOSED_AT_STOP
+    send_the_rest()
+    run_until(lambda: len(scores_in(out)) >= CLOSED_AT_END, WORKING_TREE, *run, "--resume", savepoint)
+    assert list(read_results(out, "rejects")) == []
+    return scores_in(out)
+
+
+def check_continuity(scores, records):
+    flows = np.bincount(window_positions(records).astype(int))[:CLOSED_AT_END]
+    scored = [((time_of(score) - START * 10**6) / 30e6, score["flows"]) for score in scores]
+    assert scored == list(enumerate(flows.tolist())), "flows were lost or doubled"
+    assert [score["warming_up"] for score in scores] == [number < WARM_UP for number in range(CLOSED_AT_END)]
+
+    def regimes(windows):
+        return {scores[number]["regime"] for number in windows}
+
+    baseline = scores[CLOSED_AT_STOP - 1]["normal_regime"]
+    assert {score["normal_regime"] for score in scores[CLOSED_AT_STOP:]} == {baseline}
+    assert regimes(range(CLOSED_AT_STOP, FLOOD_AGAIN.start)) == {baseline}
+    assert baseline not in regimes(FLOOD)
+    assert regimes(FLOOD_AGAIN) == regimes(FLOOD)
+    assert min(regimes(BRUTE_FORCE)) > max(regimes(range(BRUTE_FORCE.start)))
+
+    alerts = {number for number, score in enumerate(scores) if score["alert"] and number >= CLOSED_AT_STOP}
+    assert alerts >= {*FLOOD_AGAIN, *BRUTE_FORCE}
+    for attack in (FLOOD_AGAIN, BRUTE_FORCE):
+        alerts -= set(range(attack.start, attack.stop + LINGERING))
+    assert len(alerts) <= 1, "ordinary traffic alerts after the upgrade"
+
+
+def test_a_followed_folder_of_one_way_records(release, tmp_path):
+    records, logs = one_way(FLOWS), tmp_path / "logs"
+    before, after = split_at_stop(records, csv_lines(records))
+    logs.mkdir()
+
+    def append(lines):
+        with (logs / "flows.csv").open("ab") as file:
+            file.write(b"\n".join([*lines, b""]))
+
+    append([HEADER, *before])
+    scores = upgrade(release, [logs, "--follow"], tmp_path / "out", lambda: append(after))
+    check_continuity(scores, records)
+
+
+def test_a_kafka_topic(release, broker, tmp_path):
+    before, after = split_at_stop(FLOWS, [(0, line) for line in json_lines(FLOWS)])
+    broker.create("upgrade", 1)
+    broker.produce("upgrade", before)
+    scores = upgrade(
+        release,
+        [broker.url("upgrade"), "--group", "upgrade"],
+        tmp_path / "out",
+        send_the_rest=lambda: broker.produce("upgrade", after),
+        all_read=lambda: broker.lag("upgrade", "upgrade") == 0,
+    )
+    check_continuity(scores, FLOWS)

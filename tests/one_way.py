@@ -1,0 +1,34 @@
+"""Synthetic traffic as an exporter of one-way records writes it."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+HEADER = b"firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes"
+
+
+def one_way(flows, seed=0):
+    """Return a request and a reply for each flow of `job.synthetic`, as the columns of nfdump's CSV with no TCP flags.
+
+    Both end at the flow's Timestamp, which stays as the last column.
+    """
+    end = flows["Timestamp"].cast(pa.int64()).to_numpy() // 1000
+    milliseconds = (flows["Flow Duration"].to_numpy() // 1000).astype(np.int64)
+    client = flows["Src IP"], np.random.default_rng(seed).integers(32768, 61000, len(flows))
+    server = flows["Dst IP"], flows["Dst Port"].to_numpy()
+    start = pa.array(end - milliseconds, pa.timestamp("ms")).cast(pa.string())
+    protocol = np.where(np.isin(server[1], (53, 123)), 17, 6)
+
+    def records(sender, receiver, side):
+        packets = (flows[f"{side} Header Length"].to_numpy().astype(np.int64) - 12) // 20
+        size = flows[f"Total Length of {side} Packet"].to_numpy().astype(np.int64) + 40 * packets
+        columns = [start, milliseconds / 1000, protocol, *sender, *receiver, packets, size, flows["Timestamp"]]
+        return pa.table(columns, [*HEADER.decode().split(","), "Timestamp"])
+
+    return pa.concat_tables([records(client, server, "Fwd"), records(server, client, "Bwd")]).sort_by("Timestamp")
+
+
+def csv_lines(records):
+    """Return the records as the lines that stand under HEADER."""
+    columns = [records[name].cast(pa.string()) for name in HEADER.decode().split(",")]
+    return pc.binary_join_element_wise(*columns, ",").cast(pa.binary()).to_pylist()
