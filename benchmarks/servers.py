@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from job.java import find_java_home
@@ -114,7 +114,17 @@ class Broker:
         consumer = Consumer({"bootstrap.servers": self.address, "group.id": group, "log_level": 0})
         partitions = [TopicPartition(topic, at) for at in consumer.list_topics(topic, 30).topics[topic].partitions]
         ends = sum(consumer.get_watermark_offsets(partition, 30)[1] for partition in partitions)
-        read = sum(max(partition.offset, 0) for partition in consumer.committed(partitions, 30))
+
+        def committed() -> list[TopicPartition]:
+            """The broker sets up the group's coordinator on first use, and refuses requests until then."""
+            try:
+                return consumer.committed(partitions, 30)
+            except KafkaException as error:
+                if "COORDINATOR" not in error.args[0].name():
+                    raise
+                return []
+
+        read = sum(max(partition.offset, 0) for partition in wait_for(committed, "the group's coordinator"))
         consumer.close()
         return ends - read
 
