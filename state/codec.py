@@ -2,7 +2,8 @@
 
     "CCS" | version: uint8 | header length: uint32 | header | arrays
 
-Version 1 is what releases write. A change to it needs a new number and a reader for the old one.
+A change to a released version needs a new number and a reader for the old one. Version 2 adds `oriented` to the model
+and `successor` to a description's head; version 1 is read as having neither.
 """
 
 import json
@@ -12,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from state.components import Components, Table
-from state.description import BINS, Description, History, Model, Regime
+from state.description import BINS, Description, History, Model, Regime, Successor
 from state.errors import UserError
+from state.migration import orient_description, predates_orientation, without_orientation
 
-VERSION = 1
+VERSION = 2
 _PREFIX = struct.Struct("<3sBI")
 
 
@@ -31,8 +33,10 @@ def unpack(data: bytes) -> tuple[dict[str, Any], memoryview]:
     if len(data) < _PREFIX.size or data[:3] != b"CCS":
         raise UserError("the saved state was not written by cybercscope")
     _, version, length = _PREFIX.unpack_from(data)
-    if version != VERSION:
-        raise UserError(f"the saved state has format version {version}, and this release reads {VERSION}: upgrade it")
+    if not 1 <= version <= VERSION:
+        raise UserError(
+            f"the saved state has format version {version}, and this release reads 1 to {VERSION}: upgrade it"
+        )
     view = memoryview(data)[_PREFIX.size :]
     return json.loads(bytes(view[:length])), view[length:]
 
@@ -42,8 +46,10 @@ def model_header(model: Model) -> dict[str, Any]:
     return {name: list(value) if isinstance(value, tuple) else value for name, value in vars(model).items()}
 
 
-def check_model(saved: dict[str, Any], model: Model) -> None:
-    """Refuse state that was saved under other settings."""
+def check_model(saved: dict[str, Any], model: Model) -> Model:
+    """Refuse state that was saved under other settings. Return the model in which it is laid out."""
+    if predates_orientation(saved, model):
+        model = without_orientation(model)
 
     def show(name: str, value: Any) -> str:
         if name == "window":
@@ -51,11 +57,12 @@ def check_model(saved: dict[str, Any], model: Model) -> None:
         return (",".join(value) or "''") if isinstance(value, list) else str(value)
 
     for name, value in model_header(model).items():
-        if saved[name] != value:
+        if name != "oriented" and saved[name] != value:
             raise UserError(
                 f"the saved state was made with --{name} {show(name, saved[name])}, not {show(name, value)}: "
                 "use the same setting, or start without the saved state"
             )
+    return model
 
 
 class _Arrays:
@@ -114,25 +121,36 @@ def encode_head(description: Description) -> bytes:
         "flows": history.flows,
         **{name: getattr(description, name) for name in _COUNTERS},
     }
+    if successor := description.successor:
+        successor_names, successor_body = _pack_components(successor.components)
+        header["successor"] = {"names": successor_names, "flows": successor.history.flows, "windows": successor.windows}
+        body += successor.history.counts.astype("<f8").tobytes() + successor_body
     return pack(header, history.counts.astype("<f8").tobytes() + body)
 
 
+def _unpack_successor(header: dict[str, Any], arrays: _Arrays, model: Model) -> Successor:
+    history = History(arrays.take("<f8", 4, BINS), header["flows"])
+    return Successor(_unpack_components(header["names"], arrays, model), history, header["windows"])
+
+
 def decode(head: bytes, regimes: dict[int, bytes], model: Model) -> Description:
-    """Rebuild a description from its head and its regimes."""
+    """Rebuild a description from its head and its regimes, and migrate it if it predates orientation."""
     header, body = unpack(head)
-    check_model(header["model"], model)
+    saved_model = check_model(header["model"], model)
 
     def components(id_: int) -> Components:
         own_header, own_body = unpack(regimes[id_])
-        return _unpack_components(own_header["names"], _Arrays(own_body), model)
+        return _unpack_components(own_header["names"], _Arrays(own_body), saved_model)
 
     arrays = _Arrays(body)
     history = History(arrays.take("<f8", 4, BINS), header["flows"])
-    return Description(
-        model,
+    description = Description(
+        saved_model,
         np.array(header["scales"], np.float64),
-        _unpack_components(header["names"], arrays, model),
+        _unpack_components(header["names"], arrays, saved_model),
         history,
         {id_: Regime(components(id_), *rest) for id_, *rest in header["regimes"]},
-        *(header[name] for name in _COUNTERS),
+        **{name: header[name] for name in _COUNTERS},
+        successor=_unpack_successor(header["successor"], arrays, saved_model) if "successor" in header else None,
     )
+    return description if saved_model == model else orient_description(description, model)

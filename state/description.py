@@ -16,6 +16,8 @@ class Model:
     categorical: tuple[str, ...]
     continuous: tuple[str, ...]
     components: int = 48
+    oriented: tuple[str, ...] = ()
+    """The categorical attributes that come from orienting one-way records. State from before that is migrated."""
 
     def no_components(self) -> Components:
         return Components.empty(self.components, len(self.categorical), len(self.continuous))
@@ -53,6 +55,16 @@ class History:
 
 
 @dataclass(frozen=True)
+class Successor:
+    """A baseline in training, which will replace one that was migrated."""
+
+    components: Components
+    history: History
+    windows: int = 0
+    """How many it has learnt."""
+
+
+@dataclass(frozen=True)
 class Description:
     """C = {R, Θ, G, S}. Of the segments only their number is kept; the switches themselves are in the sink."""
 
@@ -69,6 +81,8 @@ class Description:
     next_id: int = 0
     windows: int = 0
     segments: int = 0
+    successor: Successor | None = None
+    """Only for a while after a migration."""
 
     @classmethod
     def empty(cls, model: Model, first_id: int = 0) -> "Description":

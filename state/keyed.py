@@ -9,6 +9,7 @@ from pyflink.datastream.state import MapStateDescriptor, ValueStateDescriptor
 
 from state.codec import check_model, decode, encode_head, encode_regime, model_header, pack, unpack
 from state.description import Description, Model
+from state.migration import predates_orientation
 
 _DECODED_SENSORS = 256
 _RAW = Types.PRIMITIVE_ARRAY(Types.BYTE())
@@ -33,9 +34,14 @@ class DescriptionStore:
         head = self._head.value()
         if head is None:
             return Description.empty(self._model)
-        if (first_id := unpack(head)[0].get("forgotten")) is not None:
+        header, _ = unpack(head)
+        if (first_id := header.get("forgotten")) is not None:
             return Description.empty(self._model, first_id)
-        return decode(head, dict(self._regimes.items()), self._model)
+        description = decode(head, dict(self._regimes.items()), self._model)
+        if predates_orientation(header["model"], self._model):
+            # The head says how the regimes are laid out, so all of them are rewritten with it.
+            self.save(sensor, Description.empty(self._model), description)
+        return description
 
     def forget(self, sensor: str, least_windows: int) -> None:
         """Drop the description. One of `least_windows` or more leaves its next regime id, so that none is reused."""

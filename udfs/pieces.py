@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from state.codec import check_model, model_header, pack, unpack
 from state.description import Model
+from udfs.fragment_migration import orient_fragment
 from udfs.method.window import Window
 
 _PIECE_FLOWS = 50_000
@@ -92,14 +93,17 @@ def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Piece]:
 def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
     """Join the payloads of the window that starts at `start` milliseconds."""
     prefix, schema = _layout(model)
-    batches = []
+    batches, migrated = [], False
     for payload in payloads:
         if payload.startswith(prefix):
-            body = memoryview(payload)[len(prefix) :]
+            body, saved_model = memoryview(payload)[len(prefix) :], model
         else:
             header, body = unpack(payload)
-            check_model(header["model"], model)
-        batches.append(pa.ipc.read_record_batch(pa.py_buffer(body), schema))
+            saved_model = check_model(header["model"], model)
+        batch = pa.ipc.read_record_batch(pa.py_buffer(body), _layout(saved_model)[1])
+        if saved_model != model:
+            batch, migrated = pa.record_batch(orient_fragment(batch, model), schema=schema), True
+        batches.append(batch)
     if len(batches) == 1:
         columns = batches[0].columns
     else:
@@ -109,4 +113,4 @@ def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
     values = np.empty((len(continuous), len(times)))
     for m, column in enumerate(continuous):
         values[m] = column.to_numpy()
-    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations)
+    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations, migrated)

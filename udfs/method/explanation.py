@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from state.description import Description
+from state.description import Description, Model
+from state.orientation import DIRECTION
 from udfs.method.evidence import Evidence
 from udfs.method.hashing import hash_texts, texts_at
 from udfs.method.score import usual_bits
@@ -54,10 +55,16 @@ def _top(texts: pa.StringArray | None, rows: np.ndarray) -> dict[str, Any]:
     return {"distinct": len(counts), "top": listed}
 
 
-def _signature(evidence: Evidence, flows: np.ndarray) -> tuple[int, ...]:
-    """Return the value that most of these flows have in each categorical attribute, or -1 for none."""
+def _identifying(model: Model) -> dict[str, int]:
+    """Return the categorical attributes that tell groups apart, with their rows. A reply belongs with its request."""
+    return {name: row for row, name in enumerate(model.categorical) if name != DIRECTION or name not in model.oriented}
+
+
+def _signature(model: Model, evidence: Evidence, flows: np.ndarray) -> tuple[int, ...]:
+    """Return the value that most of these flows have in each identifying attribute, or -1 for none."""
     signature = []
-    for keys in evidence.tensor.keys:
+    for row in _identifying(model).values():
+        keys = evidence.tensor.keys[row]
         values, counts = np.unique(keys[flows[:500]], return_counts=True)
         signature.append(int(values[counts.argmax()]) if counts.max() > max(counts.sum() / 2, 1) else -1)
     return tuple(signature)
@@ -111,7 +118,7 @@ def explain(description: Description, evidence: Evidence, units: tuple[str, ...]
         excess = np.where(counts > 0, np.maximum(evidence.gains, 1e-9), 0)
     groups = defaultdict(list)
     for k in np.flatnonzero(excess >= _MINOR * excess.max()).tolist():
-        groups[_signature(evidence, np.flatnonzero(component == k))].append(k)
+        groups[_signature(description.model, evidence, np.flatnonzero(component == k))].append(k)
     ranked = sorted(groups.values(), key=lambda members: -excess[members].sum())[:_GROUPS]
     told = [
         _describe(description, evidence, members, min(shares[members].sum(), 1.0), units)
@@ -119,4 +126,6 @@ def explain(description: Description, evidence: Evidence, units: tuple[str, ...]
         if excess[members].sum() >= _MINOR * excess[ranked[0]].sum()
     ]
     flows, usual = len(component), description.history.flows
-    return {"summary": sentence(told[0], flows, usual), "normal_flows": rounded(usual), "groups": told}
+    named = {name: told[0]["categorical"][name] for name in _identifying(description.model)}
+    summary = sentence(told[0] | {"categorical": named}, flows, usual)
+    return {"summary": summary, "normal_flows": rounded(usual), "groups": told}

@@ -14,6 +14,7 @@ from udfs.method.likelihood import evaluate
 from udfs.method.options import WARM_UP, Options
 from udfs.method.overlay import mixed_bits
 from udfs.method.regimes import choose
+from udfs.method.relearning import assess_masked, relearn
 from udfs.method.score import assess
 from udfs.method.tensor import make_tensor, settle_scales
 from udfs.method.window import Window
@@ -79,7 +80,10 @@ def step(description: Description, window: Window, options: Options) -> tuple[De
     _check(description, window)
     description = replace(description, scales=settle_scales(description.scales, window))
     evidence = gather(description, make_tensor(window, description.model.window, description.scales), options)
-    assessment = assess(description.history, evidence)
+    if description.successor:
+        evidence, assessment = assess_masked(description, evidence)
+    else:
+        assessment = assess(description.history, evidence)
     choice, bits_saved = choose(description, evidence, assessment.group_tail)
 
     threshold, warming_up = -math.log10(options.false_alert_rate), description.windows < WARM_UP
@@ -93,4 +97,7 @@ def step(description: Description, window: Window, options: Options) -> tuple[De
     verdict = Verdict(
         nll_bits, assessment.score, threshold, warming_up, alert, choice.regime, normal, switch, explanation
     )
-    return learn(description, evidence, assessment, choice, options), verdict
+    after = learn(description, evidence, assessment, choice, options)
+    if after.successor:
+        after = relearn(after, evidence.tensor, assessment.score, options)
+    return after, verdict

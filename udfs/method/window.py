@@ -21,6 +21,8 @@ class Window:
     sources: pa.StringArray | None = None
     destinations: pa.StringArray | None = None
     """Addresses are carried along for explanations. They are not modelled."""
+    migrated: bool = False
+    """Whether some flows were saved before one-way records were oriented, so that their direction is a rough guess."""
 
     def __len__(self) -> int:
         return len(self.times)

@@ -1,0 +1,80 @@
+"""Converts a description that was learnt from one-way records before they were oriented.
+
+Such a description has no direction, and knows a reply by its client's ephemeral port, not by its server's port. Weak
+priors for both attributes are enough to recognise each regime when it returns. A baseline must fit far more closely,
+so `udfs.method.relearning` trains a successor to it.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from state.components import Components, Table
+from state.description import FLOW_BITS, Description, History, Model, Successor
+from state.orientation import DIRECTION, DIRECTION_KEYS, FIRST_EPHEMERAL_PORT, PORT, REPLY, REQUEST
+
+_PRIOR_FLOWS = 4.0
+"""What a component's outdated counts are worth, in flows."""
+_HOLDS_REPLIES = 0.2
+"""A component with more than this share of its flows on ephemeral or rare ports is taken to hold replies."""
+_SURPRISAL_WEIGHT = 1e-3
+"""Scales down the histogram of flows' surprisal, so that the first oriented windows replace it."""
+
+
+def predates_orientation(saved_model: dict[str, Any], model: Model) -> bool:
+    """Tell whether state was saved from records as written, while the job now orients them."""
+    return bool(model.oriented) and not saved_model.get("oriented")
+
+
+def without_orientation(model: Model) -> Model:
+    """Return the model that the same settings gave before records were oriented."""
+    kept = tuple(name for name in model.categorical if name != DIRECTION or name not in model.oriented)
+    return replace(model, categorical=kept, oriented=())
+
+
+def _reply_shares(ports: Table) -> np.ndarray:
+    """Estimate each component's share of replies: its flows to ephemeral ports, and to ports too rare for a row."""
+    ephemeral = [name.isdecimal() and int(name) >= FIRST_EPHEMERAL_PORT for name in ports.names]
+    return ports.counts[[*ephemeral, True]].sum(axis=0) / np.maximum(ports.counts.sum(axis=0), 1e-9)
+
+
+def _direction_table(components: Components, reply_shares: np.ndarray) -> Table:
+    """Leave room for both directions in every component: requests go to high ports too."""
+    shares = {REQUEST: 1 - reply_shares, REPLY: reply_shares}
+    names = sorted(DIRECTION_KEYS, key=DIRECTION_KEYS.__getitem__)
+    counts = np.zeros((len(names) + 1, components.size), np.float32)
+    counts[:-1] = [(shares[name] + 0.5) * (components.flows[:-1] > 0) for name in names]
+    return Table(np.array([DIRECTION_KEYS[name] for name in names], np.uint64), names, counts)
+
+
+def _orient_components(components: Components, saved_model: Model, model: Model) -> Components:
+    tables = dict(zip(saved_model.categorical, components.tables, strict=True))
+    reply_shares = np.full(components.size, 0.5)
+    if PORT in model.oriented:
+        # With few flows left, a component's ports lean on the table's prior, which is spread as the requests are.
+        ports = tables[PORT]
+        reply_shares = _reply_shares(ports)
+        weights = _PRIOR_FLOWS / np.maximum(ports.counts.sum(axis=0), _PRIOR_FLOWS)
+        weights[reply_shares <= _HOLDS_REPLIES] = 1
+        tables[PORT] = replace(ports, counts=ports.counts * weights)
+    if DIRECTION in model.oriented:
+        tables[DIRECTION] = _direction_table(components, reply_shares)
+    return Components(components.flows, components.moments, [tables[name] for name in model.categorical])
+
+
+def orient_description(saved: Description, model: Model) -> Description:
+    """Return the description under the model of oriented records, with the same regimes and the same age."""
+    counts = saved.history.counts.copy()
+    counts[FLOW_BITS] *= _SURPRISAL_WEIGHT
+    return replace(
+        saved,
+        model=model,
+        previous=_orient_components(saved.previous, saved.model, model),
+        history=replace(saved.history, counts=counts),
+        regimes={
+            id_: replace(regime, components=_orient_components(regime.components, saved.model, model))
+            for id_, regime in saved.regimes.items()
+        },
+        successor=Successor(model.no_components(), History(np.zeros_like(counts))),
+    )
