@@ -65,8 +65,7 @@ class Plan:
         return self.settings.parallelism or (min(os.cpu_count() or 1, 4) if large else 1)
 
     def model(self, format_: Format) -> Model:
-        settings = self.settings
-        return Model(settings.window, tuple(format_.categorical), tuple(format_.continuous), settings.components)
+        return format_.model(self.settings.window, self.settings.components)
 
     def options(self, format_: Format) -> Options:
         return self.settings.part(Options, units=format_.units)

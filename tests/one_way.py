@@ -1,8 +1,17 @@
 """Synthetic traffic as an exporter of one-way records writes it."""
 
+import itertools
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from udfs.method.options import Options
+from udfs.method.step import step
+from udfs.pieces import assemble, cut
+from udfs.reading.blocks import Block
+from udfs.reading.flags import Flags
+from udfs.reading.recognition import recognise
 
 HEADER = b"firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes"
 
@@ -32,3 +41,22 @@ def csv_lines(records):
     """Return the records as the lines that stand under HEADER."""
     columns = [records[name].cast(pa.string()) for name in HEADER.decode().split(",")]
     return pc.binary_join_element_wise(*columns, ",").cast(pa.binary()).to_pylist()
+
+
+def read_windows(records, **flags):
+    """Return the model and the windows that the job's reader makes of the records."""
+    block = Block(b"\n".join([HEADER, *csv_lines(records), b""]), "flows.csv")
+    reader = recognise(block, Flags(**flags))
+    model = reader.format.model(30_000_000, 48)
+    fragments = cut("default", reader.read(block).flows.drop_columns("sensor"), model)
+    by_start = itertools.groupby(fragments, lambda fragment: fragment.start)
+    return model, [assemble(start, [fragment.payload for fragment in group], model) for start, group in by_start]
+
+
+def score(description, windows):
+    """Return the description after the windows, and their verdicts."""
+    verdicts = []
+    for window in windows:
+        description, verdict = step(description, window, Options(units=("s", "bytes", "packets")))
+        verdicts.append(verdict)
+    return description, verdicts

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from job.result_files import read_results, time_of
-from job.synthetic import START
+from job.synthetic import ATTACKS, START
 from tests.cluster.releases import WORKING_TREE, extract, run_until
 from tests.helpers import in_order, json_lines, traffic
 from tests.one_way import HEADER, csv_lines, one_way
@@ -91,6 +91,10 @@ def test_a_followed_folder_of_one_way_records(release, tmp_path):
     append([HEADER, *before])
     scores = upgrade(release, [logs, "--follow"], tmp_path / "out", lambda: append(after))
     check_continuity(scores, records)
+    for number in FLOOD_AGAIN:
+        group = scores[number]["explanation"]["groups"][0]
+        assert group["sources"]["top"][0]["value"] == ATTACKS["flood"].source
+        assert group["categorical"]["port"]["top"][0]["value"] == "80"
 
 
 def test_a_kafka_topic(release, broker, tmp_path):

@@ -7,10 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from state.description import Model
 from udfs.pieces import flow_schema
 from udfs.reading.batch import MALFORMED
 from udfs.reading.fields import Columns, Field
 from udfs.reading.measures import Category, End, Measure, Part, Skip, Time
+from udfs.reading.orientation import Direction, Orientation, ServerPort, either
 from udfs.reading.values import to_categories, to_texts
 
 ONLY_SENSOR, UNNAMED_SENSOR = "default", "(none)"
@@ -48,7 +50,13 @@ class Format:
     clues: tuple[Field, ...] = ()
     duration_unit: Callable[[Columns], float | None] | None = field(default=None, repr=False)
     """Tells from the clues how many seconds a unit of duration is, where a header does not."""
+    orientation: Orientation | None = None
+    """For one-way records. A reply's source and destination are swapped, so that the source is always the client."""
     sensor: Field = ()
+
+    def model(self, window: int, components: int) -> Model:
+        oriented = tuple(name for name, part in self.categorical.items() if isinstance(part, ServerPort | Direction))
+        return Model(window, tuple(self.categorical), tuple(self.continuous), components, oriented)
 
     @property
     def units(self) -> tuple[str, ...]:
@@ -66,7 +74,8 @@ class Format:
     @property
     def wanted(self) -> list[Field]:
         """The fields to read."""
-        return list(dict.fromkeys([*self.required, *self.source, *self.destination, *(own.field for own in self.skip)]))
+        optional = [*self.source, *self.destination, *(rule.field for rule in self.skip)]
+        return list(dict.fromkeys([*self.required, *optional, *(self.orientation.fields if self.orientation else ())]))
 
     def _sensors(self, columns: Columns) -> pa.Array:
         if not self.sensor:
@@ -91,10 +100,18 @@ class Format:
         def address(fields: tuple[Field, ...]) -> pa.Array:
             return to_texts(pc.coalesce(*(columns.raw(own).cast(pa.string()) for own in fields or [()])))
 
+        source, destination = address(self.source), address(self.destination)
+        oriented = self.orientation.read(columns) if self.orientation else None
+        if oriented:
+            replies = oriented.replies
+            source, destination = either(replies, destination, source), either(replies, source, destination)
         time, *attributes = (
-            part.read(columns) for part in (self.time, *self.categorical.values(), *self.continuous.values())
+            part.read_oriented(oriented)
+            if oriented and isinstance(part, ServerPort | Direction)
+            else part.read(columns)
+            for part in (self.time, *self.categorical.values(), *self.continuous.values())
         )
-        arrays = [time, address(self.source), address(self.destination), *attributes, self._sensors(columns)]
+        arrays = [time, source, destination, *attributes, self._sensors(columns)]
         flows = pa.Table.from_arrays(arrays, schema=flow_schema(len(self.categorical), len(self.continuous)))
         if not columns.faults:
             return flows, columns.rows

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from state.errors import UserError
+from state.orientation import DIRECTION
 from udfs.reading.fields import Field, find
 from udfs.reading.flags import Flags, with_flags
 from udfs.reading.formats import FORMATS
@@ -62,6 +63,13 @@ def _without_absent(base: Format, names: Sequence[str], flags: Flags, notes: lis
     )
 
 
+def _with_direction_field(base: Format, names: Sequence[str], flags: Flags) -> Format:
+    """Some exporters write a field `direction`, for ingress or egress. If --categorical names it, it is that field."""
+    if flags.categorical is None or find((DIRECTION,), names) is None:
+        return base
+    return replace(base, categorical={name: part for name, part in base.categorical.items() if name != DIRECTION})
+
+
 def match_format(
     names: Sequence[str], flags: Flags, syntax: str, where: str, holds: Callable[[bytes], bool], notes: list[str]
 ) -> Format | None:
@@ -77,7 +85,9 @@ def match_format(
 
     if known := next(filter(fits, FORMATS), None):
         base = _without_absent(known, names, flags, notes) if known.columns_vary and syntax != "json" else known
-        format_ = with_flags(base, flags)
+        format_ = with_flags(_with_direction_field(base, names, flags), flags)
+        if known.orientation and syntax != "json" and find(known.orientation.source_port, names) is None:
+            notes.append("the header has no source port, so replies are only guessed, and have no port")
         # A JSON record may lack any of its format's fields, but not one that the user names.
         own = known.required if syntax == "json" else []
     elif flags.format in ("auto", syntax) and flags.time_field and find((flags.time_field,), names) is not None:

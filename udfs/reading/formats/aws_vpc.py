@@ -3,13 +3,22 @@
 from dataclasses import replace
 
 from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Elapsed, Number, ProtocolName, Skip, Time
+from udfs.reading.measures import Elapsed, Number, Skip, Time
+from udfs.reading.orientation import Orientation
 
 _DEFAULT = (
     *("version", "account-id", "interface-id", "srcaddr", "dstaddr", "srcport", "dstport", "protocol"),
     *("packets", "bytes", "start", "end", "action", "log-status"),
 )
 _RECORD = r"2 \S+ \S+( \S+){7} \d+ \d+ \S+ (OK|NODATA|SKIPDATA)"
+_ORIENTATION = Orientation(
+    source_port=("srcport",),
+    destination_port=("dstport",),
+    protocol=("protocol",),
+    packets=("packets",),
+    tcp_flags=("tcp-flags",),
+    ack_means_syn_ack=True,
+)
 
 _VPC = Format(
     name="aws-vpc",
@@ -20,7 +29,7 @@ _VPC = Format(
         ("log-status", "action", "version", "vpc-id", "srcaddr"),
     ),
     time=Time(("end",)),
-    categorical={"port": Category(("dstport",)), "protocol": ProtocolName(("protocol",))},
+    categorical=_ORIENTATION.categorical,
     continuous={
         "duration": Elapsed(("start",), ("end",)),
         "bytes": Number(("bytes",), "bytes"),
@@ -28,6 +37,7 @@ _VPC = Format(
     },
     source=(("srcaddr",),),
     destination=(("dstaddr",),),
+    orientation=_ORIENTATION,
     lateness=1200,
     skip=(Skip(("log-status",), "NODATA|SKIPDATA"),),
     columns_vary=True,

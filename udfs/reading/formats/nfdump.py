@@ -3,21 +3,31 @@
 from dataclasses import replace
 
 from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Elapsed, End, Number, ProtocolName, Time
+from udfs.reading.measures import Elapsed, End, Number, Time
+from udfs.reading.orientation import Orientation
 
 _START, _DURATION = ("firstSeen", "ts"), ("duration", "td")
 _FIRST, _LAST = ("first", "t_first"), ("last", "t_last", "lastSeen", "te")
 _PACKETS = ("in_packets", "ipkt", "packets")
 _COUNTS = {"bytes": Number(("in_bytes", "ibyt", "bytes"), "bytes"), "packets": Number(_PACKETS, "packets")}
+_ORIENTATION = Orientation(
+    source_port=("src_port", "sp"),
+    destination_port=("dst_port", "dp"),
+    protocol=("proto", "pr"),
+    packets=_PACKETS,
+    tcp_flags=("tcp_flags", "flg", "flags"),
+    icmp_type=("icmp_type",),
+)
 
 _NEW_CSV = Format(
     name="nfdump",
     marks=(("firstSeen",), _DURATION, _PACKETS),
     time=End(_START, _DURATION),
-    categorical={"port": Category(("dst_port", "dp")), "protocol": ProtocolName(("proto", "pr"))},
+    categorical=_ORIENTATION.categorical,
     continuous={"duration": Number(_DURATION, "s"), **_COUNTS},
     source=(("srcAddr", "sa", "src4_addr"), ("src6_addr",)),
     destination=(("dstAddr", "da", "dst4_addr"), ("dst6_addr",)),
+    orientation=_ORIENTATION,
     # An exporter's idle time-out, and the 300 s for which nfcapd keeps a file open.
     lateness=420,
     filler=r"Summary|flows,bytes,packets,avg_bps,avg_pps,avg_bpp|\d+(,\d+){5}|No match(ing|ed) flows",

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from udfs.reading.mapping import Format
 from udfs.reading.measures import Category, Elapsed, Number, ProtocolName, Skip, Time
+from udfs.reading.orientation import Orientation
 
 _TYPE = ("event_type",)
 
@@ -24,10 +25,21 @@ _FLOW = Format(
     lateness=660,
     skip=(Skip(_TYPE, "flow", unless=True),),
 )
+_ORIENTATION = Orientation(
+    source_port=("src_port",),
+    destination_port=("dest_port",),
+    protocol=("proto",),
+    packets=("netflow.pkts",),
+    tcp_flags=("tcp.tcp_flags",),
+    icmp_type=("icmp_type",),
+    flags_base=16,
+)
 _NETFLOW = replace(
     _FLOW,
     name="suricata-netflow",
     time=Time(("netflow.end",)),
+    categorical=_ORIENTATION.categorical,
+    orientation=_ORIENTATION,
     continuous={
         "duration": Elapsed(("netflow.start",), ("netflow.end",)),
         "bytes": Number(("netflow.bytes",), "bytes"),
