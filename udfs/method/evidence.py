@@ -6,6 +6,7 @@ import numpy as np
 
 from state.components import Components
 from state.description import Description
+from udfs.compiled import kernel
 from udfs.method.absorption import add_flows
 from udfs.method.decomposition import Candidate, decompose
 from udfs.method.hashing import random_state
@@ -38,17 +39,37 @@ class Evidence:
         return self.sample if len(self.sample) == len(self.tensor) else self.sample[:UNIFORM]
 
 
+@kernel
+def _with_most_surprising(bits: np.ndarray, bar: float, uniform: int) -> tuple[np.ndarray, np.ndarray]:
+    """Add the SURPRISING flows at or above the bar to the first `uniform`, and weight each stratum by its size.
+
+    The strata are the flows below, at and above the bar. Many can be at it, when an attack repeats one flow.
+    """
+    above = at_bar = 0
+    for i in range(uniform, len(bits)):
+        above, at_bar = above + (bits[i] > bar), at_bar + (bits[i] == bar)
+    sample, count, ties = np.arange(uniform + SURPRISING), uniform, SURPRISING - above
+    for i in range(uniform, len(bits)):
+        if bits[i] > bar or (bits[i] == bar and ties):
+            sample[count], count, ties = i, count + 1, ties - (bits[i] == bar)
+    below_first = at_bar_first = 0
+    for i in range(uniform):
+        below_first, at_bar_first = below_first + (bits[i] < bar), at_bar_first + (bits[i] == bar)
+    below_weight = (len(bits) - uniform - above - at_bar + below_first) / max(below_first, 1)
+    at_bar_weight, weights = (at_bar + at_bar_first) / (SURPRISING - above + at_bar_first), np.ones(len(sample))
+    for at, i in enumerate(sample):
+        if bits[i] <= bar:
+            weights[at] = below_weight if bits[i] < bar else at_bar_weight
+    return sample, weights
+
+
 def _draw_sample(flows: int, under_base: Fit | None) -> tuple[np.ndarray, np.ndarray]:
     if flows <= UNIFORM + SURPRISING:
         return np.arange(flows), np.ones(flows)
     if under_base is None:
         return np.arange(UNIFORM), np.full(UNIFORM, flows / UNIFORM)
-    bits = under_base.bits
-    bar = np.partition(bits[UNIFORM:], -SURPRISING)[-SURPRISING]
-    extra = np.flatnonzero(bits[UNIFORM:] > bar) + UNIFORM
-    sample = np.concatenate([np.arange(UNIFORM), extra])
-    plain = bits[sample] <= bar
-    return sample, np.where(plain, (flows - np.count_nonzero(~plain)) / max(np.count_nonzero(plain), 1), 1.0)
+    bar = np.partition(under_base.bits[UNIFORM:], -SURPRISING)[-SURPRISING]
+    return _with_most_surprising(under_base.bits, bar, UNIFORM)
 
 
 def gather(description: Description, tensor: Tensor, options: Options) -> Evidence:

@@ -49,8 +49,8 @@ def notable(evidence: Evidence, chance: Tail) -> np.ndarray:
     return np.array([k for k in passing if gains[k] > regime_bits(evidence.candidate, k[None])], np.int64)
 
 
-def _overlay(evidence: Evidence, id_: int, components: Components, model_bits: float) -> Choice:
-    base_bits, fit = evidence.under_base.bits[evidence.sample], evaluate(components, evidence.sampled)
+def _overlay(evidence: Evidence, id_: int, components: Components, fit: Fit, model_bits: float) -> Choice:
+    base_bits = evidence.under_base.bits[evidence.sample]
     share = fit_share(base_bits, fit.bits)
     return Choice(id_, components, share, fit, mixed_bits(base_bits, fit.bits, share), model_bits + FLOAT_BITS)
 
@@ -62,9 +62,8 @@ def _candidate_overlay(description: Description, evidence: Evidence, kept: np.nd
     # While the base is young, a new regime pays for the whole candidate, as in the paper.
     charged = kept if description.windows >= WARM_UP else np.arange(description.model.components)
     counts = description.segments, description.windows + 1, len(description.regimes)
-    return _overlay(
-        evidence, description.next_id, components, opening_bits(regime_bits(evidence.candidate, charged), *counts)
-    )
+    model_bits = opening_bits(regime_bits(evidence.candidate, charged), *counts)
+    return _overlay(evidence, description.next_id, components, evaluate(components, evidence.sampled), model_bits)
 
 
 def choose(description: Description, evidence: Evidence, chance: Tail) -> tuple[Choice, float]:
@@ -84,11 +83,13 @@ def choose(description: Description, evidence: Evidence, chance: Tail) -> tuple[
     bar = chance.value_at(BY_CHANCE) * max(len(evidence.tensor) / (2 * description.history.flows + 1), 1.0)
     if description.windows < SETTLING or (current == base.regime and np.maximum(evidence.gains, 0).sum() < bar):
         return base, 0.0
-    known = {
-        id_: _overlay(evidence, id_, regime.components, moving(id_))
-        for id_, regime in description.regimes.items()
-        if id_ != base.regime
-    }
+    known = {}
+    for id_, regime in description.regimes.items():
+        if id_ != base.regime:
+            fit = evaluate(regime.components, evidence.sampled)
+            # At any share, an overlay saves no more than it would by coding just the flows that it codes better.
+            if id_ == current or np.dot(np.maximum(under_base.bits - fit.bits, 0), evidence.weights) > bar:
+                known[id_] = _overlay(evidence, id_, regime.components, fit, moving(id_))
     best = min([base, *(own for own in known.values() if saves(own) > bar)], key=lambda own: (own.cost, own.regime))
     if len(kept := notable(evidence, chance)):
         new = _candidate_overlay(description, evidence, kept)

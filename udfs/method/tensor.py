@@ -9,6 +9,7 @@ from state.components import POSITIVES, SUM, SUM_LOG, ZEROS
 from udfs.compiled import kernel
 from udfs.method.gamma import LOG_RANGE
 from udfs.method.hashing import hash_texts, mix, texts_at
+from udfs.method.ordering import by_hash
 from udfs.method.window import Window
 
 TICKS = 3
@@ -47,8 +48,6 @@ class Tensor:
 
 def settle_scales(scales: np.ndarray, window: Window) -> np.ndarray:
     """Give each attribute that has no scale yet (0) the median of its positive values. This removes its unit."""
-    if scales.all():
-        return scales
     scales = scales.copy()
     for m in np.flatnonzero(scales == 0):
         values = window.values[m]
@@ -60,15 +59,13 @@ def settle_scales(scales: np.ndarray, window: Window) -> np.ndarray:
 
 @kernel
 def _relative(values: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Return float32[n, M]: multiples of the scales, and -1 where a value is missing."""
-    out = np.empty((values.shape[1], values.shape[0]), np.float32)
-    for i in range(values.shape[1]):
-        for m in range(values.shape[0]):
+    """Return float32[M, n]: multiples of the scales, and -1 where a value is missing."""
+    out = np.empty(values.shape, np.float32)
+    for m in range(values.shape[0]):
+        for i in range(values.shape[1]):
             x = values[m, i]
-            if 0.0 < x < np.inf:
-                out[i, m] = min(max(x / scales[m], 1.0 / _LARGEST), _LARGEST)
-            else:
-                out[i, m] = 0.0 if x == 0.0 else -1.0
+            clipped = min(max(x / scales[m], 1.0 / _LARGEST), _LARGEST)
+            out[m, i] = clipped if (x > 0.0) & (x < np.inf) else 0.0 if x == 0.0 else -1.0
     return out
 
 
@@ -76,23 +73,24 @@ def _relative(values: np.ndarray, scales: np.ndarray) -> np.ndarray:
 def _fingerprints(times: np.ndarray, keys: np.ndarray, value_bits: np.ndarray) -> np.ndarray:
     prints = np.empty(len(times), np.uint64)
     for i in range(len(prints)):
-        own = mix(np.uint64(times[i]))
-        for c in range(len(keys)):
-            own = mix(own ^ keys[c, i])
-        for m in range(value_bits.shape[1]):
-            own = mix(own ^ np.uint64(value_bits[i, m]))
-        prints[i] = own
+        prints[i] = mix(np.uint64(times[i]))
+    for c in range(len(keys)):
+        for i in range(len(prints)):
+            prints[i] = mix(prints[i] ^ keys[c, i])
+    for m in range(len(value_bits)):
+        for i in range(len(prints)):
+            prints[i] = mix(prints[i] ^ np.uint64(value_bits[m, i]))
     return prints
 
 
 @kernel
-def _moments(relative: np.ndarray, logs: np.ndarray) -> np.ndarray:
-    out = np.empty((*relative.shape, 4), np.float32)
-    for i in range(relative.shape[0]):
-        for m in range(relative.shape[1]):
-            x = relative[i, m]
+def _moments(relative: np.ndarray, logs: np.ndarray, order: np.ndarray) -> np.ndarray:
+    out = np.empty((len(order), len(relative), 4), np.float32)
+    for i in range(len(order)):
+        for m in range(len(relative)):
+            x = relative[m, np.uintp(order[i])]
             out[i, m, POSITIVES], out[i, m, ZEROS] = x > 0, x == 0
-            out[i, m, SUM], out[i, m, SUM_LOG] = max(x, 0), logs[i, m] * (x > 0)
+            out[i, m, SUM], out[i, m, SUM_LOG] = max(x, 0), logs[m, np.uintp(order[i])] * (x > 0)
     return out
 
 
@@ -103,8 +101,7 @@ def make_tensor(window: Window, length: int, scales: np.ndarray) -> Tensor:
         keys[c] = hash_texts(texts)
     relative = _relative(np.require(window.values, np.float64, ["C", "W"]), scales)
     offsets = window.times - window.start
-    order = np.argsort(_fingerprints(offsets, keys, relative.view(np.uint32)))
+    order = by_hash(_fingerprints(offsets, keys, relative.view(np.uint32)))
     ticks = (offsets[order] * TICKS // length).astype(np.int32)
-    relative = relative.take(order, axis=0)
-    moments = _moments(relative, np.log(np.maximum(relative, np.float32(1 / _LARGEST))))
+    moments = _moments(relative, np.log(np.maximum(relative, np.float32(1 / _LARGEST))), order)
     return Tensor(window, order, ticks, keys.take(order, axis=1), moments)
