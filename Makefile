@@ -43,6 +43,7 @@ wheel-check: $(READY)
 
 bench: kafka
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.step
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.job
 	$(BIN)/python -m benchmarks.plot
 

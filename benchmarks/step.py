@@ -21,15 +21,17 @@ from udfs.method.step import step
 from udfs.method.window import Window
 from udfs.simd import LANES, multiply_add, splat, total
 
-_MODEL = model_for()
+_MODEL, _OPTIONS = model_for(), Options(units=("s", *["bytes"] * 4, "s"))
 _STAGES = {
     "order and encode the flows": "step.make_tensor",
     "code every flow under the base and the candidate": "evidence.evaluate",
     "priors and seeds": "decomposition._start",
     "Gibbs sweeps": "decomposition.sample",
     "score": "step.assess",
+    "judge the hosts": "step.judge",
+    "let the hosts learn": "step.hold_causes",
     "choose the regime": "step.choose",
-    "explain": "step.explain",
+    "explain": "step.explain_alert",
     "learn": "step.learn",
 }
 
@@ -38,7 +40,7 @@ def _seconds_each(windows: list[Window], description: Description) -> tuple[np.n
     seconds = []
     for window in windows:
         started = time.perf_counter()
-        description, _ = step(description, window, Options())
+        description, _ = step(description, window, _OPTIONS)
         seconds.append(time.perf_counter() - started)
     return np.array(seconds), description
 

@@ -21,7 +21,7 @@ from udfs.reading.batch import Batch, Reject
 from udfs.reading.fields import Field, find
 from udfs.reading.flags import Flags
 from udfs.reading.recognition import InputFile
-from udfs.results import iso_time
+from udfs.timestamps import iso_time
 
 _ROUND = [
     microseconds(own) for own in ("1s", "5s", "10s", "30s", "1m", "2m", "5m", "10m", "15m", "30m", "1h", "6h", "1d")

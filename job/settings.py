@@ -33,8 +33,10 @@ class Settings:
     key_field: str | None = _setting(INPUT, values.text, None, "F", "the field that names the sensor")
     categorical: tuple[str, ...] | None = _setting(INPUT, values.names, None, "A,B", "the categorical attributes")
     continuous: tuple[str, ...] | None = _setting(INPUT, values.names, None, "C,D", "the continuous attributes")
-    source_field: str | None = _setting(INPUT, values.text, None, "F", "the source address, for explanations")
-    destination_field: str | None = _setting(INPUT, values.text, None, "F", "the destination address, for explanations")
+    source_field: str | None = _setting(INPUT, values.text, None, "F", "the field that holds the source address")
+    destination_field: str | None = _setting(
+        INPUT, values.text, None, "F", "the field that holds the destination address"
+    )
     header: tuple[str, ...] | None = _setting(INPUT, values.names, None, "A,B", "the columns of CSV that has no header")
     timezone: str = _setting(INPUT, values.zone, "UTC", "ZONE", "the zone of times that name none")
     date_order: str = _setting(
@@ -64,7 +66,8 @@ class Settings:
         values.duration("1ms", "3660d"),
         None,
         "TIME",
-        "how long a change lasts before it is learnt as ordinary (default: 12h, within 48 to 240 windows)",
+        "how long a change lasts before it is learnt as ordinary (default: 25h from its first alert; for a change "
+        "that many hosts share, 12h within 48 to 240 windows)",
     )
 
     out: str | None = _setting(

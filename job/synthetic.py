@@ -33,6 +33,8 @@ class Kind:
     """Bytes in a packet, each way."""
     spread: float
     source: str = ""
+    destination: str = "10.1.0.10"
+    """An attack has one source and one destination. Ordinary flows, which have no `source`, go between many."""
 
 
 ORDINARY = {
@@ -52,6 +54,9 @@ ATTACKS = {
     "flood": Kind((80, 80), 0.15, 3, 120, 3800, 0.08, "203.0.113.66"),
     "slowloris": Kind((80, 80), 105.0, 4, 60, 0, 0.05, "203.0.113.9"),
 }
+SLOW_SCAN = Kind((1, 10_000), 0.001, 1, 40, 40, 0.3, "198.51.100.77", "10.1.0.25")
+BEACON = Kind((443, 443), 2.0, 12, 110, 900, 0.02, "10.0.1.57", "203.0.113.200")
+"""Each of its flows is a typical HTTPS flow. Only their rhythm and their destination give it away."""
 _CLIENTS = pa.array([f"10.0.{host // 200}.{host % 200 + 10}" for host in range(400)])
 _SERVERS = pa.array([f"10.1.0.{host}" for host in range(10, 50)])
 
@@ -78,7 +83,7 @@ def draw(kind: Kind, times: np.ndarray, label: str, random: np.random.Generator)
     columns = {
         "Timestamp": pa.array(np.rint(times * 1e6).astype(np.int64), pa.timestamp("us")),
         "Src IP": pa.repeat(kind.source, flows) if attack else _CLIENTS.take(random.integers(0, 400, flows)),
-        "Dst IP": _SERVERS.take(random.integers(0, 1 if attack else 40, flows)),
+        "Dst IP": pa.repeat(kind.destination, flows) if attack else _SERVERS.take(random.integers(0, 40, flows)),
         "Dst Port": random.integers(kind.ports[0], kind.ports[1] + 1, flows),
         **dict(zip(CONTINUOUS.values(), values, strict=True)),
         "Label": pa.repeat(label, flows),
@@ -103,12 +108,19 @@ def attack(name: str, start: float, seconds: float, rate: float, random: np.rand
     return draw(ATTACKS[name], start + seconds * random.random(random.poisson(rate * seconds)), name, random)
 
 
-def demo_traffic(seed: int = 0, start: float = START + 9 * 3600) -> pa.Table:
-    """Return three hours of traffic with a scan, a brute-force run, and a flood that comes back."""
+def beats(start: float, seconds: float, period: float, random: np.random.Generator) -> np.ndarray:
+    """Return times that follow each other by the period, give or take a tenth."""
+    return start + np.cumsum(period * random.uniform(0.9, 1.1, int(seconds / period)))
+
+
+def demo_traffic(seed: int = 0, start: float = START + 6 * 3600) -> pa.Table:
+    """Return six hours of traffic: two quiet attacks, then a scan, a brute-force run and a flood that returns."""
     random = np.random.default_rng(seed)
-    episodes = [("scan", 50, 5, 14.0), ("flood", 80, 8, 25.0), ("brute-force", 115, 12, 5.0), ("flood", 150, 6, 20.0)]
+    episodes = [("scan", 230, 5, 14), ("flood", 260, 8, 25), ("brute-force", 295, 12, 5), ("flood", 330, 6, 20)]
     tables = [attack(name, start + 60 * at, 60 * minutes, rate, random) for name, at, minutes, rate in episodes]
-    return pa.concat_tables([ordinary(start, 3 * 3600, 12.0, random), *tables]).sort_by("Timestamp")
+    tables.append(draw(SLOW_SCAN, start + 60 * (80 + 60 * random.random(150)), "slow scan", random))
+    tables.append(draw(BEACON, beats(start + 60 * 70, 60 * 150, 60, random), "beacon", random))
+    return pa.concat_tables([ordinary(start, 6 * 3600, 12.0, random), *tables]).sort_by("Timestamp")
 
 
 def write_csv(flows: pa.Table, path: Path) -> None:
@@ -124,7 +136,8 @@ def main() -> None:
     path, flows = parser.parse_args().file, demo_traffic()
     path.parent.mkdir(parents=True, exist_ok=True)
     write_csv(flows, path)
-    print(f"Wrote {len(flows):,} synthetic flows to {path}: a scan, a flood, a brute-force run, and the flood again.")
+    print(f"Wrote {len(flows):,} synthetic flows to {path}, with six attacks:")
+    print("a slow scan, a beacon, a scan, a flood, a brute-force run, and the flood again.")
 
 
 if __name__ == "__main__":

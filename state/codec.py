@@ -1,44 +1,18 @@
-"""The encoding of saved state: a version, a JSON header, then little-endian arrays. Nothing is pickled.
+"""The encoding of a description: its head, and its regimes. The rows of its host tables are in `state.journal`."""
 
-    "CCS" | version: uint8 | header length: uint32 | header | arrays
-
-A change to a released version needs a new number and a reader for the old one. Version 2 adds `oriented` to the model
-and `successor` to a description's head; version 1 is read as having neither.
-"""
-
-import json
-import struct
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from state.components import Components, Table
-from state.description import BINS, Description, History, Model, Regime, Successor
+from state.description import BINS, SLOTS, Description, History, Hold, Model, Regime, Successor, Sustained, Volume
 from state.errors import UserError
+from state.framing import Arrays, pack, unpack
+from state.hosts import PEERS, RATIO_BINS, STATISTICS, Hosts
 from state.migration import orient_description, predates_orientation, without_orientation
-
-VERSION = 2
-_PREFIX = struct.Struct("<3sBI")
-
-
-def pack(header: dict[str, Any], body: bytes = b"") -> bytes:
-    """Join a header and a body under the current version."""
-    text = json.dumps(header, separators=(",", ":")).encode()
-    text += b" " * (-len(text) % 8)
-    return b"".join([_PREFIX.pack(b"CCS", VERSION, len(text)), text, body])
-
-
-def unpack(data: bytes) -> tuple[dict[str, Any], memoryview]:
-    """Return the header and the body."""
-    if len(data) < _PREFIX.size or data[:3] != b"CCS":
-        raise UserError("the saved state was not written by cybercscope")
-    _, version, length = _PREFIX.unpack_from(data)
-    if not 1 <= version <= VERSION:
-        raise UserError(
-            f"the saved state has format version {version}, and this release reads 1 to {VERSION}: upgrade it"
-        )
-    view = memoryview(data)[_PREFIX.size :]
-    return json.loads(bytes(view[:length])), view[length:]
+from state.rows import Rows
 
 
 def model_header(model: Model) -> dict[str, Any]:
@@ -65,18 +39,6 @@ def check_model(saved: dict[str, Any], model: Model) -> Model:
     return model
 
 
-class _Arrays:
-    """Reads consecutive arrays from a body."""
-
-    def __init__(self, body: memoryview) -> None:
-        self._body = body
-
-    def take(self, dtype: str, *shape: int) -> np.ndarray:
-        array = np.frombuffer(self._body, dtype, int(np.prod(shape)))
-        self._body = self._body[array.nbytes :]
-        return array.reshape(shape).copy()
-
-
 def _pack_components(components: Components) -> tuple[list[Any], bytes]:
     """Tables are sparse: a bit for each cell, then the counts that are not zero."""
     parts = [components.flows.astype("<f8"), components.moments.astype("<f8")]
@@ -86,7 +48,7 @@ def _pack_components(components: Components) -> tuple[list[Any], bytes]:
     return [table.names for table in components.tables], b"".join(part.tobytes() for part in parts)
 
 
-def _unpack_components(names: list[list[str]], arrays: _Arrays, model: Model) -> Components:
+def _unpack_components(names: list[list[str]], arrays: Arrays, model: Model) -> Components:
     size = model.components
     flows, moments = arrays.take("<f8", size + 1), arrays.take("<f8", size, len(model.continuous), 4)
     tables = []
@@ -108,7 +70,7 @@ _COUNTERS = ("base", "current", "next_id", "windows", "segments")
 
 
 def encode_head(description: Description) -> bytes:
-    """Encode all of a description but its regimes' components."""
+    """Encode all of a description but its regimes' components and its host tables."""
     names, body = _pack_components(description.previous)
     history = description.history
     header = {
@@ -125,24 +87,48 @@ def encode_head(description: Description) -> bytes:
         successor_names, successor_body = _pack_components(successor.components)
         header["successor"] = {"names": successor_names, "flows": successor.history.flows, "windows": successor.windows}
         body += successor.history.counts.astype("<f8").tobytes() + successor_body
-    return pack(header, history.counts.astype("<f8").tobytes() + body)
+    sustained, volume, hosts = description.sustained, description.volume, description.hosts
+    header["learns_from"], header["sustained"] = description.learns_from, sustained.mean
+    header["volume"] = [volume.log_flows, volume.last_flows, volume.last_start, volume.deepest]
+    header["holds"] = [[cause, *span] for cause, span in description.holds.items()]
+    arrays = [sustained.counts.astype("<f8"), volume.drops.astype("<f8")]
+    if hosts.observed:
+        header["hosts"] = [hosts.origin, hosts.last, hosts.observed]
+        arrays += [hosts.peer_keys.astype("<u8"), hosts.peer_levels.astype("<f8"), hosts.ratios.astype("<f8")]
+    return pack(header, b"".join([history.counts.astype("<f8").tobytes(), body, *map(np.ndarray.tobytes, arrays)]))
 
 
-def _unpack_successor(header: dict[str, Any], arrays: _Arrays, model: Model) -> Successor:
+def _with_version_2(
+    description: Description, header: dict[str, Any], arrays: Arrays, tables: Sequence[Rows]
+) -> Description:
+    """Add what a head holds after the parts of version 1."""
+    sustained = Sustained(arrays.take("<f8", BINS), header["sustained"])
+    volume, hosts = Volume(arrays.take("<f8", SLOTS), *header["volume"]), description.hosts
+    if "hosts" in header:
+        peers = arrays.take("<u8", STATISTICS, PEERS), arrays.take("<f8", STATISTICS, PEERS)
+        ratios = arrays.take("<f8", STATISTICS, RATIO_BINS)
+        hosts = Hosts(tuple(tables) or hosts.tables, *peers, ratios, *header["hosts"])
+    holds = {cause: Hold(first, last) for cause, first, last in header["holds"]}
+    return replace(
+        description, learns_from=header["learns_from"], sustained=sustained, volume=volume, hosts=hosts, holds=holds
+    )
+
+
+def _unpack_successor(header: dict[str, Any], arrays: Arrays, model: Model) -> Successor:
     history = History(arrays.take("<f8", 4, BINS), header["flows"])
     return Successor(_unpack_components(header["names"], arrays, model), history, header["windows"])
 
 
-def decode(head: bytes, regimes: dict[int, bytes], model: Model) -> Description:
-    """Rebuild a description from its head and its regimes, and migrate it if it predates orientation."""
+def decode(head: bytes, regimes: dict[int, bytes], model: Model, tables: Sequence[Rows] = ()) -> Description:
+    """Rebuild a description from its head, regimes and host tables. Migrate it if it predates orientation."""
     header, body = unpack(head)
     saved_model = check_model(header["model"], model)
 
     def components(id_: int) -> Components:
         own_header, own_body = unpack(regimes[id_])
-        return _unpack_components(own_header["names"], _Arrays(own_body), saved_model)
+        return _unpack_components(own_header["names"], Arrays(own_body), saved_model)
 
-    arrays = _Arrays(body)
+    arrays = Arrays(body)
     history = History(arrays.take("<f8", 4, BINS), header["flows"])
     description = Description(
         saved_model,
@@ -153,4 +139,6 @@ def decode(head: bytes, regimes: dict[int, bytes], model: Model) -> Description:
         **{name: header[name] for name in _COUNTERS},
         successor=_unpack_successor(header["successor"], arrays, saved_model) if "successor" in header else None,
     )
+    if "sustained" in header:
+        description = _with_version_2(description, header, arrays, tables)
     return description if saved_model == model else orient_description(description, model)

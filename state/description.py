@@ -1,10 +1,12 @@
 """The paper's compact description of one sensor's stream."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from state.components import Components
+from state.hosts import Hosts
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,42 @@ class Successor:
 
 
 @dataclass(frozen=True)
+class Sustained:
+    """The log of each window's surprisal, averaged over the last few windows."""
+
+    counts: np.ndarray = field(default_factory=lambda: np.zeros(BINS))
+    """float64[BINS]: a decayed histogram of it."""
+    mean: float = 0.0
+    """Its current value."""
+
+
+SLOTS = 48
+"""The half hours of a day."""
+
+
+@dataclass(frozen=True)
+class Volume:
+    """How many flows the sensor has seen of late, and how far that number is known to drop."""
+
+    drops: np.ndarray = field(default_factory=lambda: np.zeros(SLOTS))
+    """float64[SLOTS]: for each half hour of the day, the factor by which the volume has dropped in it before."""
+    log_flows: float = 0.0
+    """The decaying mean of the log of the flows in a window."""
+    last_flows: int = 0
+    last_start: int = 0
+    """The flows of the last window, and its start in microseconds."""
+    deepest: float = 0.0
+    """The largest factor in the last window's half hour. It enters `drops` when that is over."""
+
+
+class Hold(NamedTuple):
+    """A cause of alerts: the starts of the first and the last window in which it was one, in microseconds."""
+
+    first: int
+    last: int
+
+
+@dataclass(frozen=True)
 class Description:
     """C = {R, Θ, G, S}. Of the segments only their number is kept; the switches themselves are in the sink."""
 
@@ -81,8 +119,15 @@ class Description:
     next_id: int = 0
     windows: int = 0
     segments: int = 0
+    learns_from: int = 0
+    """The position of the next window that may be learnt. An attack's faintest windows follow its outliers."""
     successor: Successor | None = None
     """Only for a while after a migration."""
+    sustained: Sustained = field(default_factory=Sustained)
+    volume: Volume = field(default_factory=Volume)
+    hosts: Hosts = field(default_factory=Hosts.empty)
+    holds: dict[int, Hold] = field(default_factory=dict)
+    """By the key of a host, which is odd, or by twice the id of a regime."""
 
     @classmethod
     def empty(cls, model: Model, first_id: int = 0) -> "Description":

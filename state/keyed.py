@@ -1,43 +1,72 @@
 """The descriptions in Flink's managed keyed state."""
 
 from collections import OrderedDict
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyflink.common import Types
 from pyflink.datastream import RuntimeContext
 from pyflink.datastream.state import MapStateDescriptor, ValueStateDescriptor
 
-from state.codec import check_model, decode, encode_head, encode_regime, model_header, pack, unpack
+from state.codec import check_model, decode, encode_head, encode_regime, model_header
 from state.description import Description, Model
+from state.framing import pack, unpack
+from state.journal import Journals
 from state.migration import predates_orientation
 
-_DECODED_SENSORS = 256
+_DECODED_BYTES = 400 << 20
+_DESCRIPTION_BYTES = 400 << 10
+"""About what a decoded description takes without its host tables."""
 _RAW = Types.PRIMITIVE_ARRAY(Types.BYTE())
 
 
-class DescriptionStore:
-    """One value for the head of the current sensor's description, and a map entry for each regime.
+class _Decoded(NamedTuple):
+    description: Description
+    journals: Journals
+    size: int
+    """Roughly its bytes in memory."""
 
-    Decoded descriptions are kept in memory too. A failure restarts the worker, so they cannot go stale.
+
+class DescriptionStore:
+    """The current sensor's description: a value for its head, and map entries for its regimes and its host tables.
+
+    The most recently used descriptions are kept decoded too. A failure restarts the worker, so they cannot go stale.
     """
 
     def __init__(self, context: RuntimeContext, model: Model) -> None:
         self._head = context.get_state(ValueStateDescriptor("description", _RAW))
         self._regimes = context.get_map_state(MapStateDescriptor("regimes", Types.LONG(), _RAW))
+        self._segments = context.get_map_state(MapStateDescriptor("hosts", Types.LONG(), _RAW))
         self._model = model
-        self._decoded: OrderedDict[str, Description] = OrderedDict()
+        self._decoded: OrderedDict[str, _Decoded] = OrderedDict()
+        self._decoded_bytes = 0
+
+    def _drop(self, sensor: str) -> None:
+        if sensor in self._decoded:
+            self._decoded_bytes -= self._decoded.pop(sensor).size
+
+    def _keep(self, sensor: str, description: Description, journals: Journals) -> None:
+        self._drop(sensor)
+        # An index and spare room double the size of a table.
+        size = _DESCRIPTION_BYTES + 2 * sum(table.words.nbytes for table in description.hosts.tables)
+        self._decoded[sensor] = _Decoded(description, journals, size)
+        self._decoded_bytes += size
+        while self._decoded_bytes > _DECODED_BYTES and len(self._decoded) > 1:
+            self._drop(next(iter(self._decoded)))
 
     def load(self, sensor: str) -> Description:
         """Return the description of the sensor, which must be the current key."""
         if sensor in self._decoded:
-            return self._decoded[sensor]
+            return self._decoded[sensor].description
         head = self._head.value()
         if head is None:
             return Description.empty(self._model)
         header, _ = unpack(head)
         if (first_id := header.get("forgotten")) is not None:
             return Description.empty(self._model, first_id)
-        description = decode(head, dict(self._regimes.items()), self._model)
+        journals = Journals()
+        tables = journals.replay(dict(self._segments.items()) if "hosts" in header else {})
+        description = decode(head, dict(self._regimes.items()), self._model, tables)
+        self._keep(sensor, description, journals)
         if predates_orientation(header["model"], self._model):
             # The head says how the regimes are laid out, so all of them are rewritten with it.
             self.save(sensor, Description.empty(self._model), description)
@@ -46,25 +75,29 @@ class DescriptionStore:
     def forget(self, sensor: str, least_windows: int) -> None:
         """Drop the description. One of `least_windows` or more leaves its next regime id, so that none is reused."""
         description = self.load(sensor)
-        self._decoded.pop(sensor, None)
+        self._drop(sensor)
         self._regimes.clear()
+        self._segments.clear()
         if description.windows >= least_windows or description.next_id > 1:
             self._head.update(pack({"forgotten": description.next_id}))
         else:
             self._head.clear()
 
     def save(self, sensor: str, before: Description, after: Description) -> None:
-        """Write the head, and only those regimes that differ from `before`."""
+        """Write the head, and only those regimes and host rows that differ from `before`, which `load` returned."""
         self._head.update(encode_head(after))
         for id_ in before.regimes.keys() - after.regimes.keys():
             self._regimes.remove(id_)
         for id_, regime in after.regimes.items():
             if id_ not in before.regimes or before.regimes[id_].components is not regime.components:
                 self._regimes.put(id_, encode_regime(regime.components))
-        self._decoded[sensor] = after
-        self._decoded.move_to_end(sensor)
-        if len(self._decoded) > _DECODED_SENSORS:
-            self._decoded.popitem(last=False)
+        journals = self._decoded[sensor].journals if sensor in self._decoded else Journals()
+        for key, segment in journals.record(after.hosts.tables).items():
+            if segment is None:
+                self._segments.remove(key)
+            else:
+                self._segments.put(key, segment)
+        self._keep(sensor, after, journals)
 
 
 class RecordStore:

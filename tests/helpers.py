@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,10 @@ def drive(windows, model=MODEL, description=None, **options):
         description, verdict = step(description, window, Options(units=UNITS, **options))
         verdicts.append(verdict)
     return description, verdicts
+
+
+def without_addresses(flows, model=MODEL):
+    return [replace(window, sources=None, destinations=None) for window in windows_of(flows, model)]
 
 
 def window_of(ports, values, start=0):

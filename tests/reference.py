@@ -60,7 +60,9 @@ def rows_of(schema, prefix=""):
     for name, field in schema["properties"].items():
         yield prefix + name, field["description"]
         if "properties" in field.get("items", {}):
-            yield from rows_of(field["items"], f"{name}[].")
+            yield from rows_of(field["items"], f"{prefix}{name}[].")
+        elif name == "finding":
+            yield from rows_of(field, f"{prefix}{name}.")
 
 
 def outputs():

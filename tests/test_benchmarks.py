@@ -1,9 +1,12 @@
+import pandas as pd
 import pytest
 
+from benchmarks import drills
 from benchmarks.baselines import BASELINES
 from benchmarks.streams import read_stream
 from job.synthetic import write_csv
 from tests.helpers import traffic
+from tests.udfs.method.hosts.office import DAY, HOUR, office
 from udfs.reading.flags import Flags
 
 
@@ -14,3 +17,21 @@ def test_each_baseline_finds_a_plain_attack(name, tmp_path):
     assert stream.model.categorical == ("port",)
     assert stream.attack.sum() == 4
     assert stream.grade(BASELINES[name](stream, 0))[0] > 0.9
+
+
+def test_a_drill_tells_a_found_attack_from_a_missed_one(tmp_path):
+    flows = office(0, DAY + 3 * HOUR, 0.2).to_pandas()
+    columns = {"src": flows["Src IP"], "dst": flows["Dst IP"], "port": flows["Dst Port"], "bytes": 100.0}
+    times = flows["Timestamp"].astype("datetime64[us]").astype("int64") / 1e6
+    pd.DataFrame({"time": times, **columns}).sort_values("time").to_parquet(tmp_path / "office.parquet")
+    (tmp_path / "attacks.py").write_text("""
+import pandas as pd
+ATTACKS = []
+def lay_over(flows, attacks, seed):
+    start = flows.time.max() - 7200
+    scan = flows[:300].assign(time=start, src="scanner", dst="10.1.0.10", port=range(300))
+    episodes = pd.DataFrame({"kind": "scan", "address": ["scanner", "nobody"], "start": start, "end": start})
+    return pd.concat([flows, scan]).sort_values("time"), episodes
+""")
+    attacks, noise = drills.run(drills.Drill(tmp_path / "office.parquet", 0, 2, 0.001))
+    assert (attacks.found.tolist(), noise) == ([True, False], (0, 0))

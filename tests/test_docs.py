@@ -6,12 +6,14 @@ from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
 from job.result_files import KINDS
-from tests.helpers import expected_results, traffic
+from tests.helpers import changing_traffic, expected_results, traffic
 from tests.reference import DOCS, SCHEMAS, reference
+from udfs.method.step import Change
 from udfs.reading.batch import REASONS, Reject
 from udfs.results import reject_record
 
 PAGES = [*DOCS.glob("*.md"), *DOCS.parent.glob("*.md")]
+QUIETENED = changing_traffic([(None, 30, 400, 0), (None, 2, 10, 0)])
 
 
 def closed(schema):
@@ -33,6 +35,10 @@ def test_the_reference_is_that_of_the_code():
 
 def test_records_have_exactly_the_fields_of_their_schemas():
     results = expected_results(a=traffic((None, 25), ("scan", 2), (None, 1)))
+    host_attack = expected_results(a=traffic((None, 130), ("scan", 1), (None, 1), flows=60), b=QUIETENED)["scores"]
+    told = [record["explanation"]["groups"][0]["finding"] for record in host_attack if record["alert"]]
+    assert {finding["statistic"] for finding in told} == {"new_ports", "volume_drop"}
+    results["scores"] += [*host_attack, host_attack[0] | {"learnt_as_ordinary": [Change(1)._asdict()]}]
     results["rejects"] = [reject_record(Reject(reason, "why", "f:1", "text")) for reason in REASONS]
     assert any(record["explanation"] for record in results["switches"])
     for kind in KINDS:

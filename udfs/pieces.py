@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from state.codec import check_model, model_header, pack, unpack
+from state.codec import check_model, model_header
 from state.description import Model
+from state.framing import pack, unpack
 from udfs.fragment_migration import orient_fragment
 from udfs.method.window import Window
 

@@ -1,7 +1,6 @@
 """The output records."""
 
 import json
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from state.description import Description
@@ -9,19 +8,10 @@ from udfs.method.profile import is_due, profile
 from udfs.method.step import Verdict
 from udfs.method.window import Window
 from udfs.reading.batch import Reject
+from udfs.timestamps import iso_time
 
 SCHEMA = 1
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 Record = dict[str, Any]
-
-
-def iso_time(microseconds: int) -> str:
-    """Return a time as ISO 8601 in UTC.
-
-    >>> iso_time(1_500_000_000_000_000)
-    '2017-07-14T02:40:00Z'
-    """
-    return (_EPOCH + timedelta(microseconds=int(microseconds))).isoformat().replace("+00:00", "Z")
 
 
 def to_json(record: Record) -> str:
@@ -44,6 +34,7 @@ def score_record(sensor: str, window: Window, length: int, verdict: Verdict) -> 
         "regime": verdict.regime,
         "normal_regime": verdict.normal_regime,
         "explanation": verdict.explanation,
+        "learnt_as_ordinary": [change._asdict() for change in verdict.learnt_as_ordinary],
     }
 
 
@@ -59,7 +50,7 @@ def switch_record(sensor: str, window: Window, verdict: Verdict) -> Record | Non
         "to_regime": verdict.regime,
         "new": verdict.switch.is_new,
         "bits_saved": round(verdict.switch.bits_saved, 2),
-        "explanation": verdict.explanation if verdict.switch.is_new else None,
+        "explanation": verdict.switch.explanation,
     }
 
 

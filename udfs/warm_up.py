@@ -10,13 +10,13 @@ from udfs.method.window import Window
 
 
 def warm_up() -> None:
-    """Score a few made-up windows, the last of which opens a regime."""
-    description = Description.empty(Model(1, ("port",), ("bytes",), 4))
-    for start in range(WARM_UP + 1):
-        flows = 2 if start < WARM_UP else 200
-        ports = pa.array([str(flows)] * flows)
+    """Score a few made-up windows with addresses, the last of which is sampled and opens a regime."""
+    description = Description.empty(Model(600_000_000, ("port",), ("bytes",), 4))
+    for number in range(WARM_UP + 2):
+        flows, start = 2 if number <= WARM_UP else 2100, number * description.model.window
+        texts, values = pa.array([str(flows)] * flows), np.full((1, flows), float(flows))
         description, _ = step(
-            description, Window(start, np.full(flows, start), [ports], np.full((1, flows), float(flows))), Options()
+            description, Window(start, np.full(flows, start), [texts], values, texts, texts), Options()
         )
 
 

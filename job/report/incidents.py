@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 from job.report.timelines import Scored, Timeline
 
+PAUSE = 600_000
+"""Milliseconds. A quiet attacker is not active in every window."""
+
 
 @dataclass(frozen=True)
 class Incident:
@@ -21,21 +24,27 @@ class Incident:
     summary: str
 
 
-def _runs(timeline: Timeline) -> Iterator[range]:
-    """A run ends at a window with no alert, at a silence, and where one attack's regime gives way to another's."""
-    windows, first = timeline.windows, 0
+def _runs(timeline: Timeline) -> list[list[int]]:
+    """Return the positions of each incident's windows.
 
-    def goes_on(last: Scored, own: Scored) -> bool:
-        same = len({last.regime, own.regime} - {own.normal_regime}) < 2
-        return own.alert and same and own.start == last.start + timeline.window
+    Alerts about one host belong together across pauses of up to PAUSE. Any other run ends at a window with no alert, at
+    a silence, and where one attack's regime gives way to another's.
+    """
+    windows, runs, latest = timeline.windows, list[list[int]](), dict[str | None, list[int]]()
 
-    while first < len(windows):
-        end = first + 1
-        if windows[first].alert:
-            while end < len(windows) and goes_on(windows[end - 1], windows[end]):
-                end += 1
-            yield range(first, end)
-        first = end
+    def goes_on(last: Scored, window: Scored) -> bool:
+        pause = window.start - last.start - timeline.window
+        if window.host:
+            return pause <= PAUSE
+        return not pause and len({last.regime, window.regime} - {window.normal_regime}) < 2
+
+    for at, window in enumerate(windows):
+        if window.alert:
+            if window.host not in latest or not goes_on(windows[latest[window.host][-1]], window):
+                runs.append([])
+                latest[window.host] = runs[-1]
+            latest[window.host].append(at)
+    return runs
 
 
 def _of_sensor(timeline: Timeline) -> Iterator[Incident]:

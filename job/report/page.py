@@ -15,7 +15,7 @@ from job.result_files import read_results, time_of
 from job.terminal import count
 from state.errors import UserError
 from udfs.method.sentence import printable
-from udfs.results import iso_time
+from udfs.timestamps import iso_time
 
 _SCRIPTS = ("format.js", "timeline.js", "regimes.js", "page.js")
 _ON_TERMINAL, _LEADING = 5, 5

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from job.labels import BENIGN, Labels
 from job.result_files import read_results, time_of
+from udfs.method.sentence import subject_of
 
 
 class Scored(NamedTuple):
@@ -22,6 +23,8 @@ class Scored(NamedTuple):
     regime: int
     normal_regime: int
     summary: str | None
+    host: str | None = None
+    """The host that an alert's first group is about, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ def read_timelines(folder: Path) -> list[Timeline]:
         sensor, start = record["sensor"], time_of(record) // 1000
         if sensor not in lengths:
             lengths[sensor] = time_of(record, "window_end") // 1000 - start
-        fields = {name: record[name] for name in Scored._fields[1:-1]}
-        sensors[sensor][start] = Scored(start, **fields, summary=(record.get("explanation") or {}).get("summary"))
+        fields = {name: record[name] for name in Scored._fields[1:-2]}
+        explanation = record.get("explanation") or {}
+        host = subject_of(explanation["groups"][0]) if explanation.get("groups") else None
+        sensors[sensor][start] = Scored(start, **fields, summary=explanation.get("summary"), host=host)
     return [Timeline(name, lengths[name], sorted(windows.values())) for name, windows in sorted(sensors.items())]

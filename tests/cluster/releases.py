@@ -10,8 +10,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import pytest
-
 from benchmarks.servers import wait_for
 
 WORKING_TREE = Path(__file__).resolve().parents[2]
@@ -21,19 +19,6 @@ _PROCESSES = {
     "a Python worker": ("pyflink.fn_execution", "udfs.operators.score_windows"),
 }
 """For each kind of process: a part of its command line, and a module that it must import."""
-
-
-def extract(commit, folder):
-    """Put the commit's packages in the folder."""
-    archive = subprocess.run(["git", "archive", commit, "job", "udfs", "state"], cwd=WORKING_TREE, capture_output=True)
-    if archive.returncode:
-        pytest.fail(
-            f"the upgrade test needs the released commit {commit}; in a shallow clone, run `git fetch --unshallow`. "
-            f"git says: {archive.stderr.decode().strip()}",
-            pytrace=False,
-        )
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return folder.resolve()
 
 
 def _check_imports(log, tree):

@@ -4,25 +4,25 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from benchmarks.release import RELEASE, extract
 from job.result_files import read_results, time_of
 from job.synthetic import ATTACKS, START
-from tests.cluster.releases import WORKING_TREE, extract, run_until
+from tests.cluster.releases import WORKING_TREE, run_until
 from tests.helpers import in_order, json_lines, traffic
 from tests.one_way import HEADER, csv_lines, one_way
 from udfs.method.options import WARM_UP
 
-RELEASE = "c1fa215"
-FLOOD, FLOOD_AGAIN, BRUTE_FORCE = range(40, 46), range(120, 126), range(146, 152)
-"""The windows of each attack."""
+FLOOD, FLOOD_AGAIN, BRUTE_FORCE = range(40, 46), range(220, 226), range(246, 252)
+"""The windows of each attack. The second comes well after the hour in which a resumed sensor learns its hosts."""
 FLOWS = traffic(
-    (None, 40), ("flood", 6), (None, 74), ("flood", 6), (None, 20), ("brute-force", 6), (None, 8), flows=200
+    (None, 40), ("flood", 6), (None, 174), ("flood", 6), (None, 20), ("brute-force", 6), (None, 8), flows=200
 )
 STOP = 60.5
 """The release gets the flows up to here, in windows."""
 FLAGS = ["--lateness", "70s", "--checkpoint-interval", "1s"]
-CLOSED_AT_STOP, CLOSED_AT_END = 58, 157
+CLOSED_AT_STOP, CLOSED_AT_END = 58, 257
 """The lateness keeps the last three windows open."""
-LINGERING = 8
+LINGERING = 2
 """Windows after an attack that may still alert."""
 
 
@@ -74,6 +74,7 @@ def check_continuity(scores, records):
 
     alerts = {number for number, score in enumerate(scores) if score["alert"] and number >= CLOSED_AT_STOP}
     assert alerts >= {*FLOOD_AGAIN, *BRUTE_FORCE}
+    assert scores[BRUTE_FORCE[-1]]["explanation"]["groups"][0]["finding"]["host"] == ATTACKS["brute-force"].source
     for attack in (FLOOD_AGAIN, BRUTE_FORCE):
         alerts -= set(range(attack.start, attack.stop + LINGERING))
     assert len(alerts) <= 1, "ordinary traffic alerts after the upgrade"

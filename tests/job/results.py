@@ -2,7 +2,7 @@
 
 import json
 
-from udfs.results import iso_time
+from udfs.timestamps import iso_time
 
 
 def score(number, value=0.5, regime=0, sensor="a", summary="9 flows to port 21; normally none"):

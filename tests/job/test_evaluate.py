@@ -5,7 +5,7 @@ import pytest
 from job.cli import main
 from job.run_file import save_run
 from job.settings import Settings
-from udfs.results import iso_time
+from udfs.timestamps import iso_time
 
 #         label     score  alert  regime
 WINDOWS = [

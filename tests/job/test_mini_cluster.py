@@ -10,7 +10,7 @@ from tests.helpers import changing_traffic, cybercscope, expected_results, resul
 
 SENSORS = {
     "a": traffic((None, 30), ("flood", 4), (None, 4), ("scan", 4), ("flood", 3)),
-    "b é": traffic((None, 600), flows=8, seed=1),
+    "b é": traffic((None, 590), ("scan", 10), flows=8, attack_flows=20, seed=1),
     "c": changing_traffic([(None, 28, 1500, 0), ("brute-force", 3, 1500, 1500), ("flood", 1, 1500, 60_000)], seed=2),
 }
 
@@ -22,6 +22,7 @@ def test_the_job_gives_what_the_method_gives(tmp_path):
     assert done.returncode == 0, done.stderr
     expected = expected_results(**SENSORS)
     assert len(expected["switches"]) >= 5
+    assert any(score["explanation"]["groups"][0]["finding"] for score in expected["scores"] if score["alert"])
     assert results_in(tmp_path / "my results #1: 100%") == expected
     assert f"{sum(map(len, SENSORS.values())):,} flows in {len(expected['scores'])} windows" in done.stdout
     (warning,) = [line for line in done.stderr.splitlines() if not line.startswith("[")]

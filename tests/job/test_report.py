@@ -68,3 +68,13 @@ def test_a_folder_of_something_else_is_refused(tmp_path, capsys):
         with pytest.raises(SystemExit):
             main(["report", str(folder)])
         assert message in capsys.readouterr().err
+
+
+def test_alerts_about_one_host_are_one_incident_across_pauses_and_other_hosts(tmp_path):
+    def about(host, number):
+        record = score(number, 5)
+        return record | {"explanation": {"summary": host, "groups": [{"finding": {"host": host}}]}}
+
+    write_results(tmp_path, scores=[about("a", 0), about("b", 1), about("a", 2), about("a", 23), about("a", 45)])
+    found = [(one.summary, one.start / 30e3, one.end / 30e3) for one in find_incidents(read_timelines(tmp_path))]
+    assert sorted(found) == [("a", 0, 24), ("a", 45, 46), ("b", 1, 2)]

@@ -5,6 +5,7 @@ import pytest
 from benchmarks.traffic import windows_of
 from state.codec import decode, encode_head, encode_regime
 from state.errors import UserError
+from state.journal import Journals
 from tests.helpers import MODEL, drive, traffic
 
 WINDOWS = list(windows_of(traffic((None, 30), ("scan", 3), (None, 3), ("scan", 3), ("flood", 3)), MODEL))
@@ -20,7 +21,8 @@ def test_a_round_trip_after_every_window_changes_no_verdict():
     for window in WINDOWS:
         description, (verdict,) = drive([window], description=description)
         saved = encoded(description)
-        description = decode(*saved, MODEL)
+        tables = Journals().replay(Journals().record(description.hosts.tables))
+        description = decode(*saved, MODEL, tables)
         assert encoded(description) == saved
         verdicts.append(verdict)
     assert verdicts == drive(WINDOWS)[1]

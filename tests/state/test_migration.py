@@ -13,9 +13,10 @@ import pyarrow as pa
 import pytest
 
 from job.synthetic import ATTACKS, START
-from state.codec import decode, encode_head, encode_regime, pack, unpack
+from state.codec import decode, encode_head, encode_regime
 from state.description import Model
 from state.errors import UserError
+from state.framing import pack, unpack
 from state.keyed import DescriptionStore, RecordStore
 from state.orientation import DIRECTION_KEYS
 from tests.helpers import traffic
@@ -94,7 +95,7 @@ def test_a_restart_after_every_window_changes_no_verdict():
     _, windows = later_windows(60, (None, RELEARNING + 3), ("scan", 1))
     state, verdicts = RecordingState(), []
     state.head, regimes = saved(60)
-    state.entries.update(regimes)
+    state.regimes.update(regimes)
     for window in windows:
         store = DescriptionStore(state, MODEL)
         before = store.load("a")

@@ -15,7 +15,7 @@ from udfs.method.score import usual_bits
 from udfs.method.sentence import sentence
 from udfs.method.typical import medians
 
-_GROUPS, _TOP_VALUES = 3, 3
+GROUPS, _TOP_VALUES = 3, 3
 _MINOR = 0.02
 """A component or group is left out if its excess is less than this part of the leading one's."""
 
@@ -75,14 +75,15 @@ def _median(values: np.ndarray) -> float:
     return float(np.partition(present, len(present) // 2)[len(present) // 2]) if len(present) else math.nan
 
 
-def _describe(
-    description: Description, evidence: Evidence, members: list[int], normal_share: float, units: tuple[str, ...]
+def describe(
+    description: Description, evidence: Evidence, positions: np.ndarray, normal_share: float, units: tuple[str, ...]
 ) -> dict[str, Any]:
+    """Describe the flows at these positions of the tensor as one group."""
     model, window = description.model, evidence.tensor.window
-    rows = np.sort(evidence.tensor.order[np.isin(evidence.under_candidate.component, members)])
+    rows = np.sort(evidence.tensor.order[positions])
     normal = medians(evidence.base, description.scales)
     return {
-        "components": sorted(members),
+        "components": np.unique(evidence.under_candidate.component[positions]).tolist(),
         "flows": len(rows),
         "normal_flows": rounded(round(normal_share * description.history.flows, 2)),
         "share": rounded(len(rows) / len(window)),
@@ -103,10 +104,13 @@ def _describe(
     }
 
 
-def explain(description: Description, evidence: Evidence, units: tuple[str, ...]) -> dict[str, Any]:
+def unusual_groups(
+    description: Description, evidence: Evidence, units: tuple[str, ...]
+) -> list[tuple[float, dict[str, Any]]]:
     """Rank the window's components by how far their count exceeds the usual one, and describe the leading groups.
 
-    Components with the same dominant categorical values are told as one group.
+    Components with the same dominant categorical values are told as one group. Each comes with its strength: the
+    bits by which its count and its flows stand out.
     """
     component, columns = evidence.under_candidate.component, len(evidence.gains)
     counts = np.bincount(component, minlength=columns)
@@ -116,16 +120,26 @@ def explain(description: Description, evidence: Evidence, units: tuple[str, ...]
     excess = np.where(counts > expected, counts * np.log(np.maximum(counts, 1) / expected) - counts + expected, 0)
     if excess.max() < 1:  # Nothing grew, so tell of what is left.
         excess = np.where(counts > 0, np.maximum(evidence.gains, 1e-9), 0)
-    groups = defaultdict(list)
+    by_signature = defaultdict(list)
     for k in np.flatnonzero(excess >= _MINOR * excess.max()).tolist():
-        groups[_signature(description.model, evidence, np.flatnonzero(component == k))].append(k)
-    ranked = sorted(groups.values(), key=lambda members: -excess[members].sum())[:_GROUPS]
-    told = [
-        _describe(description, evidence, members, min(shares[members].sum(), 1.0), units)
-        for members in ranked
-        if excess[members].sum() >= _MINOR * excess[ranked[0]].sum()
-    ]
-    flows, usual = len(component), description.history.flows
-    named = {name: told[0]["categorical"][name] for name in _identifying(description.model)}
-    summary = sentence(told[0] | {"categorical": named}, flows, usual)
-    return {"summary": summary, "normal_flows": rounded(usual), "groups": told}
+        by_signature[_signature(description.model, evidence, np.flatnonzero(component == k))].append(k)
+    ranked = sorted(by_signature.values(), key=lambda members: -excess[members].sum())[:GROUPS]
+    groups = []
+    for members in ranked:
+        if excess[members].sum() >= _MINOR * excess[ranked[0]].sum():
+            positions = np.flatnonzero(np.isin(component, members))
+            group = describe(description, evidence, positions, min(shares[members].sum(), 1.0), units)
+            summary = sentence(group, len(component), description.history.flows)
+            strength = excess[members].sum() / math.log(2) + max(evidence.gains[members].sum(), 0)
+            groups.append((float(strength), group | {"finding": None, "summary": summary}))
+    return groups
+
+
+def told(description: Description, groups: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the explanation that consists of these groups."""
+    return {"summary": groups[0]["summary"], "normal_flows": rounded(description.history.flows), "groups": groups}
+
+
+def explain(description: Description, evidence: Evidence, units: tuple[str, ...]) -> dict[str, Any]:
+    """Explain a window by its flows alone, as a new regime is."""
+    return told(description, [group | {"score": None} for _, group in unusual_groups(description, evidence, units)])

@@ -1,6 +1,7 @@
 """What the description takes from a window once it has been scored."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,17 @@ from udfs.method.regimes import BY_CHANCE, Choice, notable
 from udfs.method.score import OUTLIER, Assessment, remember_flows, remember_window
 
 MAX_REGIMES = 32
+AFTERMATH = 5
+"""Windows after a held outlier that are not learnt, lest an attack's faintest windows teach the base the rest."""
+
+
+class Learnt(NamedTuple):
+    """What became of a window."""
+
+    as_ordinary: bool
+    """Whether it entered the score's history."""
+    as_change: bool
+    """Whether it did so although it was an outlier or followed one, because the change has lasted."""
 
 
 def _grown_overlay(choice: Choice, evidence: Evidence, assessment: Assessment) -> Components:
@@ -49,19 +61,24 @@ def _assign(
     )
 
 
-def _has_lasted(description: Description, outlier: bool, patience: float) -> bool:
+def _has_lasted(description: Description, outlier: bool, held: bool, patience: float) -> bool:
     """Tell whether the change that the last window belongs to has gone on for long enough to count as ordinary."""
     own, base = description.regimes[description.current], description.regimes[description.base]
     if own is base:
-        return outlier and own.outliers >= patience
+        return outlier and not held and own.outliers >= patience
     # A base of a few windows may itself have been the exception.
-    return own.length >= (min(2 * base.length, patience) if base.length < WARM_UP else patience)
+    if base.length < WARM_UP and own.length >= 2 * base.length:
+        return True
+    return not held and own.length >= patience
 
 
 def learn(
-    description: Description, evidence: Evidence, assessment: Assessment, choice: Choice, options: Options
-) -> Description:
-    """Update the window's regime and, if the window is fit for that, the history and the base."""
+    description: Description, evidence: Evidence, assessment: Assessment, choice: Choice, held: bool, options: Options
+) -> tuple[Description, Learnt]:
+    """Update the window's regime and, if the window is fit for that, the history and the base.
+
+    A change that is `held` is not learnt as ordinary, however many windows it has filled.
+    """
     position, history, base = description.windows, description.history, description.base
     patience, fade = options.patience(description.model.window), options.fade(description.model.window)
     in_base, components = choice.regime == base, choice.components
@@ -69,16 +86,18 @@ def learn(
         components = _grown_overlay(choice, evidence, assessment)
     outlier = assessment.score > OUTLIER and position >= TRUSTING
     after = _assign(description, choice, components, outlier, fade)
-    regimes, lasting = after.regimes, _has_lasted(after, outlier, patience)
+    regimes, lasting = after.regimes, _has_lasted(after, outlier, held, patience)
 
     own = regimes[choice.regime]
     alarming = not in_base and own.outliers > own.length / 2
-    if lasting or not (outlier or alarming):
+    suspect = outlier or position < description.learns_from
+    ordinary = lasting or not (suspect or alarming)
+    if ordinary:
         if not in_base and not lasting:
             # It counts towards the tail, but a faint attack must not stretch the tail and so hide the next one.
             assessment = replace(assessment, group=min(assessment.group, assessment.group_tail.value_at(BY_CHANCE)))
         history = remember_window(history, assessment, len(evidence.tensor), position, fade)
-    if lasting or (in_base and not outlier and (assessment.calm or position < TRUSTING)):
+    if lasting or (in_base and not suspect and (assessment.calm or position < TRUSTING)):
         history = remember_flows(history, evidence, position)
         learnt, flows = evidence.base, evidence.uniform
         if position:
@@ -87,4 +106,7 @@ def learn(
         if not in_base and after.normal == choice.regime:
             base, regimes = choice.regime, regimes | {choice.regime: replace(own, outliers=max(own.outliers, patience))}
         regimes = regimes | {base: replace(regimes[base], components=learnt, share=1.0)}
-    return replace(after, regimes=regimes, base=base, history=history, previous=evidence.candidate.components)
+    learns_from = position + 1 + AFTERMATH if outlier and held else description.learns_from
+    previous = evidence.candidate.components
+    after = replace(after, regimes=regimes, base=base, history=history, previous=previous, learns_from=learns_from)
+    return after, Learnt(ordinary, lasting and suspect)

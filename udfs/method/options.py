@@ -10,6 +10,8 @@ WARM_UP = 20
 """Up to here, no window alerts."""
 THIN = 10
 """A window of fewer flows says little."""
+HOLD = 25 * 3_600_000_000
+"""Microseconds from a cause's first alert until it may be learnt as ordinary, unless `adapt_after` is given."""
 _MEMORY = 16
 """The half-life of regimes' lengths and of the score's history, in multiples of the patience."""
 
@@ -23,6 +25,10 @@ class Options:
     """Microseconds that a change must last, in all, before it is learnt as ordinary."""
     units: tuple[str, ...] = ()
     """The unit of each continuous attribute, for explanations."""
+
+    @property
+    def hold(self) -> int:
+        return HOLD if self.adapt_after is None else self.adapt_after
 
     def patience(self, window: int) -> float:
         """Return `adapt_after` in windows. By default it is 12 hours, kept within 48 to 240 windows."""

@@ -57,11 +57,17 @@ class Assessment:
     """The most bits that one of the window's own components saves over ordinary traffic's."""
     log_odds: tuple[float, float]
     """Of each of the two."""
-    score: float
-    """-log10 of the probability that an ordinary window scores as high."""
+    odds: float
+    """Against an ordinary window's flows being as unusual."""
     group_tail: Tail
     calm: bool
     """Whether its flows are less surprising than those of most windows."""
+    surprisal: np.ndarray
+    """float32[n]: each flow's surprisal above the baseline's 90th percentile."""
+
+    @property
+    def score(self) -> float:
+        return score_of(self.odds)
 
 
 def usual_bits(history: History) -> float:
@@ -73,17 +79,22 @@ def _rate_bin(excess: float, flows: int) -> float:
     return math.log(excess / flows) * _BINS_PER_RATE
 
 
+def score_of(odds: float) -> float:
+    """Return -log10 of the probability that goes with these odds against an event."""
+    return math.log1p(odds) / math.log(10)
+
+
 def assess(history: History, evidence: Evidence) -> Assessment:
     """Score a window against the history, which is not changed."""
-    bits = evidence.under_base.bits
-    excess = len(bits) + float(np.maximum(bits - np.float32(usual_bits(history)), 0).sum(dtype=np.float64))
+    surprisal = np.maximum(evidence.under_base.bits - np.float32(usual_bits(history)), 0)
+    excess = len(surprisal) + float(surprisal.sum(dtype=np.float64))
     group = max(float(evidence.gains.max()), 0.0) + ONE_FLOW
     tails = Tail.of(history.counts[EXCESS]), Tail.of(history.counts[GROUP])
     log_odds = tails[0].log_odds(excess, _BODY[0]), tails[1].log_odds(group, _BODY[1])
     # The mean of the odds is the harmonic mean p-value, which holds for dependent tests.
-    score = float(np.logaddexp(0, np.logaddexp(*log_odds) - math.log(2))) / math.log(10)
-    calm = _rate_bin(excess, len(bits)) <= histogram.upper_tail(history.counts[RATE], 1 - CALM)[0] + 1
-    return Assessment(excess, group, log_odds, score if tails[1].log_start else 0.0, tails[1], calm)
+    odds = (math.exp(log_odds[0]) + math.exp(log_odds[1])) / 2 if tails[1].log_start else 0.0
+    calm = _rate_bin(excess, len(surprisal)) <= histogram.upper_tail(history.counts[RATE], 1 - CALM)[0] + 1
+    return Assessment(excess, group, log_odds, odds, tails[1], calm, surprisal)
 
 
 def remember_window(history: History, assessment: Assessment, flows: int, position: int, fade: float) -> History:

@@ -4,6 +4,8 @@ import math
 import re
 from typing import Any
 
+from state.orientation import DIRECTION, REPLY, REQUEST
+
 _DESTINATION_PORT = re.compile(r"(d|dst|dest|destination)?[ _.-]?(port|p)|id.resp_p", re.IGNORECASE)
 _STRIKING = 10
 """An attribute that is this many times larger or smaller than normal is named."""
@@ -48,17 +50,27 @@ def _category(name: str, values: dict[str, Any]) -> str:
     return f" with {values['distinct']:,} values of {name}"
 
 
+def main_address(side: dict[str, Any]) -> str | None:
+    """Return the address that most of a group's flows have among its sources, or its destinations."""
+    return side["top"][0]["value"] if side["top"] and side["top"][0]["share"] > 0.5 else None
+
+
+def subject_of(group: dict[str, Any]) -> str | None:
+    """Return the host that a group is about: that of its finding, or else its main source or destination."""
+    if finding := group.get("finding"):
+        return finding["host"]
+    return main_address(group["sources"]) or main_address(group["destinations"])
+
+
 def _addresses(group: dict[str, Any]) -> str:
-    said = []
-    for word, side in (("from", group["sources"]), ("to", group["destinations"])):
-        if side["top"] and side["top"][0]["share"] > 0.5:
-            said.append(f"{word} {side['top'][0]['value']}")
+    sides = ("from", group["sources"]), ("to", group["destinations"])
+    said = [f"{word} {address}" for word, side in sides if (address := main_address(side))]
     if not said:
         return f", from {group['sources']['distinct']:,} addresses" if group["sources"]["distinct"] > 1 else ""
     return f", {'mostly ' * (group['flows'] > 1)}{' '.join(said)}"
 
 
-def _sizes(attributes: dict[str, dict[str, Any]]) -> str:
+def sizes_of(attributes: dict[str, dict[str, Any]]) -> str:
     present = {name: own for name, own in attributes.items() if own["typical"] is not None}
     first = {own["unit"]: name for name, own in reversed(present.items())}
     shown = [first[unit] for unit in ("s", "bytes") if unit in first]
@@ -83,19 +95,35 @@ def _usually(flows: float) -> str:
     return number(round(flows)) if flows >= 0.5 else "none" if flows < 0.05 else "under 1"
 
 
-def sentence(group: dict[str, Any], flows: int, usual_flows: float) -> str:
-    """Tell of the group, and of the window's volume if the group is only a small part of its change."""
-    categories, protocol = dict(group["categorical"]), ""
+def kinds_of(categorical: dict[str, Any]) -> tuple[str, str]:
+    """Return the words that go before and after "flows": their protocol, and their other categorical values."""
+    categories, protocol = dict(categorical), ""
+    directions = {entry["value"] for entry in categories.get(DIRECTION, {}).get("top", [])}
+    if directions and directions <= {REQUEST, REPLY}:
+        del categories[DIRECTION]
     if "protocol" in categories:
         top = categories.pop("protocol")["top"]
         if top and top[0]["share"] > 0.5:
             protocol = f"protocol-{top[0]['value']} " if top[0]["value"].isdigit() else f"{top[0]['value'].upper()} "
     if protocol.startswith("ICMP"):  # Sensors put its type or code where the port goes.
         categories.pop("port", None)
-    kinds = "".join(_category(name, values) for name, values in categories.items())
+    return protocol, "".join(_category(name, values) for name, values in categories.items())
+
+
+def drop_sentence(flows: int, expected_flows: float) -> str:
+    """
+    >>> drop_sentence(12, 240.4)
+    'Traffic fell to 12 flows in a window; normally 240'
+    """
+    return f"Traffic fell to {flows:,} flow{'s' * (flows != 1)} in a window; normally {_usually(expected_flows)}"
+
+
+def sentence(group: dict[str, Any], flows: int, usual_flows: float) -> str:
+    """Tell of the group, and of the window's volume if the group is only a small part of its change."""
+    protocol, kinds = kinds_of(group["categorical"])
     text = (
         f"{group['flows']:,} {protocol}flow{'s' * (group['flows'] != 1)}{kinds}{_addresses(group)}"
-        f"{_sizes(group['continuous'])}; normally {_usually(group['normal_flows'])}"
+        f"{sizes_of(group['continuous'])}; normally {_usually(group['normal_flows'])}"
     )
     rest, usual_rest = flows - group["flows"], usual_flows - group["normal_flows"]
     if abs(rest - usual_rest) > max(abs(group["flows"] - group["normal_flows"]), usual_flows / 2):

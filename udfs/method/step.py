@@ -1,14 +1,17 @@
 """The method's entry point: Algorithm 1 of the paper."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from state.description import Description
 from udfs.method.evidence import Evidence, gather
 from udfs.method.explanation import explain
+from udfs.method.findings import explain_alert
+from udfs.method.judgement import hold_causes, judge, learn_trends
 from udfs.method.learning import learn
 from udfs.method.likelihood import evaluate
 from udfs.method.options import WARM_UP, Options
@@ -27,6 +30,16 @@ class Switch:
     left: int
     is_new: bool
     bits_saved: float
+    explanation: dict[str, Any] | None = None
+    """Of a new regime."""
+
+
+class Change(NamedTuple):
+    """Something that alerted, and has lasted for so long that it is learnt as ordinary. One field is set."""
+
+    regime: int | None
+    source: str | None = None
+    destination: str | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +56,7 @@ class Verdict:
     switch: Switch | None
     explanation: dict[str, Any] | None
     """On an alert and on a new regime."""
+    learnt_as_ordinary: Sequence[Change] = ()
 
 
 def _nll_bits(description: Description, evidence: Evidence, normal: int) -> float:
@@ -78,26 +92,35 @@ def step(description: Description, window: Window, options: Options) -> tuple[De
     (0, True)
     """
     _check(description, window)
-    description = replace(description, scales=settle_scales(description.scales, window))
+    if not description.scales.all():
+        description = replace(description, scales=settle_scales(description.scales, window))
     evidence = gather(description, make_tensor(window, description.model.window, description.scales), options)
     if description.successor:
         evidence, assessment = assess_masked(description, evidence)
     else:
         assessment = assess(description.history, evidence)
+    judgement = judge(description, evidence, assessment, options)
     choice, bits_saved = choose(description, evidence, assessment.group_tail)
 
     threshold, warming_up = -math.log10(options.false_alert_rate), description.windows < WARM_UP
-    alert = not warming_up and assessment.score > threshold
-    switch = None
+    alert = not warming_up and judgement.score > threshold
+    switch = explanation = None
     if choice.regime != description.current:
-        switch = Switch(description.current, choice.regime not in description.regimes, bits_saved)
-    explanation = explain(description, evidence, options.units) if alert or (switch and switch.is_new) else None
+        is_new = choice.regime not in description.regimes
+        explanation = explain(description, evidence, options.units) if is_new else None
+        switch = Switch(description.current, is_new, bits_saved, explanation)
+    if alert:
+        explanation = explain_alert(description, evidence, judgement, 1 / options.false_alert_rate, options.units)
     normal = description.normal if description.regimes else description.base
     nll_bits = _nll_bits(description, evidence, normal)
-    verdict = Verdict(
-        nll_bits, assessment.score, threshold, warming_up, alert, choice.regime, normal, switch, explanation
-    )
-    after = learn(description, evidence, assessment, choice, options)
+
+    after, held = hold_causes(description, evidence, judgement, choice.regime, options)
+    after, learnt = learn(after, evidence, judgement.flows, choice, held, options)
+    after = learn_trends(after, evidence, judgement, learnt.as_ordinary, options)
     if after.successor:
         after = relearn(after, evidence.tensor, assessment.score, options)
-    return after, verdict
+    changes = [Change(regime=choice.regime)] if learnt.as_change else []
+    changes += [Change(None, **{role: host}) for role, host in judgement.hosts.learnt()] if judgement.hosts else []
+    return after, Verdict(
+        nll_bits, judgement.score, threshold, warming_up, alert, choice.regime, normal, switch, explanation, changes
+    )

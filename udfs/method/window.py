@@ -20,7 +20,7 @@ class Window:
     """float64[M, n], a row for each continuous attribute. A negative or non-finite number is a missing value."""
     sources: pa.StringArray | None = None
     destinations: pa.StringArray | None = None
-    """Addresses are carried along for explanations. They are not modelled."""
+    """Addresses, as text. An empty one is missing. With neither column, no hosts are modelled."""
     migrated: bool = False
     """Whether some flows were saved before one-way records were oriented, so that their direction is a rough guess."""
 

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.traffic import model_for, windows_of
 from job import synthetic
-from tests.helpers import MODEL, changing_traffic, drive, traffic
+from tests.helpers import MODEL, changing_traffic, drive, traffic, without_addresses
 from udfs.method import histogram
 from udfs.method.options import WARM_UP
 from udfs.method.score import Tail
@@ -58,10 +58,38 @@ def test_nothing_alerts_while_warming_up():
 
 
 def test_an_attack_does_not_raise_its_own_bar():
-    _, verdicts = drive(traffic((None, 40), ("brute-force", 200), attack_flows=60))
+    flows = traffic((None, 40), ("brute-force", 200), attack_flows=60)
+    _, verdicts = drive(without_addresses(flows))
     scores = [verdict.score for verdict in verdicts[40:]]
     assert alerts(verdicts)[40:].all()
     assert np.mean(scores[-50:]) == pytest.approx(np.mean(scores[:50]), rel=0.05)
+    assert min(verdict.score for verdict in drive(flows)[1][-50:]) > 0.95 * min(scores)
+
+
+def test_more_of_an_attack_never_scores_less():
+    """The sample has room for 256 surprising flows, and these are all equally surprising."""
+    description, _ = drive(without_addresses(traffic((None, 25), flows=100_000)))
+    ordinary, scores = traffic((None, 1), flows=100_000, seed=1, start=synthetic.START + 750), []
+    flow = synthetic.attack("brute-force", synthetic.START + 750, 30, 1, np.random.default_rng(0))[:1]
+    for copies in (200, 250, 256, 260, 300, 1000):
+        flows = pa.concat_tables([ordinary, flow.take(np.zeros(copies, int))])
+        (verdict,) = drive(without_addresses(flows), description=description)[1]
+        scores.append(verdict.score)
+    assert scores == sorted(scores)
+    assert scores[0] > 3
+
+
+def test_a_faint_group_scores_higher_as_it_stays_and_only_while_it_stays():
+    def scores(numbers):
+        random, times = np.random.default_rng(0), synthetic.START + 30 * (numbers + 0.5)
+        kinds = [synthetic.Kind((port, port), 1, 6, 120, 120, 1) for port in range(2320, 2328)]
+        tables = [traffic((None, 400), flows=60), *(synthetic.draw(kind, times, "", random) for kind in kinds)]
+        return np.array([verdict.score for verdict in drive(without_addresses(pa.concat_tables(tables)))[1]])
+
+    apart, together = scores(np.arange(300, 400, 10))[300::10], scores(np.arange(300, 310))
+    assert np.median(together[303:310]) > np.median(apart[3:]) + 0.3
+    assert np.count_nonzero(together[303:310] > 3) > np.count_nonzero(apart[3:] > 3)
+    assert together[310:].max() < 2.5
 
 
 def test_the_false_alert_rate_is_kept_on_bursty_traffic():

@@ -14,11 +14,11 @@ from state.description import Description, Model
 from tests.helpers import MODEL, drive, traffic, window_of
 from udfs.method.evidence import gather
 from udfs.method.explanation import explain
-from udfs.method.options import Options
+from udfs.method.options import WARM_UP, Options
 from udfs.method.step import step
 from udfs.method.tensor import make_tensor
 from udfs.method.window import Window
-from udfs.results import to_json
+from udfs.results import score_record, to_json
 
 WINDOWS = list(windows_of(traffic((None, 30), ("scan", 3), (None, 3), ("flood", 3)), MODEL))
 
@@ -98,3 +98,22 @@ def test_fitting_on_a_sample_gives_the_verdicts_of_fitting_on_every_flow(monkeyp
     assert sampled[24].explanation["groups"][0]["flows"] == pytest.approx(
         exact[24].explanation["groups"][0]["flows"], rel=0.02
     )
+
+
+@settings(max_examples=40)
+@given(st.data(), st.sampled_from([1000, 30_000_000, 86_400_000_000]))
+def test_any_addresses_sizes_and_order_of_windows_give_records_that_can_be_written(data, length):
+    model = Model(length, ("port",), ("bytes", "more_bytes"), 4)
+    description = Description.empty(model)
+    for number in range(8):
+        flows, start = data.draw(st.integers(1, 60)), data.draw(st.integers(0, 7 * 10**15)) // length * length
+        random = np.random.default_rng(data.draw(st.integers(0, 99)))
+        ports, *addresses = (pa.array(random.choice(["", "80", "::1", "\x1b\n" + "é" * 200], flows)) for _ in range(3))
+        values = random.choice([0, -1, 70, 1e300, np.inf, np.nan], (2, flows))
+        window = Window(start, start + random.integers(0, length, flows), [ports], values, *addresses)
+        if number:
+            description = replace(description, windows=WARM_UP, hosts=replace(description.hosts, observed=3e6))
+        description, verdict = step(description, window, Options(false_alert_rate=0.99))
+        record = json.loads(to_json(score_record("a", window, length, verdict)))
+        assert record["score"] >= 0
+        assert all(group["summary"].isprintable() for group in (record["explanation"] or {"groups": []})["groups"])

@@ -1,6 +1,7 @@
 """One-way records are oriented from client to server."""
 
 import json
+import re
 
 import pyarrow.csv
 import pyarrow.parquet
@@ -169,8 +170,7 @@ def test_every_alert_of_the_demos_floods_names_the_attacker_and_port_80():
     assert [verdict.alert for verdict in floods] == [True] * 28
     for verdict in floods:
         summary, (group, *others) = verdict.explanation["summary"], verdict.explanation["groups"]
-        assert f" TCP flows to port 80, mostly from {attacker} to 10.1.0.10, " in summary
+        assert re.match(rf"{attacker} sent [\d,]+ alike TCP flows to 10.1.0.10 on port 80 in ", summary)
+        assert group["sources"]["top"][0]["value"] == attacker
         assert "direction" not in summary
-        shares = {top["value"]: top["share"] for top in group["categorical"]["direction"]["top"]}
-        assert shares == pytest.approx({"request": 0.5, "reply": 0.5}, abs=0.1)
         assert attacker not in [other["sources"]["top"][0]["value"] for other in others if other["flows"] > 50]

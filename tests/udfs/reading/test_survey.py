@@ -7,7 +7,7 @@ import pytest
 
 from tests.udfs.reading.helpers import FLAGS, read
 from tests.udfs.reading.test_formats import CIC
-from udfs.results import iso_time
+from udfs.timestamps import iso_time
 
 
 def csv_of(times):

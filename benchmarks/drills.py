@@ -1,0 +1,121 @@
+"""Lay generated attacks over recorded networks, and grade what an analyst would be told. It needs no JVM.
+
+The folder holds a NAME.parquet for each network, with the columns time (epoch seconds), src, dst, port, perhaps
+protocol, and continuous attributes. It also holds attacks.py, which is run: its `lay_over(flows, ATTACKS, seed)`
+returns the flows with attacks added, and a table of their kind, address, start and end.
+"""
+
+import argparse
+import runpy
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from benchmarks.tables import print_head, print_row
+from state.description import Description, Model
+from udfs.method.options import Options
+from udfs.method.step import step
+from udfs.method.window import Window
+from udfs.pieces import runs
+
+WINDOW, MINUTE, DAY = 120, 60, 86400
+GRACE, AFTERMATH, PAUSE = 10 * MINUTE, 30 * MINUTE, 10 * MINUTE
+"""An attack may be named until GRACE after its end, and owns the alerts until AFTERMATH. PAUSE parts two incidents."""
+
+
+@dataclass(frozen=True)
+class Drill:
+    network: Path
+    seed: int
+    copies: int
+    false_alert_rate: float
+
+
+def copied(flows: pd.DataFrame, copies: int) -> pd.DataFrame:
+    """Return a busier network: each further copy has hosts of its own, and its times are rotated by a random amount."""
+    random, first, span = np.random.default_rng(0), flows.time.min(), np.ptp(flows.time) + 1
+    others = (
+        flows.assign(
+            time=first + (flows.time - first + random.uniform(0, span)) % span,
+            src=flows.src + f"-{copy}",
+            dst=flows.dst + f"-{copy}",
+        )
+        for copy in range(1, copies)
+    )
+    return pd.concat([flows, *others], ignore_index=True).sort_values("time", kind="stable")
+
+
+def _windows(flows: pd.DataFrame, model: Model) -> Iterator[Window]:
+    times, values = np.rint(flows.time.to_numpy() * 1e6).astype(np.int64), flows[list(model.continuous)].to_numpy(float)
+    texts = [pa.array(flows[name].astype(str), pa.string()) for name in (*model.categorical, "src", "dst")]
+    for first, end in runs(times // model.window):
+        *categories, sources, destinations = (column[first:end] for column in texts)
+        start = int(times[first]) // model.window * model.window
+        yield Window(start, times[first:end], categories, values[first:end].T, sources, destinations)
+
+
+def _scored(flows: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Return each window's start, whether it alerts, and the sources and destinations that lead its groups."""
+    categorical = tuple(name for name in ("port", "protocol") if name in flows)
+    model = Model(WINDOW * 10**6, categorical, tuple(flows.columns.drop(["time", "src", "dst", *categorical])))
+    description, rows = Description.empty(model), []
+    for window in _windows(flows, model):
+        description, verdict = step(description, window, options)
+        groups = verdict.explanation["groups"] if verdict.alert and verdict.explanation else []
+        named = ({group[side]["top"][0]["value"] for group in groups} for side in ("sources", "destinations"))
+        rows.append((window.start / 1e6, verdict.alert, *named))
+    return pd.DataFrame(rows, columns=["start", "alert", "sources", "destinations"])
+
+
+def run(drill: Drill) -> tuple[pd.DataFrame, tuple[float, float]]:
+    """Return which attacks were found. Also return the other incidents a day and the share of other windows alerted."""
+    generator = runpy.run_path(str(drill.network.with_name("attacks.py")))
+    background = copied(pd.read_parquet(drill.network), drill.copies)
+    flows, attacks = generator["lay_over"](background, generator["ATTACKS"], drill.seed)
+    windows, found = _scored(flows, Options(false_alert_rate=drill.false_alert_rate)), []
+    is_other = windows.start >= windows.start.min() + DAY
+    for attack in attacks.itertuples():
+        since_start = windows.start > attack.start - WINDOW
+        named = windows["destinations" if attack.kind == "flood" else "sources"]
+        found.append(
+            any(attack.address in hosts for hosts in named[since_start & (windows.start < attack.end + GRACE)])
+        )
+        is_other &= ~since_start | (windows.start >= attack.end + AFTERMATH)
+    alerts = windows.start[is_other & windows.alert].to_numpy()
+    incidents = np.count_nonzero(np.diff(alerts, prepend=-np.inf) > PAUSE)
+    noise = incidents / (np.ptp(windows.start) / DAY - 1), len(alerts) / is_other.sum()
+    return attacks.assign(network=drill.network.stem, found=found), noise
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("networks", nargs="*", help="default: all")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--copies", type=int, default=1, help="make each network this many times as busy")
+    parser.add_argument("--false-alert-rate", type=float, default=Options.false_alert_rate)
+    arguments = parser.parse_args()
+    names = arguments.networks or sorted(path.stem for path in arguments.folder.glob("*.parquet"))
+    drills = [
+        Drill(arguments.folder / f"{name}.parquet", seed, arguments.copies, arguments.false_alert_rate)
+        for name, seed in product(names, arguments.seeds)
+    ]
+    with ProcessPoolExecutor() as pool:
+        tables, noises = zip(*pool.map(run, drills), strict=True)
+    found = pd.concat(tables).pivot_table("found", "kind", "network", "sum")[names]
+    print_head(f"found, of {len(arguments.seeds)} each", *names, "all")
+    for kind, counts in (*found.iterrows(), (f"all, of {sum(map(len, tables))}", found.sum())):
+        print_row(kind, *counts, counts.sum())
+    incidents, shares = np.reshape(noises, (len(names), -1, 2)).mean(axis=1).T
+    print_row("other incidents a day", *(f"{count:.1f}" for count in incidents), "")
+    print_row("other windows alerted", *(f"{share:.2%}" for share in shares), "")
+
+
+if __name__ == "__main__":
+    main()

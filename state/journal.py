@@ -1,0 +1,103 @@
+"""The saved form of the host tables: a log of changed rows, so that a window writes little more than it touched.
+
+A table is saved as up to SEGMENTS map entries. Each holds the rows of one write with their slot numbers, and the newest
+copy of a slot counts. When the log grows too long, the segment with the most outdated rows is dropped, and its current
+rows join the next write.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from state.framing import Arrays, pack, unpack
+from state.hosts import CAPACITIES, ROW_TYPES
+from state.rows import Rows
+
+SEGMENTS = 128
+"""A map entry's key is its segment's number, plus this times its table's."""
+MOST_COPIES = 1.3
+"""The rows in a log, as a multiple of its table's capacity. It keeps a sensor's host state under 10 MB."""
+_SPARE_ROWS = 1024
+_NOWHERE = SEGMENTS
+
+
+class _Journal:
+    """Knows which segment holds the current copy of each row of one table."""
+
+    def __init__(self, row_type: np.dtype, capacity: int) -> None:
+        self._row_type, self._capacity, self._version = row_type, capacity, 0
+        self._homes = np.full(0, _NOWHERE, np.uint8)
+        self._saved = np.zeros(SEGMENTS, np.int64)
+        self._current = np.zeros(SEGMENTS, np.int64)
+        """The rows in each segment, and how many of them are not outdated."""
+
+    def _move(self, slots: np.ndarray, segment: int) -> None:
+        """Note that the current copies of these rows are now in that segment."""
+        if (missing := int(slots.max(initial=-1)) + 1 - len(self._homes)) > 0:
+            self._homes = np.pad(self._homes, (0, missing + len(self._homes) // 4), constant_values=_NOWHERE)
+        self._current -= np.bincount(self._homes[slots], minlength=SEGMENTS)[:SEGMENTS]
+        self._homes[slots] = segment
+        if segment != _NOWHERE:
+            self._saved[segment] = self._current[segment] = len(slots)
+
+    def replay(self, segments: dict[int, bytes]) -> Rows:
+        frames = sorted(((*unpack(data), at) for at, data in segments.items()), key=lambda frame: frame[0]["write"])
+        if not frames:
+            return Rows.empty(self._row_type)
+        newest, width = frames[-1][0], self._row_type.itemsize // 8
+        words = np.zeros((newest["count"], width), np.uint64)
+        for header, body, segment in frames:
+            arrays = Arrays(body)
+            rows, slots = arrays.take("<u8", header["rows"], width), arrays.take("<i4", header["rows"])
+            words[slots] = rows
+            self._move(slots, segment)
+        self._version = newest["write"]
+        return Rows(words, newest["count"], newest["write"], newest["hand"])
+
+    def _next_to_drop(self, most_rows: float) -> int | None:
+        """Choose a segment to drop, if the log holds more than `most_rows` or has no free segment."""
+        if self._saved.sum() > most_rows:
+            return int(np.argmax((self._saved - self._current) / np.maximum(self._saved, 1)))
+        return int(np.argmin(self._current)) if self._saved.all() else None
+
+    def record(self, table: Rows) -> dict[int, bytes | None]:
+        """Return the segments to put, and None for those to remove, so that the log holds this version of the table."""
+        if table.version == self._version:
+            return {}
+        slots = table.written if table.version == self._version + 1 else np.arange(table.count)
+        self._version, changes = table.version, dict[int, bytes | None]()
+        self._move(slots, _NOWHERE)
+        most_rows = min(2 * table.count + _SPARE_ROWS, MOST_COPIES * self._capacity)
+        while (segment := self._next_to_drop(most_rows - len(slots))) is not None:
+            if self._current[segment]:
+                slots = np.concatenate([slots, np.flatnonzero(self._homes == segment)])
+                self._homes[slots] = _NOWHERE
+            self._saved[segment] = self._current[segment] = 0
+            changes[segment] = None
+        segment = int(np.argmin(self._saved))
+        self._move(slots, segment)
+        header = {"write": table.version, "rows": len(slots), "count": table.count, "hand": table.hand}
+        words = table.words.take(slots, axis=0).astype("<u8", copy=False)
+        return changes | {segment: pack(header, words.tobytes() + slots.astype("<i4", copy=False).tobytes())}
+
+
+class Journals:
+    """The logs of one sensor's tables, which share one map."""
+
+    def __init__(self) -> None:
+        self._journals = list(map(_Journal, ROW_TYPES, CAPACITIES))
+
+    def replay(self, entries: dict[int, bytes]) -> list[Rows]:
+        """Rebuild the tables from the map's entries."""
+        return [
+            journal.replay({key % SEGMENTS: data for key, data in entries.items() if key // SEGMENTS == number})
+            for number, journal in enumerate(self._journals)
+        ]
+
+    def record(self, tables: Sequence[Rows]) -> dict[int, bytes | None]:
+        """Return the entries to put, and None for those to remove."""
+        return {
+            number * SEGMENTS + segment: data
+            for number, (journal, table) in enumerate(zip(self._journals, tables, strict=True))
+            for segment, data in journal.record(table).items()
+        }

@@ -1,0 +1,73 @@
+"""A table of fixed-width rows that acts as an immutable value, and yet is not copied for each change."""
+
+from functools import cache
+
+import numpy as np
+
+_NO_SLOTS = np.zeros(0, np.intp)
+
+
+class Rows:
+    """One version of a table. A row is a few 64-bit words, and its position is its slot.
+
+    `write` changes the buffer in place and hands it to the new version. The old version keeps the rows that were
+    overwritten, and rebuilds its own buffer from them if it is ever read again. Versions of one table must therefore
+    be used from one thread.
+    """
+
+    def __init__(self, buffer: np.ndarray, count: int, version: int = 0, hand: int = 0) -> None:
+        self._buffer = buffer
+        self.count = count
+        self.version = version
+        """How many writes led to it."""
+        self.hand = hand
+        """The slot at which the next search for rows to evict starts."""
+        self.written = _NO_SLOTS
+        """The slots in which it differs from the version before."""
+        self.index: np.ndarray | None = None
+        """The method's hash index of the keys. It is not saved."""
+        self._undo: tuple[Rows, np.ndarray] | None = None
+        self._writes_since_copy = 0
+
+    @classmethod
+    def empty(cls, row_type: np.dtype) -> "Rows":
+        return cls(np.zeros((0, row_type.itemsize // 8), np.uint64), 0)
+
+    @property
+    def words(self) -> np.ndarray:
+        """uint64[count, width]. It is valid until the next `write`."""
+        if self._undo:
+            steps, newest = [], self
+            while newest._undo:
+                newest, overwritten = newest._undo
+                steps.append((newest.written, overwritten))
+            self._buffer, self._undo = newest._buffer.copy(), None
+            for slots, overwritten in reversed(steps):
+                _put(self._buffer, slots, overwritten)
+        return self._buffer[: self.count]
+
+    def write(self, slots: np.ndarray, words: np.ndarray, count: int, hand: int) -> "Rows":
+        """Return the next version, with these rows in these slots. They must fill every slot that `count` adds."""
+        before = self.words
+        after = Rows(self._buffer, count, self.version + 1, hand)
+        after.written = slots
+        # An occasional copy ends the chain of undo records, so a caller who keeps an old version keeps little else.
+        if count > len(self._buffer) or self._writes_since_copy > 4 * count:
+            after._buffer = np.zeros((count + count // 4, before.shape[1]), np.uint64)
+            after._buffer[: self.count] = before
+        else:
+            after._writes_since_copy = self._writes_since_copy + len(slots)
+            self._undo = after, self._buffer.take(slots, axis=0)
+        _put(after._buffer, slots, words)
+        return after
+
+
+def _put(buffer: np.ndarray, slots: np.ndarray, words: np.ndarray) -> None:
+    """Set the rows as single items, which NumPy copies several times faster than rows of a matrix."""
+    item = _item_type(buffer.shape[1])
+    buffer.view(item).put(slots, words.view(item))
+
+
+@cache
+def _item_type(width: int) -> np.dtype:
+    return np.dtype(f"V{8 * width}")

@@ -1,0 +1,74 @@
+"""Host state in keyed state: exact after a restart, bounded, and written a little at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from benchmarks.traffic import model_for, windows_of
+from state.hosts import CAPACITIES, ROW_TYPES
+from state.journal import MOST_COPIES, SEGMENTS
+from state.keyed import DescriptionStore
+from tests.helpers import UNITS, traffic
+from tests.state.test_keyed import RecordingState
+from udfs.method.options import Options
+from udfs.method.step import step
+
+MODEL = model_for(components=4)
+ADDRESSES = pa.array([f"10.{host >> 16}.{host >> 8 & 255}.{host & 255}" for host in range(100_000)])
+
+
+def windows_among(hosts, windows, flows):
+    """Any host talks to any other."""
+    random, (window,) = np.random.default_rng(0), windows_of(traffic((None, 1), flows=flows), MODEL)
+    for number in range(windows):
+        sources, destinations = (ADDRESSES.take(random.integers(0, hosts, len(window))) for _ in range(2))
+        later = number * MODEL.window
+        yield replace(
+            window, start=window.start + later, times=window.times + later, sources=sources, destinations=destinations
+        )
+
+
+def run(windows, state, restart_every):
+    """Yield each window's verdict and description, and the bytes of host state that it wrote."""
+    for number, window in enumerate(windows):
+        if number % restart_every == 0:
+            store = DescriptionStore(state, MODEL)
+        before, state.hosts.written = store.load("a"), []
+        after, verdict = step(before, window, Options(units=UNITS))
+        store.save("a", before, after)
+        yield verdict, after, sum(len(state.hosts[key]) for key in state.hosts.written)
+
+
+def assert_restores(state, description):
+    restored = DescriptionStore(state, MODEL).load("a")
+    for saved, table in zip(restored.hosts.tables, description.hosts.tables, strict=True):
+        assert np.array_equal(saved.words, table.words)
+        assert (saved.version, saved.hand) == (table.version, table.hand)
+
+
+def test_100_000_hosts_stay_under_10_mb_and_a_window_writes_a_small_part():
+    state, sizes, writes = RecordingState(), [], []
+    for _, description, written in run(windows_among(100_000, 160, 2000), state, 50):  # noqa: B007
+        sizes.append(len(state.head) + sum(map(len, state.hosts.values())))
+        writes.append(written)
+    assert [table.count for table in description.hosts.tables[:2]] == list(CAPACITIES[:2])
+    assert 6e6 < max(sizes) < 10e6
+    assert np.mean(writes[100:]) < 0.1 * max(sizes)
+    assert_restores(state, description)
+    assert MOST_COPIES * np.dot([row.itemsize + 4 for row in ROW_TYPES], CAPACITIES) < 9.1e6
+
+
+def test_restarts_change_no_verdict_while_rows_are_evicted():
+    undisturbed, restarted = (
+        [verdict for verdict, *_ in run(windows_among(100_000, 140, 1000), RecordingState(), every)]
+        for every in (1000, 7)
+    )
+    assert undisturbed == restarted
+
+
+def test_many_small_windows_make_few_segments():
+    state = RecordingState()
+    *_, (_, description, _) = run(windows_among(3000, 3 * SEGMENTS, 10), state, 100)
+    assert SEGMENTS < len(state.hosts) <= 3 * SEGMENTS
+    assert_restores(state, description)

@@ -1,0 +1,158 @@
+"""The host model's step: judge a window's hosts against their past and their peers, and then learn from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from state.description import Description
+from state.hosts import CAPACITIES, Hosts
+from udfs.method.hashing import texts_at
+from udfs.method.holds import recurring_causes
+from udfs.method.hosts.baselines import Compared, compare, mark_outliers
+from udfs.method.hosts.flows import HostFlows, host_flows
+from udfs.method.hosts.levels import Measured, measure
+from udfs.method.hosts.peers import (
+    MEMORY,
+    PEER_HALF_LIFE,
+    odds_against,
+    peer_levels,
+    record_odds,
+    remember_peers,
+    remember_ratios,
+)
+from udfs.method.hosts.statistics import HALF_LIVES, HOUR, MINUTE, STATISTICS, SURPRISAL, TAIL_POWERS
+from udfs.method.hosts.table import store
+from udfs.method.options import WARM_UP, Options
+from udfs.method.score import OUTLIER
+from udfs.method.tensor import Tensor
+from udfs.method.vocabulary import MAX_NAME
+
+HOST_WARM_UP = HOUR
+"""What hosts do in their sensor's first hour, or its first WARM_UP windows, is their baseline."""
+NOTABLE = 0.25
+"""A level under this share of the peers' can neither alert nor matter as a baseline, so it gets no row."""
+LONGEST_EPISODE, LONGEST_EPISODE_WINDOWS = 6 * HOUR, 12
+"""A rise that has not alerted after both of these is learnt."""
+FAMILIAR = 2.5
+"""A source is behaving as it has before while its surprisal is at most this many times its baseline."""
+_LONGEST_SILENCE = 10 * MINUTE
+_BEFORE_FIRST = 7 * 86400
+"""The clock starts this long before the first window, which may be a stray one that is dated ahead."""
+_OUTLIER_ODDS = 10**OUTLIER
+_ONES = np.ones(len(STATISTICS))
+
+
+@dataclass(frozen=True)
+class HostAssessment:
+    """What the host model makes of one window. Arrays have one entry for each of `measured.levels`."""
+
+    hosts: Hosts
+    """The model before the window, with its clock moved on to it."""
+    tensor: Tensor
+    flows: HostFlows
+    measured: Measured
+    compared: Compared
+    half_lives: np.ndarray
+    peers: np.ndarray
+    """float64[STATISTICS]: the peers' levels."""
+    at_record: float
+    """The odds against a ratio of 1."""
+    warming_up: bool
+    highest: np.ndarray
+    """The position of each statistic's highest ratio, or -1."""
+    odds: np.ndarray
+    """What each level would add to the window's odds. They are shared out among the statistics."""
+
+    @property
+    def total_odds(self) -> float:
+        return float(sum(self.odds[at] for at in self.highest.tolist() if at >= 0))
+
+    def outliers(self) -> list[int]:
+        """Return the keys of the hosts that are too unusual to be learnt, the most unusual first."""
+        (positions,) = (self.odds > _OUTLIER_ODDS).nonzero()
+        ranked = sorted(positions.tolist(), key=lambda at: -self.odds[at])
+        return [int(self.flows.host_keys[self.measured.levels.host[at]]) for at in ranked]
+
+    def familiar(self) -> np.ndarray:
+        """Return the numbers of the sources that have sent flows as surprising before, and do nothing else unusual."""
+        levels, rows = self.measured.levels, self.compared.baselines.rows
+        within = (levels.statistic == SURPRISAL) & (levels.level <= FAMILIAR * rows["baseline"])
+        unusual = np.bincount(levels.host[self.odds > _OUTLIER_ODDS / 2], minlength=len(self.flows.host_keys))
+        return levels.host[within & (unusual[levels.host] == 0)]
+
+    def learnt(self) -> list[tuple[str, str]]:
+        """Return the role and the address of each host whose alerting episode has just become its baseline."""
+        levels, (positions,) = self.measured.levels, self.compared.learnt.nonzero()
+        found = {(STATISTICS[levels.statistic[at]].role, int(levels.host[at])) for at in positions}
+        return sorted((role, self.address(host)) for role, host in found)
+
+    def address(self, host: int) -> str:
+        columns, window = self.flows.columns, self.tensor.window
+        for numbers, addresses in ((columns.source, window.sources), (columns.destination, window.destinations)):
+            if addresses is not None and len(flows := np.flatnonzero(numbers == host)[:1]):
+                return texts_at(addresses, self.tensor.order[self.flows.positions[flows]])[0][:MAX_NAME]
+        return ""
+
+
+def _advanced(hosts: Hosts, start: int, window: float) -> Hosts:
+    """Move the model's clock on to the window that starts at `start` microseconds, and decay what it knows of peers."""
+    origin = hosts.origin if hosts.observed else start // 1_000_000 - _BEFORE_FIRST
+    now = min(max(start // 1_000_000 - origin, 0), 2**32 - 1)
+    elapsed = max(min(now - hosts.last, _LONGEST_SILENCE), window) if hosts.observed else window
+    peers = hosts.peer_levels * 0.5 ** (elapsed / PEER_HALF_LIFE)
+    ratios = hosts.ratios * 0.5 ** (elapsed / MEMORY)
+    return Hosts(hosts.tables, hosts.peer_keys, peers, ratios, origin, now, hosts.observed + elapsed)
+
+
+def assess_hosts(
+    description: Description, tensor: Tensor, surprisal: np.ndarray, options: Options
+) -> HostAssessment | None:
+    """Judge the window's hosts. Return None if it has no addresses. The description is not changed."""
+    flows = host_flows(description.model, tensor, surprisal, options.units)
+    if flows is None:
+        return None
+    window = description.model.window / 1e6
+    hosts = _advanced(description.hosts, tensor.window.start, window)
+    half_lives, peers = np.maximum(HALF_LIVES, window), peer_levels(hosts.peer_levels)
+    measured = measure(hosts, flows, half_lives, NOTABLE * peers, hosts.last)
+    longest = max(LONGEST_EPISODE, LONGEST_EPISODE_WINDOWS * window), options.hold / 1e6
+    recurring = np.array(sorted(recurring_causes(description.holds, tensor.window.start, options.hold)), np.uint64)
+    compared = compare(
+        hosts.tables[2], measured.levels, flows.host_keys, recurring, half_lives, peers, hosts.last, window, longest
+    )
+    at_record = record_odds(hosts.observed, window)
+    highest, odds = odds_against(hosts.ratios, measured.levels.statistic, compared.ratios, at_record)
+    warming_up = hosts.observed <= max(HOST_WARM_UP, WARM_UP * window)
+    odds *= 0 if warming_up else 1 / len(STATISTICS)
+    return HostAssessment(
+        hosts, tensor, flows, measured, compared, half_lives, peers, at_record, warming_up, highest, odds
+    )
+
+
+def learn_hosts(assessed: HostAssessment, held: list[int]) -> Hosts:
+    """Return the model after the window. `held` are the keys of the hosts whose behaviour may not be learnt yet."""
+    hosts, levels, ratios = assessed.hosts, assessed.measured.levels, assessed.compared.ratios
+    rows, host_keys = assessed.compared.baselines.rows, assessed.flows.host_keys
+    is_held = mark_outliers(
+        rows, levels.host, host_keys, np.array(sorted(held), np.uint64), assessed.odds > _OUTLIER_ODDS
+    )
+    histograms, peer_keys, peer_records = hosts.ratios, hosts.peer_keys.copy(), hosts.peer_levels.copy()
+    if assessed.warming_up:
+        # A level takes several half-lives to fill up, so project where it will settle.
+        filled = 1 - 0.5 ** (max(hosts.observed, HOST_WARM_UP / 2) / assessed.half_lives)
+        projected = (levels.level / filled[levels.statistic] * ~is_held).astype(np.float32)
+        rows["baseline"] = np.maximum(rows["baseline"], projected)
+        remember_peers(peer_keys, peer_records, host_keys, levels, projected, _ONES, _ONES * np.inf)
+    else:
+        histograms = remember_ratios(histograms, assessed.highest, ratios, is_held)
+        # An outlier counts among its peers only up to the ratio at which it became one.
+        most = (len(STATISTICS) * _OUTLIER_ODDS / assessed.at_record) ** (1 / TAIL_POWERS)
+        remember_peers(peer_keys, peer_records, host_keys, levels, ratios, assessed.peers, most)
+
+    measured = assessed.measured
+    fetched = measured.hosts, measured.pairs, assessed.compared.baselines
+    importances = measured.host_flows, measured.pair_flows, ratios
+    tables = tuple(
+        store(*arguments, hosts.last) for arguments in zip(hosts.tables, fetched, importances, CAPACITIES, strict=True)
+    )
+    return Hosts(tables, peer_keys, peer_records, histograms, hosts.origin, hosts.last, hosts.observed)

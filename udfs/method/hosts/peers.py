@@ -1,0 +1,105 @@
+"""How far a sensor's hosts ordinarily stand out, and so what the odds against a ratio are."""
+
+import math
+
+import numpy as np
+
+from state.hosts import PEERS, RATIO_BINS, STATISTICS
+from udfs.compiled import inlined, kernel
+from udfs.method.hosts.levels import Levels
+from udfs.method.hosts.statistics import DAY, FLOORS, TAIL_POWERS
+
+PEER_HALF_LIFE = 28 * DAY
+MEMORY = 14 * DAY
+"""The half-life of the histograms."""
+STATIONARY = 1.5 * DAY
+"""Watching for longer than this makes a record no rarer: networks change, so old records say little."""
+SHORTEST_PEAK = 120.0
+"""Seconds for which a peak is taken to last. Shorter windows see the same peak several times."""
+STEEPEST = 9.0
+"""Above a ratio of 1, the odds leave those that were observed with at most this power of the ratio."""
+_BINS_PER_LOG = 32.0
+
+
+def peer_levels(records: np.ndarray) -> np.ndarray:
+    """Return float64[STATISTICS], from `Hosts.peer_levels`."""
+    return np.maximum(records.min(axis=1), FLOORS)
+
+
+def record_odds(observed: float, window: float) -> float:
+    """Return the odds against a window in which some host reaches the peers' level: PEERS of them have."""
+    return min(observed / max(window, SHORTEST_PEAK), STATIONARY / SHORTEST_PEAK) / PEERS
+
+
+@inlined
+def _bin(ratio: float) -> float:
+    """Ratios of 1 and more share the last bin."""
+    return min(max(RATIO_BINS - 1 + math.log(max(ratio, 1e-9)) * _BINS_PER_LOG, 0.0), RATIO_BINS - 1.0)
+
+
+@inlined
+def _odds(histogram: np.ndarray, ratio: float, power: float, at_record: float) -> float:
+    position, below, above = _bin(ratio), 0.0, 0.5
+    for bin_, count in enumerate(histogram):
+        share_below = min(max(position - bin_, 0.0), 1.0)
+        below, above = below + count * share_below, above + count * (1 - share_below)
+    observed = min(below / above, at_record)
+    return observed if ratio <= 1 else min(max(observed, 1.0) * ratio**STEEPEST, at_record * ratio**power)
+
+
+@kernel
+def odds_against(
+    histograms: np.ndarray, statistics: np.ndarray, ratios: np.ndarray, at_record: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the position of each statistic's highest ratio, or -1, and the odds against each ratio.
+
+    Up to 1 they are those of the histogram, and are worked out only for the highest. Above 1 they follow a Pareto tail.
+    """
+    highest, odds = np.full(STATISTICS, -1), np.zeros(len(ratios))
+    for i, statistic in enumerate(statistics):
+        if highest[statistic] < 0 or ratios[i] > ratios[highest[statistic]]:
+            highest[statistic] = i
+    for i, statistic in enumerate(statistics):
+        if ratios[i] > 1 or i == highest[statistic]:
+            odds[i] = _odds(histograms[statistic], float(ratios[i]), TAIL_POWERS[statistic], at_record)
+    return highest, odds
+
+
+@kernel
+def remember_ratios(histograms: np.ndarray, highest: np.ndarray, ratios: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """Return the histograms with each statistic's highest ratio, unless that is of a host that is held."""
+    after = histograms.copy()
+    for statistic, i in enumerate(highest):
+        if i < 0 or not held[i]:
+            after[statistic, int(_bin(ratios[i])) if i >= 0 else 0] += 1
+    return after
+
+
+@kernel
+def remember_peers(
+    keys: np.ndarray,
+    records: np.ndarray,
+    host_keys: np.ndarray,
+    levels: Levels,
+    ratios: np.ndarray,
+    scales: np.ndarray,
+    most: np.ndarray,
+) -> None:
+    """Enter each ratio, cut to its statistic's `most` and times its scale, among the records. They change in place.
+
+    A host has at most one record in each statistic.
+    """
+    lowest = np.zeros(STATISTICS)
+    for i, statistic in enumerate(levels.statistic):
+        value = min(ratios[i], most[statistic]) * scales[statistic]
+        if value > lowest[statistic]:
+            key, place = host_keys[levels.host[i]], 0
+            for peer in range(PEERS):
+                if keys[statistic, peer] == key:
+                    place = peer
+                    break
+                if records[statistic, peer] < records[statistic, place]:
+                    place = peer
+            if value > records[statistic, place]:
+                keys[statistic, place], records[statistic, place] = key, value
+            lowest[statistic] = records[statistic].min()

@@ -1,0 +1,129 @@
+"""Rows by key, in a table of bounded size that keeps the regular ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from state.rows import Rows
+from udfs.compiled import inlined, kernel
+from udfs.method.hosts.index import ABSENT, find, indexed
+
+ACTIVITY_HALF_LIFE = 7 * 86400.0
+REGULAR = 2.5
+"""A row with more activity, so one that three recent windows touched, stays while the table has lesser ones."""
+NEWCOMERS = 1 / 8
+"""The share of a table that one window may fill with new keys. It bounds what a flood makes a window write."""
+_SAMPLE = 256
+
+
+@kernel
+def _copies(words: np.ndarray, keys: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    copies = np.zeros((len(keys), words.shape[1]), np.uint64)
+    for i in range(len(keys) if len(words) else 0):
+        # With no branch on the slot, the cache misses of several rows overlap.
+        slot, mask = np.uintp(max(slots[i], 0)), np.uint64(-np.int64(slots[i] != ABSENT))
+        for word in range(1, words.shape[1]):
+            copies[i, word] = words[slot, word] & mask
+    for i in range(len(keys)):
+        copies[i, 0] = keys[i]
+    return copies
+
+
+@inlined
+def decayed(seconds: float, half_life: float) -> np.float32:
+    """Return the share of a decaying sum that is left after that time. Time that runs backwards counts as none.
+
+    The power of 2 is a polynomial that is exact to 1e-5, and several times faster than the library's function.
+    """
+    halvings = min(max(np.float32(seconds) * np.float32(1 / half_life), np.float32(0)), np.float32(100))
+    whole = np.int32(halvings)
+    x = halvings - np.float32(whole)
+    rest = np.float32(-0.693065) + x * (np.float32(0.239471) + x * (np.float32(-0.053249) + x * np.float32(0.006843)))
+    return (np.float32(1) + x * rest) * np.uint32((127 - whole) << 23).view(np.float32)
+
+
+@inlined
+def _activity(word: np.uint64, now: int) -> np.float32:
+    """Read a row's second word, which holds `last` and `activity`."""
+    last, activity = np.int64(word & np.uint64(0xFFFFFFFF)), np.uint32(word >> np.uint64(32)).view(np.float32)
+    return activity * decayed(float(now - last), ACTIVITY_HALF_LIFE)
+
+
+@kernel
+def _touch(words: np.ndarray, now: int) -> None:
+    for i in range(len(words)):
+        activity = np.float32(_activity(words[i, 1], now) + 1).view(np.uint32)
+        words[i, 1] = np.uint64(activity) << np.uint64(32) | np.uint64(now)
+
+
+@kernel
+def _victims(words: np.ndarray, in_use: np.ndarray, wanted: int, hand: int, now: int) -> tuple[np.ndarray, int]:
+    """Sweep round the table from `hand` for rows to evict. Return their slots, and where the sweep stopped.
+
+    If under a quarter of the rows are irregular, the least active quarter may go, so that a newcomer always gets a
+    chance to become regular.
+    """
+    spared, sample = np.zeros(len(words) + 1, np.bool_), np.empty(_SAMPLE, np.float32)
+    for slot in in_use:
+        spared[slot] = True  # ABSENT marks the extra entry.
+    for i in range(_SAMPLE):
+        sample[i] = _activity(words[i * len(words) // _SAMPLE, 1], now)
+    limit = REGULAR
+    while (sample <= limit).sum() < _SAMPLE // 4:
+        limit *= 1.25
+    victims, found = np.empty(wanted, np.intp), 0
+    for _ in range(len(words)):
+        if found == wanted:
+            break
+        hand = hand + 1 if hand + 1 < len(words) else 0
+        if not spared[hand] and _activity(words[hand, 1], now) <= limit:
+            victims[found] = hand
+            found += 1
+    return victims[:found], hand
+
+
+def index_of(table: Rows) -> np.ndarray:
+    if table.index is None:
+        table.index = indexed(np.zeros(1, np.uint32), table.words, np.zeros(0, np.intp))
+    return table.index
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """Copies of the rows that a window touches. The row of a new key is all zeros but for the key."""
+
+    slots: np.ndarray
+    """Where each lies in the table, or ABSENT."""
+    words: np.ndarray
+    rows: np.ndarray
+    """The same memory as `words`, with named fields."""
+
+
+def fetch(table: Rows, keys: np.ndarray, row_type: np.dtype) -> Fetched:
+    """Copy the rows of these keys, which are distinct."""
+    slots = find(index_of(table), table.words, keys)
+    words = _copies(table.words, keys, slots)
+    return Fetched(slots, words, words.view(row_type).reshape(-1))
+
+
+def store(table: Rows, fetched: Fetched, importance: np.ndarray, capacity: int, now: int) -> Rows:
+    """Return the table with the rows written back. If there are too many new keys, the most important get in."""
+    if not len(fetched.slots):
+        return table
+    words, slots, hand = fetched.words, fetched.slots, table.hand
+    _touch(words, now)
+    new = places = (slots == ABSENT).nonzero()[0]
+    if len(new):
+        slots, room = slots.copy(), int(capacity * NEWCOMERS)
+        admitted = new if len(new) <= room else new[np.argsort(-importance[new], kind="stable")[:room]]
+        places = np.arange(table.count, min(table.count + len(admitted), capacity))
+        if len(places) < len(admitted):
+            victims, hand = _victims(table.words, slots, len(admitted) - len(places), hand, now)
+            places = np.concatenate([places, victims])
+        slots[admitted[: len(places)]] = places
+        if len(places) < len(new):
+            words, slots = words[slots != ABSENT], slots[slots != ABSENT]
+    index, table.index = index_of(table), None
+    after = table.write(slots, words, min(table.count + len(places), capacity), hand)
+    after.index = indexed(index, after.words, places) if len(places) else index
+    return after
