@@ -1,9 +1,9 @@
 # The first of these that runs: PyFlink has no release for a later Python.
-PYTHON ?= $(shell for own in python3.11 python3.12 python3; do $$own -c "" 2>/dev/null && echo $$own && break; done)
+PYTHON ?= $(shell for candidate in python3.11 python3.12 python3; do $$candidate -c "" 2>/dev/null && echo $$candidate && break; done)
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-browser clean-kernels kafka test-cluster lint wheel-check bench
+.PHONY: demo test test-browser kafka test-cluster lint wheel-check bench
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -46,6 +46,3 @@ bench: kafka
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.job
 	$(BIN)/python -m benchmarks.plot
-
-clean-kernels:
-	find udfs -name '*.nb[ic]' -delete

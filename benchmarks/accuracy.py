@@ -3,9 +3,8 @@
 import argparse
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
@@ -13,22 +12,30 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.baselines import BASELINES
 from benchmarks.streams import UNGRADED, Stream, read_streams
 from benchmarks.tables import print_grades, print_head, print_row
-from udfs.method import score, step
+from state.description import Description
+from udfs.method.opsifi.window_fit import WindowFit
+from udfs.method.options import Options
+from udfs.method.scoring.flows import Assessment
+from udfs.method.scoring.guard import Permission, guard_learning
+from udfs.method.scoring.judgement import Judgement, score_window
+from udfs.method.step import Parts
+from udfs.method.verdict import Verdict
 
 SEEDS = range(3)
 Grades = dict[str, list[list[tuple[float, float]]]]
 """For each method, stream and seed: ROC-AUC and PR-AUC."""
 
 
-def _run_with_parts(stream: Stream, seed: int) -> tuple[list[step.Verdict], dict[str, list[float]]]:
-    parts: list[score.Assessment] = []
+def _run_with_parts(stream: Stream, seed: int) -> tuple[list[Verdict], dict[str, list[float]]]:
+    """Rank the windows by each part of the score, while the whole score still guards the learning."""
+    parts: list[Assessment] = []
 
-    def assess(*arguments: Any) -> score.Assessment:
-        parts.append(score.assess(*arguments))
-        return parts[-1]
+    def score_and_keep(description: Description, window_fit: WindowFit, options: Options) -> Judgement:
+        judgement = score_window(description, window_fit, options)
+        parts.append(judgement.flows)
+        return judgement
 
-    with mock.patch.object(step, "assess", assess):
-        verdicts = stream.run(seed)
+    verdicts = stream.run(seed, Parts(score=score_and_keep))
     return verdicts, {
         "**score**": [verdict.score for verdict in verdicts],
         "the excess statistic alone": [part.log_odds[0] for part in parts],
@@ -38,12 +45,16 @@ def _run_with_parts(stream: Stream, seed: int) -> tuple[list[step.Verdict], dict
     }
 
 
+def _no_guard(description: Description, judgement: Judgement, options: Options) -> Permission:
+    permission = guard_learning(description, judgement, options)
+    return replace(permission, enters_history=True, enters_baseline=True, has_lasted=True, held=[])
+
+
 def _learning_from_everything(stream: Stream, seed: int) -> list[float]:
-    with mock.patch.multiple("udfs.method.learning", _has_lasted=lambda *_: True):
-        return [verdict.score for verdict in stream.run(seed)]
+    return [verdict.score for verdict in stream.run(seed, Parts(guard=_no_guard))]
 
 
-def _alert_row(name: str, stream: Stream, runs: list[list[step.Verdict]]) -> list[str]:
+def _alert_row(name: str, stream: Stream, runs: list[list[Verdict]]) -> list[str]:
     graded = [verdicts[UNGRADED:] for verdicts in runs]
     alerts = np.array([[verdict.alert for verdict in verdicts] for verdicts in graded])
     regimes = [[verdict.regime for verdict in verdicts] for verdicts in graded]
@@ -52,12 +63,12 @@ def _alert_row(name: str, stream: Stream, runs: list[list[step.Verdict]]) -> lis
         name,
         f"{false.mean():.2%} ({false.max():.2%})",
         "",
-        f"{np.mean([len(set(own)) for own in regimes]):.1f}",
+        f"{np.mean([len(set(ids)) for ids in regimes]):.1f}",
         "",
     ]
     if stream.attack.any():
         hits = alerts[:, stream.attack].mean(axis=1)
-        indices = [adjusted_rand_score(stream.kinds, own) for own in regimes]
+        indices = [adjusted_rand_score(stream.kinds, ids) for ids in regimes]
         cells[2], cells[4] = f"{hits.mean():.0%} ({hits.min():.0%})", f"{np.mean(indices):.2f} ({min(indices):.2f})"
     return cells
 
@@ -75,16 +86,16 @@ def compare(streams: dict[str, Stream], seeds: range = SEEDS) -> None:
         alert_rows.append(_alert_row(name, stream, list(runs)))
         if stream.attack.any():
             for part in parts[0]:
-                grades[part].append([stream.grade(own[part]) for own in parts])
+                grades[part].append([stream.grade(scored[part]) for scored in parts])
             for method, detect in others.items():
                 grades[method].append([stream.grade(detect(stream, seed)) for seed in seeds])
 
     print_head("ROC-AUC / PR-AUC", *(name for name, stream in streams.items() if stream.attack.any()), "mean")
     for method, table in grades.items():
         print_grades(method, np.mean(table, axis=1))
-    own, counted = np.array(grades["**score**"]), np.array(grades["flow count"])
-    print("\nWorst seed: mean ROC-AUC {:.3f}, mean PR-AUC {:.3f}.".format(*own.mean(axis=0).min(axis=0)))
-    shortfall = (counted - own)[..., 0]
+    scored, counted = np.array(grades["**score**"]), np.array(grades["flow count"])
+    print("\nWorst seed: mean ROC-AUC {:.3f}, mean PR-AUC {:.3f}.".format(*scored.mean(axis=0).min(axis=0)))
+    shortfall = (counted - scored)[..., 0]
     print(f"ROC-AUC below counting, at most: {shortfall.mean(axis=1).max():.3f} ({shortfall.max():.3f}).")
     print_head("stream", "benign windows alerted", "attack windows alerted", "regimes", "adjusted Rand index")
     for row in alert_rows:

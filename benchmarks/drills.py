@@ -19,10 +19,10 @@ import pyarrow as pa
 
 from benchmarks.tables import print_head, print_row
 from state.description import Description, Model
+from udfs.kernels.ordering import runs
 from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.window import Window
-from udfs.pieces import runs
 
 WINDOW, MINUTE, DAY = 120, 60, 86400
 GRACE, AFTERMATH, PAUSE = 10 * MINUTE, 30 * MINUTE, 10 * MINUTE

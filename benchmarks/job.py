@@ -22,8 +22,8 @@ import pyarrow as pa
 from benchmarks.servers import Broker, kill
 from benchmarks.tables import print_head, print_row, save_series
 from benchmarks.traffic import busy_traffic
-from job.java import find_java_home
-from job.supervisor import LOG_NAME
+from job.launcher.java import find_java_home
+from job.launcher.supervisor import LOG_NAME
 from job.synthetic import write_csv
 
 
@@ -46,7 +46,7 @@ def measure(command: list[Any], flows: int) -> Run:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error, subprocess.TimeoutExpired):
                 root = psutil.Process(process.pid)
-                sizes = [(own.name(), own.memory_info().rss) for own in (root, *root.children(recursive=True))]
+                sizes = [(member.name(), member.memory_info().rss) for member in (root, *root.children(recursive=True))]
                 peak, worker = (
                     max(peak, sum(size for _, size in sizes)),
                     max(worker, *(size for name, size in sizes if name != "java")),
@@ -86,7 +86,7 @@ class Bench:
     @cached_property
     def _yardstick(self) -> float:
         tiny, many = self._tiny, busy_traffic(120_000, 5000, 4)
-        seconds = [measure(["benchmarks.per_record", self._file(own)], len(own)).seconds for own in (tiny, many)]
+        seconds = [measure(["benchmarks.per_record", self._file(flows)], len(flows)).seconds for flows in (tiny, many)]
         return (len(many) - len(tiny)) / (seconds[1] - seconds[0])
 
     def _print_rate(self, name: str, flows: int, seconds: float) -> None:

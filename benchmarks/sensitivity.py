@@ -1,8 +1,12 @@
 """How much the accuracy owes to the window's length and to the constants."""
 
 import argparse
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 
@@ -11,42 +15,57 @@ from benchmarks.streams import Stream, read_streams
 from benchmarks.tables import print_grades, print_head
 
 ALTERNATIVES = {
-    "score.CALM": (0.3, 0.7),
-    "score.ONE_FLOW": (15.0, 60.0),
-    "score.PRIOR_SPREAD": (0.2, 0.45),
-    "learning.OUTLIER": (2.5, 4.0),
-    "learning.TRUSTING": (5, 20),
-    "absorption.BIRTH_GAIN": (20.0, 80.0),
-    "decomposition.SEED_GAIN": (10.0, 40.0),
+    "ABSORBED_SHARE": (0.3, 0.7),
+    "ONE_FLOW": (15.0, 60.0),
+    "PRIOR_SPREAD": (0.2, 0.45),
+    "OUTLIER_SCORE": (2.5, 4.0),
+    "TRUSTED_WINDOWS": (5, 20),
+    "BIRTH_GAIN": (20.0, 80.0),
+    "SEED_GAIN": (10.0, 40.0),
 }
+"""None of these is compiled into a kernel, whose cached code would keep the default."""
+_WITH_CONSTANT = """
+import json, pathlib, sys
+from udfs.method import constants
+constants.{} = {}
+from benchmarks.sensitivity import grades, with_attacks
+print(json.dumps(grades(with_attacks(pathlib.Path(sys.argv[1])))))
+"""
+Grades = list[tuple[float, float]]
 
 
-def _with_attacks(folder: Path, stretch: float = 1.0) -> dict[str, Stream]:
+def with_attacks(folder: Path, stretch: float = 1.0) -> dict[str, Stream]:
     return {name: stream for name, stream in read_streams(folder, stretch).items() if stream.attack.any()}
 
 
-def _grades(streams: dict[str, Stream]) -> list[tuple[float, float]]:
+def grades(streams: dict[str, Stream]) -> Grades:
     return [stream.grade([verdict.score for verdict in stream.run()]) for stream in streams.values()]
+
+
+def _grades_with(folder: Path, setting: tuple[str, float]) -> Grades:
+    """Grade the streams in a new process, which sets one constant before it imports the method."""
+    return list(json.loads(subprocess.check_output([sys.executable, "-c", _WITH_CONSTANT.format(*setting), folder])))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="as for benchmarks.accuracy")
     folder = parser.parse_args().folder
-    streams = _with_attacks(folder)
+    streams = with_attacks(folder)
     print_head("ROC-AUC / PR-AUC", *streams, "mean")
     for stretch in (0.5, 2.0):
-        stretched = _with_attacks(folder, stretch)
-        print_grades(f"τ × {stretch:g}", _grades(stretched))
-        print_grades(f"τ × {stretch:g}, flow count", (own.grade(flow_count(own, 0)) for own in stretched.values()))
+        stretched = with_attacks(folder, stretch)
+        print_grades(f"τ × {stretch:g}", grades(stretched))
+        counted = (stream.grade(flow_count(stream, 0)) for stream in stretched.values())
+        print_grades(f"τ × {stretch:g}, flow count", counted)
 
-    tried = [_grades(streams)]
+    tried = [grades(streams)]
     print_grades("defaults", tried[0])
-    for constant, values in ALTERNATIVES.items():
-        for value in values:
-            with mock.patch(f"udfs.method.{constant}", value):
-                tried.append(_grades(streams))
-            print_grades(f"{constant} = {value:g}", tried[-1])
+    settings = [(constant, value) for constant, values in ALTERNATIVES.items() for value in values]
+    with ThreadPoolExecutor(2) as pool:
+        for (constant, value), graded in zip(settings, pool.map(partial(_grades_with, folder), settings), strict=True):
+            tried.append(graded)
+            print_grades(f"{constant} = {value:g}", graded)
     # Each stream is graded with the setting that is best on the others.
     table = np.array(tried)
     merit = table.sum(axis=2)

@@ -17,8 +17,8 @@ from typing import Any
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from job.java import find_java_home
-from udfs.live.pace import reachable
+from job.launcher.java import find_java_home
+from udfs.event_time.idleness_timer import reachable
 
 KAFKA_JARS = Path(__file__).parent.parent / "build" / "kafka"
 USER, PASSWORD = "analyst", "correct-horse-battery"

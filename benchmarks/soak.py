@@ -15,10 +15,10 @@ import pyarrow as pa
 from benchmarks.servers import wait_for
 from benchmarks.tables import print_head, print_row
 from job import synthetic
-from job.plan import make_plan
-from job.settings import Settings
-from job.supervisor import supervise
-from job.terminal import Progress
+from job.config.plan import make_plan
+from job.config.settings import Settings
+from job.launcher.supervisor import supervise
+from job.launcher.terminal import Progress
 
 _STAGES, _EPISODE = 10, 250
 
@@ -39,10 +39,10 @@ def _stage(first: int, windows: int, random: np.random.Generator) -> pa.Table:
 
 
 class _Watcher(Progress):
-    tallies: Counter[str] = Counter()  # noqa: RUF012
+    counts: Counter[str] = Counter()  # noqa: RUF012
 
-    def show(self, tallies: Counter[str]) -> None:
-        self.tallies = tallies
+    def show(self, counts: Counter[str]) -> None:
+        self.counts = counts
 
 
 def _feed(folder: Path, windows: int, watcher: _Watcher) -> None:
@@ -50,15 +50,15 @@ def _feed(folder: Path, windows: int, watcher: _Watcher) -> None:
         return [path.parent for path in folder.glob("out/state/checkpoints/*/chk-*/_metadata")]
 
     print_head("windows", "checkpoint, kB", "ms a window", "regimes opened")
-    random, size, before = np.random.default_rng(0), windows // _STAGES, watcher.tallies
+    random, size, before = np.random.default_rng(0), windows // _STAGES, watcher.counts
     try:
         for done in range(size, windows + 1, size):
             synthetic.write_csv(_stage(done - size, size, random), folder / "next.csv")
             (folder / "next.csv").replace(folder / "logs" / f"{done}.csv")
-            wait_for(lambda: watcher.tallies["windows"] >= done - 6, "the stage", 3600)  # noqa: B023
+            wait_for(lambda: watcher.counts["windows"] >= done - 6, "the stage", 3600)  # noqa: B023
             old = checkpoints()
             (newest, *_) = wait_for(lambda: [path for path in checkpoints() if path not in old], "a checkpoint")  # noqa: B023
-            now, kilobytes = watcher.tallies, sum(path.stat().st_size for path in newest.iterdir()) / 1000
+            now, kilobytes = watcher.counts, sum(path.stat().st_size for path in newest.iterdir()) / 1000
             each = (now - before)["scoring_microseconds"] / (now - before)["windows"] / 1000
             print_row(f"{done:,}", f"{kilobytes:,.0f}", f"{each:.2f}", now["regimes"])
             before = now

@@ -16,24 +16,25 @@ from benchmarks import naive_sampler
 from benchmarks.tables import print_head, print_row, save_series
 from benchmarks.traffic import busy_traffic, model_for, windows_of
 from state.description import Description
+from udfs.kernels.simd import LANES, multiply_add, splat, total
 from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.window import Window
-from udfs.simd import LANES, multiply_add, splat, total
 
 _MODEL, _OPTIONS = model_for(), Options(units=("s", *["bytes"] * 4, "s"))
 _STAGES = {
     "order and encode the flows": "step.make_tensor",
-    "code every flow under the base and the candidate": "evidence.evaluate",
-    "priors and seeds": "decomposition._start",
-    "Gibbs sweeps": "decomposition.sample",
-    "score": "step.assess",
-    "judge the hosts": "step.judge",
-    "let the hosts learn": "step.hold_causes",
-    "choose the regime": "step.choose",
-    "explain": "step.explain_alert",
-    "learn": "step.learn",
+    "measure each flow's surprisal under the baseline and the candidate": "opsifi.window_fit.evaluate",
+    "priors and seeds": "opsifi.decomposition._start",
+    "Gibbs sweeps": "opsifi.decomposition.sample",
+    "score the flows": "scoring.judgement.assess",
+    "score the hosts": "scoring.judgement.assess_hosts",
+    "choose the regime": "step.choose_regime",
+    "explain": "step.make_verdict",
+    "update the hosts": "mdl.update.learn_hosts",
+    "update the baseline": "mdl.update._absorb_into_baseline",
 }
+"""For each stage, the name under which its function is called. The benchmark puts a stopwatch around it."""
 
 
 def _seconds_each(windows: list[Window], description: Description) -> tuple[np.ndarray, Description]:
@@ -113,8 +114,8 @@ def main() -> None:
     print_head("flows a window", "ms a window")
     by_size = []
     for size in (60, 500, 5000, 50_000, 1_000_000):
-        own = list(windows_of(busy_traffic(max(min(200 * size, 10**6), 3 * size), size), _MODEL))
-        by_size.append((size, float(np.median(_seconds_each(own, description)[0]))))
+        of_size = list(windows_of(busy_traffic(max(min(200 * size, 10**6), 3 * size), size), _MODEL))
+        by_size.append((size, float(np.median(_seconds_each(of_size, description)[0]))))
         print_row(f"{size:,}", f"{by_size[-1][1] * 1e3:,.1f}")
     save_series("windows", {"seconds": seconds.tolist(), "by_size": by_size})
 

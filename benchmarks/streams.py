@@ -10,15 +10,16 @@ from pathlib import Path
 import numpy as np
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from job.inputs import open_files
-from job.labels import BENIGN, is_benign
+from job.commands.labels import BENIGN, is_benign
+from job.config.inputs import open_files
 from state.description import Description, Model
 from udfs.method.options import Options
-from udfs.method.step import Verdict, step
+from udfs.method.step import Parts, step
+from udfs.method.verdict import Verdict
 from udfs.method.window import Window
-from udfs.pieces import assemble, cut
 from udfs.reading.flags import Flags
 from udfs.reading.opening import read_chunks
+from udfs.transport.fragments import assemble, cut
 
 UNGRADED = 10
 """The first windows are not graded. The baselines that need training get them."""
@@ -39,11 +40,11 @@ class Stream:
         """Return ROC-AUC and PR-AUC of one score for each window."""
         return roc_auc_score(self.attack, scores[UNGRADED:]), average_precision_score(self.attack, scores[UNGRADED:])
 
-    def run(self, seed: int = 0) -> list[Verdict]:
-        """Return the method's verdicts. They are the job's, which the tests hold to them."""
+    def run(self, seed: int = 0, parts: Parts | None = None) -> list[Verdict]:
+        """Return the method's verdicts. The job gives the same ones, as the tests check."""
         description, verdicts = Description.empty(self.model), []
         for window in self.windows:
-            description, verdict = step(description, window, Options(seed=seed))
+            description, verdict = step(description, window, Options(seed=seed), parts=parts or Parts())
             verdicts.append(verdict)
         return verdicts
 
@@ -54,10 +55,10 @@ def read_stream(path: Path, flags: Flags, seconds: float) -> Stream:
     format_ = files[0].format
     labelled = Model(int(seconds * 1e6), tuple(format_.categorical), tuple(format_.continuous))
     tables = (batch.flows.drop_columns("sensor") for file in files for batch in file.read())
-    pieces = sorted(piece for flows in tables for piece in cut("", flows, labelled))
+    fragments = sorted(fragment for flows in tables for fragment in cut("", flows, labelled))
     windows, kinds = [], []
-    for start, own in groupby(pieces, lambda piece: piece.start):
-        window = assemble(start, [piece.payload for piece in own], labelled)
+    for start, of_window in groupby(fragments, lambda fragment: fragment.start):
+        window = assemble(start, [fragment.payload for fragment in of_window], labelled)
         labels = Counter(window.categories[-1].to_pylist()).most_common()
         kinds.append(next((label for label, _ in labels if not is_benign(label)), BENIGN))
         windows.append(replace(window, categories=window.categories[:-1]))

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from job.synthetic import ATTACKS, CONTINUOUS, START, attack, ordinary
 from state.description import Model
+from udfs.kernels.ordering import runs
 from udfs.method.window import Window
-from udfs.pieces import runs
 
 
 def model_for(seconds: int = 30, components: int = 48) -> Model:
@@ -21,10 +21,10 @@ def busy_traffic(flows: int, per_window: int, sensors: int = 1, seed: int = 0) -
     random, tables = np.random.default_rng(seed), []
     seconds, rate = 30 * max(round(flows / per_window / sensors), 1), per_window / 30
     for sensor in range(sensors):
-        own = [ordinary(START, seconds, rate, random)]
+        parts = [ordinary(START, seconds, rate, random)]
         for name, at in zip(cycle(ATTACKS), range(30 * 24, seconds, 30 * 100), strict=False):
-            own.append(attack(name, START + at, min(60, seconds - at), rate / 2, random))
-        table = pa.concat_tables(own)
+            parts.append(attack(name, START + at, min(60, seconds - at), rate / 2, random))
+        table = pa.concat_tables(parts)
         tables.append(table.append_column("Sensor", pa.repeat(f"sensor-{sensor}", len(table))))
     return pa.concat_tables(tables).sort_by("Timestamp")
 

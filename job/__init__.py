@@ -1,1 +1,1 @@
-"""What is submitted and what a person types."""
+"""The command line, and the Flink job that it builds and submits."""

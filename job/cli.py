@@ -9,15 +9,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
-from job.connector import fetch_connector
-from job.evaluate import evaluate
-from job.inspection import inspect
-from job.labels import Labels, read_labels
-from job.report.page import report
-from job.run import run
-from job.run_file import load_run
-from job.setting_values import names
-from job.settings import GROUPS, INPUT, add_flags, load_settings
+from job.commands.connector import fetch_connector
+from job.commands.evaluate import evaluate
+from job.commands.inspection import inspect
+from job.commands.labels import Labels, read_labels
+from job.commands.report.page import report
+from job.commands.run import run
+from job.config.run_file import load_run
+from job.config.setting_values import names
+from job.config.settings import GROUPS, INPUT, add_flags, load_settings
 from state.errors import UserError
 
 

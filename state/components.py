@@ -1,4 +1,4 @@
-"""The paper's component matrices, kept as sufficient statistics so that they can be added and faded."""
+"""The paper's component matrices, kept as sufficient statistics so that they can be added up and decayed."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -48,7 +48,9 @@ class Components:
         return len(self.moments)
 
     def scaled(self, factors: np.ndarray) -> "Components":
-        """Return the same distributions, with the evidence for component k multiplied by factors[k]."""
-        own = factors[:-1]
-        tables = [Table(table.keys, table.names, table.counts * own.astype(np.float32)) for table in self.tables]
-        return Components(self.flows * factors, self.moments * own[:, None, None], tables)
+        """Return the same distributions, with the counts of component k multiplied by factors[k]."""
+        by_component = factors[:-1]
+        tables = [
+            Table(table.keys, table.names, table.counts * by_component.astype(np.float32)) for table in self.tables
+        ]
+        return Components(self.flows * factors, self.moments * by_component[:, None, None], tables)

@@ -30,30 +30,30 @@ class Regime:
     """A pattern of traffic, and how much of the stream it has described."""
 
     components: Components
-    """Ordinary traffic, for the base regime. Any other holds only the flows that it adds to that."""
+    """Ordinary traffic, for the baseline. Any other regime holds only the flows that it adds to the baseline."""
     share: float
-    """The part of its last window that its own components explained; 1 for the base regime."""
+    """The part of its last window that these components explained; 1 for the baseline."""
     length: float
-    """Its windows, each faded by its age. The longest regime is the majority one."""
+    """Its windows, each decayed by its age. The longest regime is the majority one."""
     outliers: float
-    """Those of them that scored too high to be learnt as ordinary, faded alike."""
+    """How many of those windows scored too high to be learnt as ordinary."""
     last_window: int
     """The position in the stream at which it was last in use."""
 
 
 BINS = 512
-FLOW_BITS, RATE, EXCESS, GROUP = range(4)
+FLOW_SURPRISAL, RATE, EXCESS, GROUP = range(4)
 """The rows of History.counts."""
 
 
 @dataclass(frozen=True)
 class History:
-    """What is usual on this sensor."""
+    """What this sensor's ordinary windows are like. The score is calibrated against it."""
 
     counts: np.ndarray
-    """float64[4, BINS]: faded histograms of the bits of a flow, and of three statistics of a window."""
+    """float64[4, BINS]: decaying histograms of a flow's surprisal, and of three statistics of a window."""
     flows: float = 0.0
-    """Flows in a window of late."""
+    """The mean number of flows in recent ordinary windows."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Successor:
     components: Components
     history: History
     windows: int = 0
-    """How many it has learnt."""
+    """How many windows it has learnt."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ SLOTS = 48
 
 @dataclass(frozen=True)
 class Volume:
-    """How many flows the sensor has seen of late, and how far that number is known to drop."""
+    """How many flows the sensor has seen recently, and how far that number is known to drop."""
 
     drops: np.ndarray = field(default_factory=lambda: np.zeros(SLOTS))
     """float64[SLOTS]: for each half hour of the day, the factor by which the volume has dropped in it before."""
@@ -104,7 +104,7 @@ class Hold(NamedTuple):
 
 @dataclass(frozen=True)
 class Description:
-    """C = {R, Θ, G, S}. Of the segments only their number is kept; the switches themselves are in the sink."""
+    """The paper's C = {R, Θ, G, S}. Only the number of segments is kept: the switches themselves are in the output."""
 
     model: Model
     scales: np.ndarray
@@ -113,8 +113,8 @@ class Description:
     """The last window's components: the next one's priors."""
     history: History
     regimes: dict[int, Regime]
-    base: int = 0
-    """The regime of ordinary traffic, on which the others build."""
+    baseline: int = 0
+    """The id of the regime of ordinary traffic, on which the others build."""
     current: int = 0
     next_id: int = 0
     windows: int = 0
@@ -122,7 +122,7 @@ class Description:
     learns_from: int = 0
     """The position of the next window that may be learnt. An attack's faintest windows follow its outliers."""
     successor: Successor | None = None
-    """Only for a while after a migration."""
+    """Set only for a while after a migration from records that were not oriented."""
     sustained: Sustained = field(default_factory=Sustained)
     volume: Volume = field(default_factory=Volume)
     hosts: Hosts = field(default_factory=Hosts.empty)
@@ -138,3 +138,14 @@ class Description:
     def normal(self) -> int:
         """The id of the majority regime."""
         return max(self.regimes, key=lambda id_: (self.regimes[id_].length, -id_))
+
+    @property
+    def base(self) -> int:
+        """The name that release 0.1.0 had for `baseline`."""
+        return self.baseline
+
+    @property
+    def in_alerting_regime(self) -> bool:
+        """Whether the current regime is an overlay, most of whose windows were outliers."""
+        regime = self.regimes[self.current]
+        return self.current != self.baseline and regime.outliers > regime.length / 2

@@ -10,6 +10,7 @@ Version 1 is read as having none of them.
 import json
 import math
 import struct
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,15 +21,15 @@ VERSION = 2
 _PREFIX = struct.Struct("<3sBI")
 
 
-def pack(header: dict[str, Any], body: bytes = b"") -> bytes:
+def pack(header: Mapping[str, Any], body: bytes = b"") -> bytes:
     """Join a header and a body under the current version."""
     text = json.dumps(header, separators=(",", ":")).encode()
     text += b" " * (-len(text) % 8)
     return b"".join([_PREFIX.pack(b"CCS", VERSION, len(text)), text, body])
 
 
-def unpack(data: bytes) -> tuple[dict[str, Any], memoryview]:
-    """Return the header and the body."""
+def unpack(data: bytes) -> tuple[Any, memoryview]:
+    """Return the header and the body. The module that saves a value declares the type of its header."""
     if len(data) < _PREFIX.size or data[:3] != b"CCS":
         raise UserError("the saved state was not written by cybercscope")
     _, version, length = _PREFIX.unpack_from(data)

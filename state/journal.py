@@ -6,6 +6,7 @@ rows join the next write.
 """
 
 from collections.abc import Sequence
+from typing import TypedDict
 
 import numpy as np
 
@@ -19,6 +20,17 @@ MOST_COPIES = 1.3
 """The rows in a log, as a multiple of its table's capacity. It keeps a sensor's host state under 10 MB."""
 _SPARE_ROWS = 1024
 _NOWHERE = SEGMENTS
+
+
+class SegmentHeader(TypedDict):
+    """The rows follow it as 64-bit words, and then their slots as 32-bit integers."""
+
+    write: int
+    """The version of the table that the segment was written for."""
+    rows: int
+    count: int
+    hand: int
+    """The rows in the segment, the rows in the table, and where the table's next search for rows to evict starts."""
 
 
 class _Journal:
@@ -76,7 +88,7 @@ class _Journal:
             changes[segment] = None
         segment = int(np.argmin(self._saved))
         self._move(slots, segment)
-        header = {"write": table.version, "rows": len(slots), "count": table.count, "hand": table.hand}
+        header = SegmentHeader(write=table.version, rows=len(slots), count=table.count, hand=table.hand)
         words = table.words.take(slots, axis=0).astype("<u8", copy=False)
         return changes | {segment: pack(header, words.tobytes() + slots.astype("<i4", copy=False).tobytes())}
 

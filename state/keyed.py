@@ -1,22 +1,24 @@
-"""The descriptions in Flink's managed keyed state."""
+"""Reading and writing Flink's managed keyed state."""
 
 from collections import OrderedDict
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 from pyflink.common import Types
 from pyflink.datastream import RuntimeContext
 from pyflink.datastream.state import MapStateDescriptor, ValueStateDescriptor
 
-from state.codec import check_model, decode, encode_head, encode_regime, model_header
+from state.codec import ForgottenHeader, decode_description, encode_head, encode_regime
 from state.description import Description, Model
 from state.framing import pack, unpack
 from state.journal import Journals
 from state.migration import predates_orientation
+from state.records import Record, RecordSchema
 
 _DECODED_BYTES = 400 << 20
 _DESCRIPTION_BYTES = 400 << 10
 """About what a decoded description takes without its host tables."""
-_RAW = Types.PRIMITIVE_ARRAY(Types.BYTE())
+BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
+"""The Flink type of every saved value, and of every batch between operators."""
 
 
 class _Decoded(NamedTuple):
@@ -33,9 +35,9 @@ class DescriptionStore:
     """
 
     def __init__(self, context: RuntimeContext, model: Model) -> None:
-        self._head = context.get_state(ValueStateDescriptor("description", _RAW))
-        self._regimes = context.get_map_state(MapStateDescriptor("regimes", Types.LONG(), _RAW))
-        self._segments = context.get_map_state(MapStateDescriptor("hosts", Types.LONG(), _RAW))
+        self._head = context.get_state(ValueStateDescriptor("description", BYTES))
+        self._regimes = context.get_map_state(MapStateDescriptor("regimes", Types.LONG(), BYTES))
+        self._segments = context.get_map_state(MapStateDescriptor("hosts", Types.LONG(), BYTES))
         self._model = model
         self._decoded: OrderedDict[str, _Decoded] = OrderedDict()
         self._decoded_bytes = 0
@@ -60,26 +62,28 @@ class DescriptionStore:
         head = self._head.value()
         if head is None:
             return Description.empty(self._model)
-        header, _ = unpack(head)
+        header, body = unpack(head)
         if (first_id := header.get("forgotten")) is not None:
             return Description.empty(self._model, first_id)
         journals = Journals()
         tables = journals.replay(dict(self._segments.items()) if "hosts" in header else {})
-        description = decode(head, dict(self._regimes.items()), self._model, tables)
+        description = decode_description(header, body, dict(self._regimes.items()), self._model, tables)
         self._keep(sensor, description, journals)
-        if predates_orientation(header["model"], self._model):
+        if predates_orientation(header["model"].get("oriented", []), self._model):
             # The head says how the regimes are laid out, so all of them are rewritten with it.
             self.save(sensor, Description.empty(self._model), description)
         return description
 
     def forget(self, sensor: str, least_windows: int) -> None:
-        """Drop the description. One of `least_windows` or more leaves its next regime id, so that none is reused."""
-        description = self.load(sensor)
+        """Drop the description. If it had `least_windows` or several regimes, keep its next id so none is reused."""
         self._drop(sensor)
         self._regimes.clear()
         self._segments.clear()
-        if description.windows >= least_windows or description.next_id > 1:
-            self._head.update(pack({"forgotten": description.next_id}))
+        head = self._head.value()
+        if head is None or "forgotten" in (header := unpack(head)[0]):
+            return
+        if header["windows"] >= least_windows or header["next_id"] > 1:
+            self._head.update(pack(ForgottenHeader(forgotten=header["next_id"])))
         else:
             self._head.clear()
 
@@ -100,22 +104,24 @@ class DescriptionStore:
         self._keep(sensor, after, journals)
 
 
-class RecordStore:
-    """One JSON object for the current key, refused under other settings."""
+class RecordStore(Generic[Record]):
+    """A map of small records for each key. It is kept decoded, and written only when it has changed."""
 
-    def __init__(self, context: RuntimeContext, name: str, model: Model) -> None:
-        self._state = context.get_state(ValueStateDescriptor(name, _RAW))
-        self._model = model
-        self._decoded: dict[int, dict[str, Any]] = {}
+    def __init__(self, context: RuntimeContext, schema: RecordSchema[Record], model: Model) -> None:
+        self._state = context.get_state(ValueStateDescriptor(schema.state_name, BYTES))
+        self._schema, self._model = schema, model
+        self._decoded: dict[int, dict[str, Record]] = {}
+        self._saved: dict[int, bytes | None] = {}
 
-    def load(self, key: int) -> dict[str, Any]:
-        """Return the object of the current key. Changes to it last only if it is then saved."""
+    def load(self, key: int) -> dict[str, Record]:
+        """Return the records of the current key. Changes to them are checkpointed only after `save`."""
         if key not in self._decoded:
-            saved = self._state.value()
-            header = unpack(saved)[0] if saved else {"model": model_header(self._model), "content": {}}
-            check_model(header["model"], self._model)
-            self._decoded[key] = header["content"]
+            saved = self._saved[key] = self._state.value()
+            self._decoded[key] = self._schema.decode(saved, self._model) if saved else {}
         return self._decoded[key]
 
     def save(self, key: int) -> None:
-        self._state.update(pack({"model": model_header(self._model), "content": self._decoded[key]}))
+        encoded = self._schema.encode(self._decoded[key], self._model)
+        if encoded != self._saved[key]:
+            self._state.update(encoded)
+            self._saved[key] = encoded

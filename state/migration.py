@@ -2,16 +2,15 @@
 
 Such a description has no direction, and knows a reply by its client's ephemeral port, not by its server's port. Weak
 priors for both attributes are enough to recognise each regime when it returns. A baseline must fit far more closely,
-so `udfs.method.relearning` trains a successor to it.
+so `udfs.method.mdl.relearning` trains a successor to it.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from state.components import Components, Table
-from state.description import FLOW_BITS, Description, History, Model, Successor
+from state.description import FLOW_SURPRISAL, Description, History, Model, Successor
 from state.orientation import DIRECTION, DIRECTION_KEYS, FIRST_EPHEMERAL_PORT, PORT, REPLY, REQUEST
 
 _PRIOR_FLOWS = 4.0
@@ -22,9 +21,9 @@ _SURPRISAL_WEIGHT = 1e-3
 """Scales down the histogram of flows' surprisal, so that the first oriented windows replace it."""
 
 
-def predates_orientation(saved_model: dict[str, Any], model: Model) -> bool:
+def predates_orientation(saved_oriented: list[str], model: Model) -> bool:
     """Tell whether state was saved from records as written, while the job now orients them."""
-    return bool(model.oriented) and not saved_model.get("oriented")
+    return bool(model.oriented) and not saved_oriented
 
 
 def without_orientation(model: Model) -> Model:
@@ -66,7 +65,7 @@ def _orient_components(components: Components, saved_model: Model, model: Model)
 def orient_description(saved: Description, model: Model) -> Description:
     """Return the description under the model of oriented records, with the same regimes and the same age."""
     counts = saved.history.counts.copy()
-    counts[FLOW_BITS] *= _SURPRISAL_WEIGHT
+    counts[FLOW_SURPRISAL] *= _SURPRISAL_WEIGHT
     return replace(
         saved,
         model=model,

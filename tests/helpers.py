@@ -13,10 +13,12 @@ import pyarrow as pa
 from benchmarks.traffic import model_for, windows_of
 from job import synthetic
 from job.result_files import read_results
+from state.codec import decode_description
 from state.description import Description
+from state.framing import unpack
+from udfs.method.opsifi.tensor import infer_scales, make_tensor
 from udfs.method.options import Options
 from udfs.method.step import step
-from udfs.method.tensor import make_tensor, settle_scales
 from udfs.method.window import Window
 from udfs.results import regime_record, score_record, switch_record
 
@@ -49,6 +51,10 @@ def drive(windows, model=MODEL, description=None, **options):
     return description, verdicts
 
 
+def decode(head, regimes, model, tables=()):
+    return decode_description(*unpack(head), regimes, model, tables)
+
+
 def without_addresses(flows, model=MODEL):
     return [replace(window, sources=None, destinations=None) for window in windows_of(flows, model)]
 
@@ -60,7 +66,7 @@ def window_of(ports, values, start=0):
 
 
 def tensor_of(window, scales=None):
-    scales = settle_scales(np.zeros(len(window.values)), window) if scales is None else np.array(scales, float)
+    scales = infer_scales(np.zeros(len(window.values)), window) if scales is None else np.array(scales, float)
     return make_tensor(window, 30_000_000, scales)
 
 

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from udfs.method.options import Options
 from udfs.method.step import step
-from udfs.pieces import assemble, cut
 from udfs.reading.blocks import Block
+from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
-from udfs.reading.recognition import recognise
+from udfs.transport.fragments import assemble, cut
 
 HEADER = b"firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes"
 

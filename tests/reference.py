@@ -5,8 +5,8 @@ from dataclasses import fields
 from pathlib import Path
 
 from job.cli import make_parser
+from job.config.settings import GROUPS, Settings, flag_of, help_of
 from job.result_files import KINDS
-from job.settings import GROUPS, Settings, flag_of, help_of
 
 DOCS = Path(__file__).parent.parent / "docs"
 SCHEMAS = {name: json.loads((DOCS / "schemas" / f"{name}.json").read_text()) for name in (*KINDS, "explanation")}
@@ -44,16 +44,18 @@ def commands():
     (choice,) = make_parser()._subparsers._group_actions
     settings = {setting.name for setting in fields(Settings)} | {"help", "config"}
     for name, parser in choice.choices.items():
-        own = [action for action in parser._actions if action.dest not in settings]
+        actions = [action for action in parser._actions if action.dest not in settings]
         yield f"### cybercscope {name}\n\n{parser.description[0].upper()}{parser.description[1:]}.\n"
-        yield table("argument", ((" ".join([*one.option_strings, one.metavar or ""]).strip(), one.help) for one in own))
+        yield table(
+            "argument", ((" ".join([*one.option_strings, one.metavar or ""]).strip(), one.help) for one in actions)
+        )
 
 
 def settings():
     for group in GROUPS:
-        own = [setting for setting in fields(Settings) if setting.metadata["group"] == group]
+        of_group = [setting for setting in fields(Settings) if setting.metadata["group"] == group]
         yield f"### {group[0].upper()}{group[1:]}\n"
-        yield table("flag", ((f"{flag_of(one)} {one.metadata['metavar']}".strip(), help_of(one)) for one in own))
+        yield table("flag", ((f"{flag_of(one)} {one.metadata['metavar']}".strip(), help_of(one)) for one in of_group))
 
 
 def rows_of(schema, prefix=""):

@@ -8,7 +8,7 @@ from referencing import Registry, Resource
 from job.result_files import KINDS
 from tests.helpers import changing_traffic, expected_results, traffic
 from tests.reference import DOCS, SCHEMAS, reference
-from udfs.method.step import Change
+from udfs.method.verdict import Change
 from udfs.reading.batch import REASONS, Reject
 from udfs.results import reject_record
 
@@ -19,8 +19,8 @@ QUIETENED = changing_traffic([(None, 30, 400, 0), (None, 2, 10, 0)])
 def closed(schema):
     """The published schemas allow fields that later releases add. Today's records must have none that they lack."""
     if isinstance(schema, dict):
-        own = {key: closed(value) for key, value in schema.items()}
-        return own | {"additionalProperties": False} if "required" in own else own
+        copy = {key: closed(value) for key, value in schema.items()}
+        return copy | {"additionalProperties": False} if "required" in copy else copy
     return schema
 
 

@@ -1,13 +1,14 @@
-"""Imports run job -> udfs -> state, and only the adapters import pyflink."""
+"""The rules of docs/architecture.md on what may import what."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["benchmarks", "job", "udfs", "state"]
-ADAPTERS = ("job.flink.", "udfs.operators.", "state.keyed")
+ADAPTERS = ("job.flink.", "job.launcher.", "udfs.operators.", "state.keyed")
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for layer in LAYERS[1:]
@@ -32,9 +33,25 @@ def test_imports_run_one_way(layer):
     assert [(module, name) for module in modules for name in imports_of(module) if name.split(".")[0] in above] == []
 
 
-def test_only_adapters_import_pyflink_or_another_adapter():
-    flink = ("pyflink", "py4j", "apache_beam", *ADAPTERS)
-    users = {module for module in MODULES for name in imports_of(module) if name.startswith(flink)}
-    # Under `flink run`, the command builds the job itself.
-    assert {module for module in users if not module.startswith(ADAPTERS)} == {"job.run"}
-    assert not any(name.startswith("pyflink") for name in imports_of("job.run"))
+def test_only_adapters_import_pyflink_or_a_module_that_does():
+    imports = {module: list(imports_of(module)) for module in MODULES}
+    users, found = set(), {"pyflink", "py4j", "apache_beam"}
+    while found:
+        prefixes = tuple(f"{name}." for name in found)
+        found = {
+            module for module in MODULES.keys() - users if any(f"{n}.".startswith(prefixes) for n in imports[module])
+        }
+        users |= found
+        # Under `flink run`, this command builds the job itself. It imports the adapters only then.
+        found.discard("job.commands.run")
+    assert {module for module in users if not module.startswith(ADAPTERS)} == {"job.commands.run"}
+    assert not any(name.startswith("pyflink") for name in imports["job.commands.run"])
+
+
+def test_one_module_calls_the_private_api_of_pyflink():
+    private = (
+        r"\._j_|\bget_gateway\b|pyflink\.(fn_execution|util|find_flink_home|pyflink_gateway_server)|_python_worker"
+    )
+    assert [module for module, path in MODULES.items() if re.search(private, path.read_text())] == [
+        "job.flink.internals"
+    ]

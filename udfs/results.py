@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from state.description import Description
-from udfs.method.profile import is_due, profile
-from udfs.method.step import Verdict
+from udfs.method.explain.profile import is_due, profile
+from udfs.method.verdict import Verdict
 from udfs.method.window import Window
 from udfs.reading.batch import Reject
 from udfs.timestamps import iso_time

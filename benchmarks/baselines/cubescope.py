@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from benchmarks.streams import Stream
 from state.components import Components
-from udfs.method.absorption import absorb, add_flows
-from udfs.method.costs import opening_bits, regime_bits, switch_bits
-from udfs.method.decomposition import decompose
-from udfs.method.hashing import random_state
-from udfs.method.likelihood import evaluate
-from udfs.method.tensor import make_tensor
+from udfs.kernels.hashing import random_state
+from udfs.method.mdl.absorption import absorb, add_flows
+from udfs.method.mdl.costs import opening_bits, regime_bits, switch_bits
+from udfs.method.opsifi.decomposition import decompose
+from udfs.method.opsifi.likelihood import evaluate
+from udfs.method.opsifi.tensor import make_tensor
 from udfs.method.window import Window
 
 _SWEEPS, _SAMPLE = 10, 4096
@@ -39,17 +39,19 @@ def cubescope(stream: Stream, seed: int) -> list[float]:
         tensor = make_tensor(_discretised(window), model.window, np.zeros(0))
         sample = tensor.take(np.arange(min(len(tensor), _SAMPLE)))
         candidate = decompose(previous, sample, _SWEEPS, random_state(seed, window.start))
-        previous, own = candidate.components, evaluate(candidate.components, sample, candidate.tick_flows)
-        scores.append(evaluate(regimes[lengths.most_common(1)[0][0]], tensor).total if regimes else own.total)
+        previous, under_candidate = candidate.components, evaluate(candidate.components, sample, candidate.tick_flows)
+        scores.append(
+            evaluate(regimes[lengths.most_common(1)[0][0]], tensor).total if regimes else under_candidate.total
+        )
 
         fits, counts = [evaluate(regime, sample) for regime in regimes], (segments, position, len(regimes))
         costs = [fit.total + (at != current) * switch_bits(*counts) for at, fit in enumerate(fits)]
-        costs.append(own.total + opening_bits(regime_bits(candidate, np.arange(model.components)), *counts))
+        costs.append(under_candidate.total + opening_bits(regime_bits(candidate, np.arange(model.components)), *counts))
         best = int(np.argmin(costs))
         if best == len(regimes):
-            regimes.append(add_flows(empty, sample, own.component))
+            regimes.append(add_flows(empty, sample, under_candidate.component))
         else:
-            regimes[best] = absorb(regimes[best], sample, fits[best], own)
+            regimes[best] = absorb(regimes[best], sample, fits[best], under_candidate)
         lengths[best] += 1
         current, segments = best, segments + (best != current)
     return scores

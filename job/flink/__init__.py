@@ -1,1 +1,1 @@
-"""Building and running the Flink job. Of `job`, only these modules import pyflink."""
+"""Building the Flink job. `pipeline` holds its topology."""

@@ -6,15 +6,11 @@ from pathlib import Path
 
 from pyflink.common import Configuration
 from pyflink.datastream import StreamExecutionEnvironment
-from pyflink.java_gateway import get_gateway
-from pyflink.util.java_utils import get_j_env_configuration
 
+from job.config.inputs import Say
+from job.config.plan import Plan
+from job.flink.internals import disable_checkpoints, has_option, remote_java_environment
 from job.flink.pipeline import build
-from job.flink.sinks import file_sink, kafka_sink
-from job.flink.sources import file_source, followed_source
-from job.inputs import Say
-from job.plan import Followed, Plan
-from job.topics import Topic
 
 JOB_NAME = "cybercscope"
 MAX_PARALLELISM = 128
@@ -72,8 +68,8 @@ def _target(plan: Plan) -> dict[str, str]:
     }
 
 
-def _demands(plan: Plan) -> dict[str, str]:
-    """Return what the job needs, and what the user's flags say."""
+def _overrides(plan: Plan) -> dict[str, str]:
+    """Return the options that override the cluster's: those that the job needs, and those that the user gave."""
     settings = plan.settings
     options = {"pipeline.max-parallelism": str(MAX_PARALLELISM), "execution.runtime-mode": "STREAMING"}
     if not plan.is_live:
@@ -95,34 +91,21 @@ def _configuration(options: dict[str, str]) -> Configuration:
 
 
 def make_environment(plan: Plan, say: Say, *, by_flink: bool = False) -> StreamExecutionEnvironment:
-    """Return an environment that holds the whole job."""
+    """Return an environment that holds the whole job. `by_flink` says that `flink run` started this program."""
     defaults = _defaults(plan)
     if by_flink:
-        inherited = get_j_env_configuration(
-            StreamExecutionEnvironment.get_execution_environment()._j_stream_execution_environment
-        )
-        defaults = {key: value for key, value in defaults.items() if not inherited.containsKey(key)}
+        inherited = StreamExecutionEnvironment.get_execution_environment()
+        defaults = {key: value for key, value in defaults.items() if not has_option(inherited, key)}
     else:
         defaults |= _target(plan)
-    configuration = _configuration(defaults | _demands(plan))
+    configuration = _configuration(defaults | _overrides(plan))
     if plan.settings.cluster and not by_flink:
-        # Flink's factory makes a local environment whatever the target is.
-        plain = get_gateway().jvm.org.apache.flink.streaming.api.environment.StreamExecutionEnvironment
-        env = StreamExecutionEnvironment(plain(configuration._j_configuration))
+        env = StreamExecutionEnvironment(remote_java_environment(configuration))
     else:
         env = StreamExecutionEnvironment.get_execution_environment(configuration)
     if not plan.is_live:  # Its sort is not in Flink's state, so it could not go on from a checkpoint.
-        env.get_checkpoint_config()._j_checkpoint_config.disableCheckpointing()
+        disable_checkpoints(env)
     if plan.connector and not (by_flink and str(plan.connector.parent) == os.environ.get("FLINK_LIB_DIR")):
         env.add_jars(plan.connector.as_uri())
-
-    if isinstance(plan.source, Topic):
-        from job.flink.kafka_source import kafka_source  # It imports pandas, which other runs need not wait for.
-
-        source = kafka_source(env, plan, plan.source, say)
-    elif isinstance(plan.source, Followed):
-        source = followed_source(env, plan, plan.source)
-    else:
-        source = file_source(env, plan, plan.source)
-    build(source, kafka_sink(env, plan, plan.out) if isinstance(plan.out, Topic) else file_sink(plan, plan.out), plan)
+    build(env, plan, say)
     return env

@@ -4,15 +4,14 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import reduce
 from itertools import zip_longest
 from typing import Any
 
 from py4j.protocol import Py4JJavaError
-from pyflink.java_gateway import get_gateway
 
-from job.connector import SHADED
-from job.topics import Topic
+from job.config.connector_jar import SHADED
+from job.config.topics import Topic
+from job.flink.internals import java
 from state.errors import UserError
 
 _KAFKA = SHADED + "org.apache.kafka."
@@ -20,16 +19,12 @@ _TIMEOUT_MS = 8000
 _SAMPLE_MESSAGES = 200
 
 
-def _java(name: str) -> Any:
-    return reduce(getattr, name.split("."), get_gateway().jvm)
-
-
 def read_properties(path: str | None) -> dict[str, str]:
     """Read a file of client properties. Kafka's classes have other names inside the connector, so they get those."""
-    properties = _java("java.util.Properties")()
+    properties = java("java.util.Properties")()
     if path:
         try:
-            properties.load(_java("java.nio.file.Files").newBufferedReader(_java("java.io.File")(path).toPath()))
+            properties.load(java("java.nio.file.Files").newBufferedReader(java("java.io.File")(path).toPath()))
         except Py4JJavaError:
             raise UserError(f"{path} is not a Java properties file in UTF-8") from None
     shade = re.compile(r"(?<![\w.])org\.apache\.kafka\.")
@@ -41,10 +36,10 @@ class KafkaClient:
         self._topic, self._given = topic, properties
 
     def _properties(self, **others: str) -> Any:
-        properties = _java("java.util.Properties")()
-        own = {"bootstrap_servers": self._topic.servers, "default_api_timeout_ms": str(_TIMEOUT_MS), **others}
-        own["request_timeout_ms"] = str(_TIMEOUT_MS)
-        for key, value in (self._given | {key.replace("_", "."): value for key, value in own.items()}).items():
+        properties = java("java.util.Properties")()
+        required = {"bootstrap_servers": self._topic.servers, "default_api_timeout_ms": str(_TIMEOUT_MS), **others}
+        required["request_timeout_ms"] = str(_TIMEOUT_MS)
+        for key, value in (self._given | {key.replace("_", "."): value for key, value in required.items()}).items():
             properties.put(key, value)
         return properties
 
@@ -76,12 +71,12 @@ class KafkaClient:
             try:
                 yield client
             finally:
-                client.close(_java("java.time.Duration").ofSeconds(1))
+                client.close(java("java.time.Duration").ofSeconds(1))
         except Py4JJavaError as error:
             raise self._explain(error.java_exception, doing) from None
 
     def _admin(self, doing: str) -> Any:
-        return self._using(_java(_KAFKA + "clients.admin.AdminClient").create, doing)
+        return self._using(java(_KAFKA + "clients.admin.AdminClient").create, doing)
 
     def partitions(self) -> int:
         with self._admin(f"describe the topic {self._topic.name!r}") as admin:
@@ -90,29 +85,29 @@ class KafkaClient:
     def create_missing(self, names: list[str]) -> None:
         """Create the topics that do not exist, with the broker's defaults."""
         with self._admin(f"create the topics {', '.join(names)}") as admin:
-            present, default = set(admin.listTopics().names().get()), _java("java.util.Optional").empty()
-            new = _java(_KAFKA + "clients.admin.NewTopic")
+            present, default = set(admin.listTopics().names().get()), java("java.util.Optional").empty()
+            new = java(_KAFKA + "clients.admin.NewTopic")
             if missing := [new(name, default, default) for name in names if name not in present]:
                 admin.createTopics(missing).all().get()
 
-    def look(self) -> tuple[list[int], list[bytes]]:
+    def sample_topic(self) -> tuple[list[int], list[bytes]]:
         """Return each partition's end offset, and the first messages of each."""
         raw = _KAFKA + "common.serialization.ByteArrayDeserializer"
         options = {"key_deserializer": raw, "value_deserializer": raw, "enable_auto_commit": "false"}
-        partitions = [_java(_KAFKA + "common.TopicPartition")(self._topic.name, at) for at in range(self.partitions())]
-        make, doing = _java(_KAFKA + "clients.consumer.KafkaConsumer"), f"read the topic {self._topic.name!r}"
+        partitions = [java(_KAFKA + "common.TopicPartition")(self._topic.name, at) for at in range(self.partitions())]
+        make, doing = java(_KAFKA + "clients.consumer.KafkaConsumer"), f"read the topic {self._topic.name!r}"
         each = max(_SAMPLE_MESSAGES // len(partitions), 5)
         with self._using(make, doing, max_poll_records=str(each), fetch_max_wait_ms="20", **options) as consumer:
             starts, ends = consumer.beginningOffsets(partitions), consumer.endOffsets(partitions)
             heads: list[list[bytes]] = []
             deadline = time.monotonic() + _TIMEOUT_MS / 1000
-            for partition in (own for own in partitions if ends[own] > starts[own]):
+            for partition in (candidate for candidate in partitions if ends[candidate] > starts[candidate]):
                 consumer.assign([partition])
                 consumer.seekToBeginning([partition])
                 records: list[Any] = []
                 while not records and consumer.position(partition) < ends[partition] and time.monotonic() < deadline:
-                    records = list(consumer.poll(_java("java.time.Duration").ofMillis(200)).records(partition))
+                    records = list(consumer.poll(java("java.time.Duration").ofMillis(200)).records(partition))
                 heads.append([bytes(record.value() or b"") for record in records])
             # Interleaved, so that a header is among the first lines whichever partition holds it.
             messages = [message for turn in zip_longest(*heads) for message in turn if message is not None]
-            return [ends[own] for own in partitions], messages
+            return [ends[partition] for partition in partitions], messages

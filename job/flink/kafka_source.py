@@ -3,30 +3,28 @@
 import time
 from dataclasses import replace
 
-from pyflink.datastream import StreamExecutionEnvironment
+from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from pyflink.table import DataTypes, Schema
 from pyflink.table.expressions import col
 from pyflink.table.udf import udf
 
+from job.config.inputs import Say
+from job.config.plan import Plan
+from job.config.setting_values import epoch_milliseconds
+from job.config.topics import Topic
 from job.flink.kafka_client import KafkaClient, read_properties
-from job.flink.sources import Source, gated
 from job.flink.tables import describe, tables
-from job.inputs import Say
-from job.plan import Plan
-from job.setting_values import epoch_milliseconds
-from job.topics import Topic
 from state.errors import UserError
-from udfs.live.messages import join_messages
-from udfs.operators.read_topic import ReadBundles, bundle
-from udfs.operators.streams import PARCEL
+from udfs.operators.read_messages import batch_messages
 from udfs.reading.blocks import Block
 from udfs.reading.conventions import Conventions
 from udfs.reading.delimited import Delimited
+from udfs.reading.detect.matching import declared_format
+from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
 from udfs.reading.json_lines import JsonLines
-from udfs.reading.matching import declared_format
+from udfs.reading.messages import join_messages
 from udfs.reading.reader import Reader
-from udfs.reading.recognition import recognise
 
 _ONLY_CSV = ("csv", "cicflowmeter", "argus", "aws-vpc")
 
@@ -54,7 +52,11 @@ def _start_options(offsets: str) -> dict[str, str]:
 
 
 def _schema(ends: list[int]) -> Schema:
-    """A record of the backlog arrived at its Kafka timestamp. Any later one arrives now, whatever its producer says."""
+    """Give each message an arrival time, on which Flink's watermark runs.
+
+    For a message that was in the topic when the job started, that is its Kafka timestamp. For any later one it is the
+    wall clock, so that a producer with a wrong clock cannot move the watermark.
+    """
     backlog_end = " ".join(f"WHEN {partition} THEN {end}" for partition, end in enumerate(ends))
     in_backlog = f"`offset` < CASE `partition` {backlog_end} ELSE 0 END AND `timestamp` < CURRENT_TIMESTAMP"
     return (
@@ -69,11 +71,14 @@ def _schema(ends: list[int]) -> Schema:
     )
 
 
-def kafka_source(env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say: Say) -> Source:
+def kafka_messages(
+    env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say: Say
+) -> tuple[DataStream, Reader, int]:
+    """Return the topic's messages in batches, the reader for their format, and the number of partitions."""
     settings, flags = plan.settings, plan.settings.part(Flags)
     properties = read_properties(settings.kafka_config)
     client, offsets = KafkaClient(topic, properties), settings.offsets
-    ends, messages = client.look()
+    ends, messages = client.sample_topic()
     if not messages and settings.stop_at_end:
         raise UserError(f"the topic {topic.name} is empty")
     if not (reader := _reader(topic, messages, flags)):
@@ -81,7 +86,7 @@ def kafka_source(env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say:
         offsets = "earliest" if offsets == "latest" else offsets
     while not reader:
         time.sleep(1)
-        ends, messages = client.look()
+        ends, messages = client.sample_topic()
         reader = _reader(topic, messages, flags)
 
     for note in reader.notes:
@@ -100,8 +105,6 @@ def kafka_source(env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say:
     with tables(env, "kafka-source") as table_env:
         rows = table_env.from_descriptor(describe("kafka", _schema(ends), options))
         # Not deterministic, so that the planner does not call it a second time for the filter.
-        bundled = udf(bundle, result_type=DataTypes.BYTES(), func_type="pandas", deterministic=False)
-        bundles = rows.select(bundled(col("message"), col("partition"), col("offset"), col("arrival")).alias("bundle"))
-        stream = table_env.to_data_stream(bundles.filter(col("bundle").is_not_null))
-    parcels = stream.process(ReadBundles(topic.name, reader, plan.progress), PARCEL).name("read messages")
-    return gated(parcels.uid("read-messages"), plan, reader.format, topic.brokers, len(ends))
+        batched = udf(batch_messages, result_type=DataTypes.BYTES(), func_type="pandas", deterministic=False)
+        batches = rows.select(batched(col("message"), col("partition"), col("offset"), col("arrival")).alias("batch"))
+        return table_env.to_data_stream(batches.filter(col("batch").is_not_null)), reader, len(ends)

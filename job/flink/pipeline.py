@@ -1,32 +1,96 @@
-"""The topology."""
+"""The job's whole topology, from the sources to the sinks. docs/architecture.md has a diagram of it.
 
-from collections.abc import Callable
+Savepoints find their state by the uids here, and metrics carry the names, so neither may change.
+"""
+
 from operator import itemgetter
 
 from pyflink.common import Types
-from pyflink.datastream import DataStream
+from pyflink.datastream import StreamExecutionEnvironment
 
-from job.flink.sources import Source
-from job.plan import Plan
+from job.config.inputs import Say
+from job.config.plan import Plan
+from job.config.topics import Topic
+from job.flink.kafka_source import kafka_messages
+from job.flink.sinks import file_sink, kafka_sink
+from job.flink.sources import heartbeats, task_numbers
+from udfs.operators.filter_late_flows import FilterLateFlows
+from udfs.operators.follow_files import FollowFiles
+from udfs.operators.read_files import ReadFiles, assign_splits
+from udfs.operators.read_messages import ReadMessages
 from udfs.operators.score_windows import ScoreWindows
-from udfs.operators.streams import REGIMES, SWITCHES
+from udfs.operators.sort_flows import SortFlows
+from udfs.operators.streams import FRAGMENT, MICRO_BATCH, REGIMES, REJECTS, SORTED_RUN, SWITCHES
 from udfs.operators.windows import SensorWindows
+from udfs.reading.flags import Flags
+from udfs.reading.follower import Follower
 
-Sink = Callable[[str, DataStream], None]
-"""Takes the name of a kind of result, and its stream."""
+_SENSOR = _SENSOR_GROUP = itemgetter(0)
 
 
-def build(source: Source, sink: Sink, plan: Plan) -> None:
-    """Key the flows by sensor, score each window, and write the results."""
-    model = plan.model(source.format)
+def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
+    """Add the job to the environment."""
+    source, progress = plan.source, plan.progress
+
+    # 1. Read the input in batches.
+    if isinstance(source, list):
+        format_, tasks = source[0].format, assign_splits(source, env.get_parallelism())
+        batches = (
+            task_numbers(env, len(tasks))
+            .rebalance()
+            .process(ReadFiles(tasks, plan.model(format_), progress), SORTED_RUN)
+            .name("read files")
+            .uid("read-files")
+        )
+    elif isinstance(source, Topic):
+        messages, reader, partitions = kafka_messages(env, plan, source, say)
+        format_, brokers = reader.format, source.brokers
+        batches = (
+            messages.process(ReadMessages(source.name, reader, progress), MICRO_BATCH)
+            .name("read messages")
+            .uid("read-messages")
+        )
+    else:
+        format_, brokers, partitions = source.format, (), 1
+        follower = Follower(source.inputs, plan.settings.part(Flags), format_)
+        batches = (
+            heartbeats(env)
+            .key_by(lambda _: 0, Types.INT())  # One worker reads all the files, in the order of their flows' times.
+            .process(FollowFiles(follower, plan.model(format_), progress), MICRO_BATCH)
+            .name("follow files")
+            .uid("follow-files")
+        )
+    model, rejects = plan.model(format_), batches.get_side_output(REJECTS)
+
+    # 2. Cut the flows into window fragments, and say when each window is complete.
+    if plan.is_live:
+        fragments = (
+            batches.key_by(_SENSOR_GROUP, Types.INT())
+            .process(FilterLateFlows(model, plan.limits(format_, partitions), brokers, progress), FRAGMENT)
+            .name("gate")
+            .uid("gate")
+        )
+        rejects = rejects.union(fragments.get_side_output(REJECTS))
+    else:
+        fragments = (
+            batches.key_by(_SENSOR, Types.STRING())
+            .process(SortFlows(model), FRAGMENT)
+            .name("sort flows")
+            .uid("sort-flows")
+        )
+
+    # 3. Run the method on each sensor's tumbling windows.
     scores = (
-        source.pieces.key_by(itemgetter(0), Types.STRING())
+        fragments.key_by(_SENSOR, Types.STRING())
         .window(SensorWindows(model.window // 1000, 0))
-        .process(ScoreWindows(model, plan.options(source.format), plan.progress), Types.STRING())
+        .process(ScoreWindows(model, plan.options(format_), progress), Types.STRING())
         .name("score windows")
         .uid("score-windows")
     )
-    sink("scores", scores)
-    sink("switches", scores.get_side_output(SWITCHES))
-    sink("regimes", scores.get_side_output(REGIMES))
-    sink("rejects", source.rejects)
+
+    # 4. Write each kind of result.
+    write = kafka_sink(env, plan, plan.out) if isinstance(plan.out, Topic) else file_sink(plan, plan.out)
+    write("scores", scores)
+    write("switches", scores.get_side_output(SWITCHES))
+    write("regimes", scores.get_side_output(REGIMES))
+    write("rejects", rejects)

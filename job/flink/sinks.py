@@ -1,6 +1,7 @@
 """Where results go."""
 
 import hashlib
+from collections.abc import Callable
 from pathlib import Path
 
 from pyflink.common import Encoder
@@ -9,13 +10,14 @@ from pyflink.datastream.connectors.file_system import BucketAssigner, FileSink, 
 from pyflink.table import DataTypes, Schema
 from pyflink.table.expressions import col
 
+from job.config.plan import Followed, Plan
+from job.config.topics import Topic
 from job.flink.kafka_client import KafkaClient, read_properties
-from job.flink.pipeline import Sink
 from job.flink.tables import describe, tables
-from job.plan import Followed, Plan
 from job.result_files import KINDS
-from job.topics import Topic
 
+Sink = Callable[[str, DataStream], None]
+"""Takes the name of a kind of result, and its stream."""
 TRANSACTION_TIMEOUT_MS = 900_000
 """The most that a stock broker allows. Flink's own default, an hour, is refused."""
 

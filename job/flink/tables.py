@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from pyflink.datastream import StreamExecutionEnvironment
 from pyflink.table import Schema, StreamTableEnvironment, TableDescriptor
+
+from job.flink.internals import transformations
 
 
 def describe(connector: str, schema: Schema, options: dict[str, str]) -> TableDescriptor:
@@ -19,15 +20,12 @@ def describe(connector: str, schema: Schema, options: dict[str, str]) -> TableDe
 @contextmanager
 def tables(env: StreamExecutionEnvironment, uid: str) -> Iterator[StreamTableEnvironment]:
     """Give the sources and sinks that the planner adds a fixed uid. Nothing else that it adds has state."""
-
-    def transformations() -> dict[int, Any]:
-        roots = env._j_stream_execution_environment.getTransformations()
-        return {own.getId(): own for root in roots for own in root.getTransitivePredecessors()}
-
-    before = transformations()
+    before = transformations(env)
     table_env = StreamTableEnvironment.create(env)
     table_env.get_config().set("table.local-time-zone", "UTC")
     yield table_env
-    for id_, own in transformations().items():
-        if id_ not in before and own.getClass().getSimpleName().startswith(("Source", "Sink", "LegacySource")):
-            own.setUid(uid)
+    for id_, transformation in transformations(env).items():
+        if id_ not in before and transformation.getClass().getSimpleName().startswith(
+            ("Source", "Sink", "LegacySource")
+        ):
+            transformation.setUid(uid)

@@ -5,11 +5,11 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from job.labels import WindowLabels
-from job.report.page import report
+from job.commands.labels import WindowLabels
+from job.commands.report.page import report
 from job.synthetic import START
 from tests.helpers import expected_results, traffic
-from tests.job.results import score, write_results
+from tests.job.commands.results import score, write_results
 
 HOSTILE = '</script><img src=x onerror=alert(1)><a href="javascript:alert(2)">$x%{y}</a>'
 QUIET = [
@@ -117,7 +117,7 @@ def test_a_large_run_draws_little_and_keeps_its_peaks(open_report):
     scores = [score(number, 5 if number % 97 == 0 else 0.5, number % 97 == 0, "s0") for number in range(51_000)]
     scores[30_001] = score(30_001, 40, 2, "s0")
     scores += [score(number, sensor=f"s{sensor}") for sensor in range(1, 50) for number in range(1000)]
-    page = open_report(scores=[own | {"regime": int(own["regime"])} for own in scores])
+    page = open_report(scores=[record | {"regime": int(record["regime"])} for record in scores])
     expect(page.locator("h1")).to_have_text("527 incidents on 1 of 50 sensors")
     traces = page.evaluate("document.getElementById('timeline').data.map((trace) => trace.y)")
     assert sum(map(len, traces)) < 8000

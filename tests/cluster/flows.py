@@ -31,5 +31,5 @@ AN_HOUR_LATER = [(partition, re.sub(rb" 00:\d\d:\d\d", b" 01:30:00", line)) for 
 
 def results_at(broker, prefix):
     results = {kind: broker.committed(f"{prefix}-{kind}") for kind in ("scores", "switches", "regimes")}
-    assert all(key.decode() == record["sensor"] for own in results.values() for key, record in own)
-    return {kind: in_order(record for _, record in own) for kind, own in results.items()}
+    assert all(key.decode() == record["sensor"] for messages in results.values() for key, record in messages)
+    return {kind: in_order(record for _, record in messages) for kind, messages in results.items()}

@@ -15,7 +15,7 @@ from benchmarks.servers import wait_for
 WORKING_TREE = Path(__file__).resolve().parents[2]
 _PROCESSES = {
     "the command": ("-m job run", "job.cli"),
-    "the driver": ("-m job.flink.driver", "job.flink.pipeline"),
+    "the driver": (".driver ", "job.flink.pipeline"),
     "a Python worker": ("pyflink.fn_execution", "udfs.operators.score_windows"),
 }
 """For each kind of process: a part of its command line, and a module that it must import."""

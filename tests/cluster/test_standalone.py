@@ -26,8 +26,8 @@ def wait_for_scores(broker, prefix, more_than):
     wait_for(lambda: len(broker.committed(f"{prefix}-scores")) > more_than, "committed scores")
     scores = results_at(broker, prefix)["scores"]
     for sensor in {score["sensor"] for score in scores}:
-        own = [score for score in scores if score["sensor"] == sensor]
-        assert own == [score for score in EXPECTED["scores"] if score["sensor"] == sensor][: len(own)]
+        of_sensor = [score for score in scores if score["sensor"] == sensor]
+        assert of_sensor == [score for score in EXPECTED["scores"] if score["sensor"] == sensor][: len(of_sensor)]
 
 
 def metric(cluster, name, labels=""):

@@ -10,7 +10,7 @@ from job.synthetic import ATTACKS, START
 from tests.cluster.releases import WORKING_TREE, run_until
 from tests.helpers import in_order, json_lines, traffic
 from tests.one_way import HEADER, csv_lines, one_way
-from udfs.method.options import WARM_UP
+from udfs.method.constants import WARM_UP
 
 FLOOD, FLOOD_AGAIN, BRUTE_FORCE = range(40, 46), range(220, 226), range(246, 252)
 """The windows of each attack. The second comes well after the hour in which a resumed sensor learns its hosts."""

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pytest
 
-from job import run
 from job.cli import main, make_parser
-from job.outcome import explain_failure
-from job.settings import load_settings
+from job.commands import run
+from job.config.settings import load_settings
+from job.launcher.outcome import explain_failure
 
 FIELDS = "--time-field time --categorical port --continuous bytes"
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.traffic import windows_of
-from state.codec import decode, encode_head, encode_regime
+from state.codec import encode_head, encode_regime
 from state.errors import UserError
 from state.journal import Journals
-from tests.helpers import MODEL, drive, traffic
+from tests.helpers import MODEL, decode, drive, traffic
 
 WINDOWS = list(windows_of(traffic((None, 30), ("scan", 3), (None, 3), ("scan", 3), ("flood", 3)), MODEL))
 

@@ -1,7 +1,7 @@
 from benchmarks.traffic import windows_of
 from state.keyed import DescriptionStore
 from tests.helpers import MODEL, UNITS, drive, traffic
-from udfs.method import learning
+from udfs.method.mdl import update
 from udfs.method.options import Options
 from udfs.method.step import step
 
@@ -40,7 +40,7 @@ class RecordingState:
 
 
 def test_a_window_writes_only_its_own_regime_and_removes_an_evicted_one(monkeypatch):
-    monkeypatch.setattr(learning, "MAX_REGIMES", 3)
+    monkeypatch.setattr(update, "MAX_REGIMES", 3)
     windows = list(windows_of(traffic((None, 30), ("scan", 2), ("flood", 2), ("brute-force", 2)), MODEL))
     state, verdicts, written = RecordingState(), [], []
     for window in windows:

@@ -7,24 +7,25 @@ is the next window of the smallest sensor, in which the flood is back.
 
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
 
 from job.synthetic import ATTACKS, START
-from state.codec import decode, encode_head, encode_regime
+from state.codec import encode_head, encode_regime
 from state.description import Model
 from state.errors import UserError
+from state.fragments import flow_schema
 from state.framing import pack, unpack
-from state.keyed import DescriptionStore, RecordStore
+from state.keyed import DescriptionStore
 from state.orientation import DIRECTION_KEYS
-from tests.helpers import traffic
+from state.watermarks import WATERMARKS, SensorWatermark
+from tests.helpers import decode, traffic
 from tests.one_way import one_way, read_windows, score
 from tests.state.test_keyed import RecordingState
-from udfs.method.hashing import hash_texts
-from udfs.method.relearning import RELEARNING
-from udfs.pieces import assemble, cut, flow_schema
+from udfs.kernels.hashing import hash_texts
+from udfs.method.constants import RELEARNING
+from udfs.transport.fragments import assemble, cut
 
 SAVED = Path(__file__).parent / "version_1_one_way"
 MODEL = Model(
@@ -105,12 +106,13 @@ def test_a_restart_after_every_window_changes_no_verdict():
     assert verdicts == score(decode(*saved(60), MODEL), windows)[1]
 
 
-def test_clocks_and_positions_open_and_other_settings_are_still_refused():
-    record = pack({"model": unpack(saved(60)[0])[0]["model"], "content": {"a": 1}})
-    context = SimpleNamespace(get_state=lambda _: SimpleNamespace(value=lambda: record))
-    assert RecordStore(context, "clocks", MODEL).load(0) == {"a": 1}
+def test_watermarks_open_and_other_settings_are_still_refused():
+    watermarks = {"a": SensorWatermark(closed_before=7)}
+    header = unpack(WATERMARKS.encode(watermarks, MODEL))[0]
+    record = pack(header | {"model": unpack(saved(60)[0])[0]["model"]})
+    assert WATERMARKS.decode(record, MODEL) == watermarks
     with pytest.raises(UserError, match="--categorical port,protocol, not port:"):
-        RecordStore(context, "clocks", replace(MODEL, categorical=("port", "direction"))).load(0)
+        WATERMARKS.decode(record, replace(MODEL, categorical=("port", "direction")))
 
 
 def test_oriented_state_is_refused_without_its_direction():

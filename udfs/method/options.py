@@ -1,41 +1,33 @@
-"""The settings that may change between runs on the same state."""
+"""The method's settings that may change between runs on the same state."""
 
 from dataclasses import dataclass
 
-SETTLING = 5
-"""The first windows are ordinary traffic by definition: there is nothing yet to compare them with."""
-TRUSTING = 10
-"""Up to here, every window that stays in the base regime is learnt."""
-WARM_UP = 20
-"""Up to here, no window alerts."""
-THIN = 10
-"""A window of fewer flows says little."""
-HOLD = 25 * 3_600_000_000
-"""Microseconds from a cause's first alert until it may be learnt as ordinary, unless `adapt_after` is given."""
-_MEMORY = 16
-"""The half-life of regimes' lengths and of the score's history, in multiples of the patience."""
+from udfs.method.constants import HOLD, HORIZON, LEAST_HORIZON, MEMORY_HORIZONS, MOST_HORIZON
 
 
 @dataclass(frozen=True)
 class Options:
+    """Except for `units`, the fields are the settings of the same names in docs/reference.md."""
+
     sweeps: int = 10
     seed: int = 0
     false_alert_rate: float = 0.001
     adapt_after: int | None = None
-    """Microseconds that a change must last, in all, before it is learnt as ordinary."""
+    """In microseconds."""
     units: tuple[str, ...] = ()
-    """The unit of each continuous attribute, for explanations."""
+    """The unit of each continuous attribute, such as "s" or "bytes". Explanations show it."""
 
     @property
     def hold(self) -> int:
+        """Microseconds from a cause's first alert until it may be learnt as ordinary."""
         return HOLD if self.adapt_after is None else self.adapt_after
 
-    def patience(self, window: int) -> float:
-        """Return `adapt_after` in windows. By default it is 12 hours, kept within 48 to 240 windows."""
+    def adaptation_horizon(self, window: int) -> float:
+        """Return how many windows of that length a change must fill before it is learnt as ordinary."""
         if self.adapt_after is None:
-            return min(max(12 * 3600e6 / window, 48), 240)
+            return min(max(HORIZON / window, LEAST_HORIZON), MOST_HORIZON)
         return max(self.adapt_after / window, 1)
 
-    def fade(self, window: int) -> float:
-        """Return the factor by which the past fades with each window."""
-        return float(0.5 ** (1 / (_MEMORY * max(self.patience(window), 48))))
+    def decay(self, window: int) -> float:
+        """Return the factor by which regimes' lengths and the score's history shrink with each window."""
+        return float(0.5 ** (1 / (MEMORY_HORIZONS * max(self.adaptation_horizon(window), LEAST_HORIZON))))

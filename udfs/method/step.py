@@ -1,126 +1,71 @@
-"""The method's entry point: Algorithm 1 of the paper."""
+"""The method's entry point: Algorithm 1 of the CyberCScope paper (Nakamura et al., WWW Companion 2025)."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
-import numpy as np
+from state.description import Description, Model
+from udfs.method.mdl.relearning import relearn
+from udfs.method.mdl.selection import choose_regime
+from udfs.method.mdl.update import assign_to_regime, learn
+from udfs.method.opsifi.tensor import infer_scales, make_tensor
+from udfs.method.opsifi.window_fit import WindowFit, opsifi_decomposition
+from udfs.method.options import Options
+from udfs.method.scoring.guard import Permission, guard_learning
+from udfs.method.scoring.judgement import Judgement, score_window
+from udfs.method.scoring.threshold import Decision, apply_threshold
+from udfs.method.verdict import Switch, Verdict, make_verdict
+from udfs.method.window import Window, check_window
 
-from state.description import Description
-from udfs.method.evidence import Evidence, gather
-from udfs.method.explanation import explain
-from udfs.method.findings import explain_alert
-from udfs.method.judgement import hold_causes, judge, learn_trends
-from udfs.method.learning import learn
-from udfs.method.likelihood import evaluate
-from udfs.method.options import WARM_UP, Options
-from udfs.method.overlay import mixed_bits
-from udfs.method.regimes import choose
-from udfs.method.relearning import assess_masked, relearn
-from udfs.method.score import assess
-from udfs.method.tensor import make_tensor, settle_scales
-from udfs.method.window import Window
+__all__ = ["Description", "Model", "Options", "Switch", "Verdict", "Window", "step"]
 
 
 @dataclass(frozen=True)
-class Switch:
-    """A change of regime."""
+class Parts:
+    """The three parts that turn a decomposition into alerts. An ablation replaces one; they are not public."""
 
-    left: int
-    is_new: bool
-    bits_saved: float
-    explanation: dict[str, Any] | None = None
-    """Of a new regime."""
+    score: Callable[[Description, WindowFit, Options], Judgement] = score_window
+    threshold: Callable[[Description, float, Options], Decision] = apply_threshold
+    guard: Callable[[Description, Judgement, Options], Permission] = guard_learning
 
 
-class Change(NamedTuple):
-    """Something that alerted, and has lasted for so long that it is learnt as ordinary. One field is set."""
-
-    regime: int | None
-    source: str | None = None
-    destination: str | None = None
+_PARTS = Parts()
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """What the method says of one window."""
+def step(
+    description: Description, window: Window, options: Options, *, parts: Parts = _PARTS
+) -> tuple[Description, Verdict]:
+    """Score a window against what came before, then learn from it.
 
-    nll_bits: float
-    score: float
-    threshold: float
-    warming_up: bool
-    alert: bool
-    regime: int
-    normal_regime: int
-    switch: Switch | None
-    explanation: dict[str, Any] | None
-    """On an alert and on a new regime."""
-    learnt_as_ordinary: Sequence[Change] = ()
+    `description` is the paper's compact description C of one sensor, and `window` is that sensor's next window. The
+    result is the updated description C' and the verdict, which holds the score. The arguments are not changed. A window
+    that is empty, or does not fit the description's model, raises ValueError.
 
-
-def _nll_bits(description: Description, evidence: Evidence, normal: int) -> float:
-    """Return the paper's score."""
-    if normal == description.base:
-        return evidence.under_base.total
-    regime = description.regimes[normal]
-    own = evaluate(regime.components, evidence.tensor)
-    return float(mixed_bits(evidence.under_base.bits, own.bits, regime.share).sum(dtype=np.float64))
-
-
-def _check(description: Description, window: Window) -> None:
-    model = description.model
-    if not len(window):
-        raise ValueError("a window must hold at least one flow")
-    if window.values.shape != (len(model.continuous), len(window)):
-        raise ValueError(f"values must have the shape ({len(model.continuous)}, {len(window)})")
-    if [len(texts) for texts in window.categories] != [len(window)] * len(model.categorical):
-        raise ValueError(f"categories must be {len(model.categorical)} arrays of {len(window)} texts")
-    if not window.start <= window.times.min() <= window.times.max() < window.start + model.window:
-        raise ValueError("every time must lie inside the window")
-
-
-def step(description: Description, window: Window, options: Options) -> tuple[Description, Verdict]:
-    """Score a window against what came before, then learn from it. The arguments are not changed.
-
-    >>> import pyarrow as pa
-    >>> from state.description import Model
+    >>> import numpy as np, pyarrow as pa
     >>> description = Description.empty(Model(30_000_000, ("port",), ("bytes",)))
     >>> window = Window(0, np.arange(3), [pa.array(["53", "53", "443"])], np.array([[70.0, 72.0, 5100.0]]))
     >>> description, verdict = step(description, window, Options())
     >>> verdict.regime, verdict.warming_up
     (0, True)
     """
-    _check(description, window)
+    check_window(window, description.model)
     if not description.scales.all():
-        description = replace(description, scales=settle_scales(description.scales, window))
-    evidence = gather(description, make_tensor(window, description.model.window, description.scales), options)
-    if description.successor:
-        evidence, assessment = assess_masked(description, evidence)
-    else:
-        assessment = assess(description.history, evidence)
-    judgement = judge(description, evidence, assessment, options)
-    choice, bits_saved = choose(description, evidence, assessment.group_tail)
+        description = replace(description, scales=infer_scales(description.scales, window))
+    current_tensor = make_tensor(window, description.model.window, description.scales)
 
-    threshold, warming_up = -math.log10(options.false_alert_rate), description.windows < WARM_UP
-    alert = not warming_up and judgement.score > threshold
-    switch = explanation = None
-    if choice.regime != description.current:
-        is_new = choice.regime not in description.regimes
-        explanation = explain(description, evidence, options.units) if is_new else None
-        switch = Switch(description.current, is_new, bits_saved, explanation)
-    if alert:
-        explanation = explain_alert(description, evidence, judgement, 1 / options.false_alert_rate, options.units)
-    normal = description.normal if description.regimes else description.base
-    nll_bits = _nll_bits(description, evidence, normal)
+    # θc = OP-SiFi decomposition(X), where X is the current tensor and θc the candidate regime.
+    window_fit = opsifi_decomposition(description, current_tensor, options)
 
-    after, held = hold_causes(description, evidence, judgement, choice.regime, options)
-    after, learnt = learn(after, evidence, judgement.flows, choice, held, options)
-    after = learn_trends(after, evidence, judgement, learnt.as_ordinary, options)
-    if after.successor:
-        after = relearn(after, evidence.tensor, assessment.score, options)
-    changes = [Change(regime=choice.regime)] if learnt.as_change else []
-    changes += [Change(None, **{role: host}) for role, host in judgement.hosts.learnt()] if judgement.hosts else []
-    return after, Verdict(
-        nll_bits, judgement.score, threshold, warming_up, alert, choice.regime, normal, switch, explanation, changes
-    )
+    # score(X), against the description as it stood before the window.
+    judgement = parts.score(description, window_fit, options)
+    decision = parts.threshold(description, judgement.score, options)
+
+    # C' = MDL-based model compression(θc, X, C): stay, return to a known regime, or open a new one.
+    choice = choose_regime(description, judgement.window_fit, judgement.flows.group_tail)
+    updated = assign_to_regime(description, judgement, choice, options)
+
+    # The paper learns from every window. Here a guard keeps attacks out of the baseline.
+    permission = parts.guard(updated, judgement, options)
+    updated = learn(updated, judgement, permission, options)
+    if updated.successor:
+        updated = relearn(updated, current_tensor, judgement.score_of_flows_alone, options)
+    return updated, make_verdict(description, judgement, decision, choice, permission, options)

@@ -1,1 +1,1 @@
-"""The thin adapters between Flink and the rest. Only these, and `state.keyed`, import pyflink on the workers."""
+"""The functions that Flink calls, and their metrics. On the workers, only these and `state.keyed` import pyflink."""

@@ -10,11 +10,12 @@ from pyflink.common import Row
 from pyflink.datastream import KeyedProcessFunction, RuntimeContext
 
 from state.description import Model
+from state.file_positions import FILE_POSITIONS
 from state.keyed import RecordStore
-from udfs.live.follower import Follower
-from udfs.live.parcels import make_parcels
 from udfs.operators.streams import Counting
 from udfs.reading.batch import Reject
+from udfs.reading.follower import Follower
+from udfs.transport.micro_batches import make_micro_batches
 
 _READ_SECONDS, _STALE_SECONDS = 0.9, 3
 
@@ -27,11 +28,11 @@ class FollowFiles(Counting, KeyedProcessFunction):
 
     def open(self, runtime_context: RuntimeContext) -> None:
         super().open(runtime_context)
-        self._store = RecordStore(runtime_context, "positions", self._model)
+        self._store = RecordStore(runtime_context, FILE_POSITIONS, self._model)
         self._polled = 0.0
 
     def process_element(self, heartbeat: Row, ctx: KeyedProcessFunction.Context) -> Iterator[Any]:
-        # Heartbeats that queued up behind a slow job are passed over, or a checkpoint would wait behind them all.
+        # Heartbeats that queued up behind a slow job are skipped. Otherwise a checkpoint would wait for them all.
         if time.time() - heartbeat[0] > _STALE_SECONDS and time.monotonic() - self._polled < 1:
             return
         for read in self._follower.poll(self._store.load(0), _READ_SECONDS):
@@ -41,8 +42,8 @@ class FollowFiles(Counting, KeyedProcessFunction):
                 yield from self.account(read.batch)
                 lines, times = np.arange(len(read.block)) + read.block.first_line, np.zeros(len(read.block), np.int64)
                 times[read.batch.rows] = read.batch.flows["time"].to_numpy() // 1000
-                yield from make_parcels(
-                    read.block, read.batch, np.full_like(lines, -1), times, lines, read.horizon // 1000
+                yield from make_micro_batches(
+                    read.block, read.batch, np.full_like(lines, -1), times, lines, read.low_watermark // 1000
                 )
         self._store.save(0)
         self._polled = time.monotonic()

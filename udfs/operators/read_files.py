@@ -9,38 +9,55 @@ import pyarrow as pa
 from pyflink.datastream import ProcessFunction
 
 from state.description import Model
+from udfs.event_time.sorting import sorted_runs
 from udfs.operators.streams import Counting
-from udfs.reading.recognition import InputFile
-from udfs.sorting import sorted_slices
+from udfs.reading.detect.recognition import InputFile
+from udfs.reading.listing import LARGE_FILE
 
-_GATHER_BYTES = 16 << 20
+_SORT_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
-class Share:
-    """Every `of`-th block of a file."""
+class InputSplit:
+    """Every `of`-th block of a file, starting from block `number`."""
 
     file: InputFile
     number: int = 0
     of: int = 1
 
 
-class ReadFiles(Counting, ProcessFunction):
-    """Takes the number of a task, reads that task's shares, and emits their flows in slices."""
+def assign_splits(files: list[InputFile], parallelism: int) -> list[list[InputSplit]]:
+    """Split each large file among all tasks, and give each small one to the task that has least to read."""
+    tasks: list[list[InputSplit]] = [[] for _ in range(parallelism)]
+    loads = [0] * len(tasks)
+    for file in files:
+        size = file.path.stat().st_size
+        if size >= LARGE_FILE:
+            for number, task in enumerate(tasks):
+                task.append(InputSplit(file, number, len(tasks)))
+        else:
+            lightest = loads.index(min(loads))
+            tasks[lightest].append(InputSplit(file))
+            loads[lightest] += size
+    return tasks
 
-    def __init__(self, tasks: list[list[Share]], model: Model, progress: Path | None) -> None:
+
+class ReadFiles(Counting, ProcessFunction):
+    """Takes the number of a task, reads that task's input splits, and emits their flows as sorted runs."""
+
+    def __init__(self, tasks: list[list[InputSplit]], model: Model, progress: Path | None) -> None:
         self._tasks, self._model, self.progress = tasks, model, progress
 
     def process_element(self, task: int, ctx: ProcessFunction.Context) -> Iterator[Any]:
-        gathered: list[pa.Table] = []
-        held = 0
-        for share in self._tasks[task]:
-            for batch in share.file.read(share.number, share.of):
+        tables: list[pa.Table] = []
+        table_bytes = 0
+        for split in self._tasks[task]:
+            for batch in split.file.read(split.number, split.of):
                 yield from self.account(batch)
-                gathered.append(batch.flows)
-                held += batch.flows.nbytes
-                if held >= _GATHER_BYTES:
-                    yield from sorted_slices(pa.concat_tables(gathered), self._model)
-                    gathered, held = [], 0
-        if gathered:
-            yield from sorted_slices(pa.concat_tables(gathered), self._model)
+                tables.append(batch.flows)
+                table_bytes += batch.flows.nbytes
+                if table_bytes >= _SORT_BYTES:
+                    yield from sorted_runs(pa.concat_tables(tables), self._model)
+                    tables, table_bytes = [], 0
+        if tables:
+            yield from sorted_runs(pa.concat_tables(tables), self._model)

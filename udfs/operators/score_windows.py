@@ -1,4 +1,4 @@
-"""The window operator: the method, over Flink's windows and keyed state."""
+"""The window function: runs the method on each window, with the sensor's description in keyed state."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -8,19 +8,21 @@ from typing import Any
 from pyflink.datastream import ProcessWindowFunction, RuntimeContext
 
 from state.description import Model
+from state.fragments import CLOSE, FORGET, Fragment
 from state.keyed import DescriptionStore
-from udfs.method.options import THIN, WARM_UP, Options
+from udfs.method.constants import THIN_WINDOW, WARM_UP
+from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.operators.streams import REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
-from udfs.pieces import CLOSE, FORGET, Piece, assemble
 from udfs.results import regime_record, score_record, switch_record, to_json
+from udfs.transport.fragments import assemble
 
 
 class ScoreWindows(Counting, ProcessWindowFunction):
     """Emits a score record for each window, and switches and regime profiles to the side."""
 
-    counters = ("flows", "windows", "regimes", "alerts", "scoring_microseconds")
+    counter_names = ("flows", "windows", "regimes", "alerts", "scoring_microseconds")
 
     def __init__(self, model: Model, options: Options, progress: Path | None) -> None:
         self._model, self._options, self.progress = model, options, progress
@@ -30,23 +32,25 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         self._store = DescriptionStore(runtime_context, self._model)
 
     def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
-        pieces = [Piece(*element) for element in elements]
-        if pieces[-1].kind == FORGET:
+        fragments = [Fragment(*element) for element in elements]
+        if fragments[-1].kind == FORGET:
             self._store.forget(sensor, WARM_UP)
             return
         started = time.perf_counter()
-        window = assemble(pieces[0].start, [piece.payload for piece in pieces if piece.kind != CLOSE], self._model)
+        window = assemble(
+            fragments[0].start, [fragment.payload for fragment in fragments if fragment.kind != CLOSE], self._model
+        )
         before = self._store.load(sensor)
         after, verdict = step(before, window, self._options)
         self._store.save(sensor, before, after)
 
-        spent = int((time.perf_counter() - started) * 1e6)
-        for name, amount in zip(
-            self.counters, (len(window), 1, after.next_id - before.next_id, int(verdict.alert), spent), strict=True
-        ):
-            self.tally.add(name, amount)
-        self.tally.add("thin_windows", len(window) < THIN)
-        self.tally.add("warming_windows", verdict.warming_up)
+        self.counters.add("scoring_microseconds", int((time.perf_counter() - started) * 1e6))
+        self.counters.add("flows", len(window))
+        self.counters.add("windows")
+        self.counters.add("regimes", after.next_id - before.next_id)
+        self.counters.add("alerts", verdict.alert)
+        self.counters.add("thin_windows", len(window) < THIN_WINDOW)
+        self.counters.add("warming_windows", verdict.warming_up)
         yield to_json(score_record(sensor, window, self._model.window, verdict))
         if switch := switch_record(sensor, window, verdict):
             yield SWITCHES, to_json(switch)

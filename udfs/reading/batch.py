@@ -38,6 +38,8 @@ class Records:
     columns: dict[tuple[str, ...], pa.Array]
     """By the names of the field. A field that no record has is left out."""
     faults: list[Fault] = field(default_factory=list)
+    continuation_lines: int = 0
+    """Lines that go on with the record above them, after a line break inside quotes."""
 
 
 @dataclass
@@ -47,3 +49,4 @@ class Batch:
     """Each flow's position in its block."""
     rejects: list[Reject]
     skipped: int
+    """Counted where each line is skipped, never as the remainder, so that tests notice a line that is lost."""

@@ -1,4 +1,4 @@
-"""What a file's values leave unsaid."""
+"""How a file's times and numbers are to be read, where the values alone do not say."""
 
 from dataclasses import dataclass
 

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from udfs.compiled import kernel
+from udfs.kernels.compiling import kernel
+from udfs.kernels.simd import BYTES, bit_count
 from udfs.reading.batch import MALFORMED, Fault, Records
 from udfs.reading.blocks import Block
 from udfs.reading.fields import Field, find
 from udfs.reading.scanning import byte_mask, find_any_case, keep_fields
 from udfs.reading.values import ABSENT
-from udfs.simd import BYTES, bit_count
 
 _QUOTE, _CR, _SPACE = b'"\r '
 _NO_QUOTE = 0xFF
@@ -120,7 +120,7 @@ class Delimited:
         if self.delimiter != " ":
             return self
         ways = (replace(self, tidying=way) for way in range(len(_TIDYING)))
-        return max(ways, key=lambda own: int(own._count(own._tidy(head))[1].sum()))
+        return max(ways, key=lambda syntax: int(syntax._count(syntax._tidy(head))[1].sum()))
 
     def is_filler(self, text: str) -> bool:
         """Tell whether a line that is no flow is a comment or a blank row, and so no reject."""
@@ -175,7 +175,7 @@ class Delimited:
     def parse(self, block: Block, rows: np.ndarray, wanted: list[Field]) -> Iterator[Records]:
         """Take these rows apart. Rows with empty fields past the header's are parsed in groups of their own."""
         block = self._tidy(block)
-        fields, fits = (own[rows] for own in self._count(block))
+        fields, fits = (by_line[rows] for by_line in self._count(block))
         misfits = ~fits
         if spans := self._spread_records(block, rows, fields, fits):
             joined = Block(b"".join(_one_line(block, rows[first], rows[last]) for first, last in spans.items()), "")
@@ -188,7 +188,7 @@ class Delimited:
             Fault(row, MALFORMED, "a quote is not closed" if count < 0 else f"{count} fields under {width} headings")
             for row, count in zip(rows[misfits].tolist(), fields[misfits].tolist(), strict=True)
         ]
-        yield Records(rows[:0], {}, faults)
+        yield Records(rows[:0], {}, faults, sum(last - first for first, last in spans.items()))
         places = {field: place for field in wanted if (place := find(field, self.names)) is not None}
         for count in np.flatnonzero(np.bincount(fields[fits])):
             group = rows[fits & (fields == count)]

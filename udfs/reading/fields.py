@@ -64,7 +64,7 @@ class Columns:
         column = self._records.columns.get(field)
         return pa.nulls(len(self), pa.string()) if column is None else column
 
-    def blame(self, field: Field, bad: np.ndarray, reason: str, expected: str) -> None:
+    def mark_bad(self, field: Field, bad: np.ndarray, reason: str, expected: str) -> None:
         """Note that the field's value is not what was expected, in the records that `bad` marks."""
         positions = np.flatnonzero(bad)
         if len(positions):
@@ -76,12 +76,12 @@ class Columns:
     def numbers(self, field: Field) -> np.ndarray:
         if field not in self._numbers:
             self._numbers[field], bad = to_numbers(self.raw(field), decimal_comma=self._conventions.decimal_comma)
-            self.blame(field, bad, MALFORMED, "a number")
+            self.mark_bad(field, bad, MALFORMED, "a number")
         return self._numbers[field]
 
-    def times(self, field: Field, *, blame: bool = True) -> np.ndarray:
+    def times(self, field: Field, *, mark_bad: bool = True) -> np.ndarray:
         if field not in self._times:
             self._times[field] = to_times(self.raw(field), self._conventions, self.lines)
-        if blame:
-            self.blame(field, self._times[field] == NO_TIME, BAD_TIME, "a time from 1970 to 2199")
+        if mark_bad:
+            self.mark_bad(field, self._times[field] == NO_TIME, BAD_TIME, "a time from 1970 to 2199")
         return self._times[field]

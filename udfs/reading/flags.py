@@ -30,38 +30,41 @@ class Flags:
     """Read as one more categorical attribute, the last. Only grading asks for it."""
 
 
-def with_duration_unit(base: Format, seconds: float) -> Format:
+def with_duration_unit(declared: Format, seconds: float) -> Format:
     """Return the format with its fields of duration in a unit of that many seconds."""
     scaled = {
-        name: replace(own, scale=seconds) if isinstance(own, Number) and own.unit == "s" else own
-        for name, own in base.continuous.items()
+        name: replace(measure, scale=seconds) if isinstance(measure, Number) and measure.unit == "s" else measure
+        for name, measure in declared.continuous.items()
     }
-    return replace(base, continuous=scaled, duration_unit=None)
+    return replace(declared, continuous=scaled, duration_unit=None)
 
 
-def with_flags(base: Format, flags: Flags) -> Format:
+def with_flags(declared: Format, flags: Flags) -> Format:
     """Replace the parts that the flags name. A name is one of the format's attributes, or else a field."""
 
     def measure(name: str) -> Measure:
         same = (
-            own for own in base.continuous.values() if isinstance(own, Number) and find(own.field, [name]) is not None
+            known
+            for known in declared.continuous.values()
+            if isinstance(known, Number) and find(known.field, [name]) is not None
         )
-        return base.continuous.get(name) or next(same, Number((name,)))
+        return declared.continuous.get(name) or next(same, Number((name,)))
 
     if flags.time_field:
-        base = replace(base, time=Time((flags.time_field,)))
+        declared = replace(declared, time=Time((flags.time_field,)))
     if flags.categorical is not None:
-        base = replace(
-            base, categorical={name: base.categorical.get(name, Category((name,))) for name in flags.categorical}
+        declared = replace(
+            declared,
+            categorical={name: declared.categorical.get(name, Category((name,))) for name in flags.categorical},
         )
     if flags.continuous is not None:
-        base = replace(base, continuous={name: measure(name) for name in flags.continuous})
+        declared = replace(declared, continuous={name: measure(name) for name in flags.continuous})
     if flags.source_field:
-        base = replace(base, source=((flags.source_field,),))
+        declared = replace(declared, source=((flags.source_field,),))
     if flags.destination_field:
-        base = replace(base, destination=((flags.destination_field,),))
+        declared = replace(declared, destination=((flags.destination_field,),))
     if flags.duration_unit != "auto":
-        base = with_duration_unit(base, SECONDS[flags.duration_unit])
+        declared = with_duration_unit(declared, SECONDS[flags.duration_unit])
     if flags.label_field:
-        base = replace(base, categorical=base.categorical | {"": Category((flags.label_field,))})
-    return replace(base, sensor=(flags.key_field,) if flags.key_field else ())
+        declared = replace(declared, categorical=declared.categorical | {"": Category((flags.label_field,))})
+    return replace(declared, sensor=(flags.key_field,) if flags.key_field else ())

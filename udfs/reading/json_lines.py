@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from udfs.compiled import kernel
+from udfs.kernels.compiling import kernel
 from udfs.reading.batch import MALFORMED, TOO_LONG, Fault, Records
 from udfs.reading.blocks import MAX_LINE, Block
 from udfs.reading.fields import Field, find

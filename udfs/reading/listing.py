@@ -6,6 +6,9 @@ from pathlib import Path
 
 from state.errors import UserError
 
+LARGE_FILE = 32 << 20
+"""Bytes from which it pays to start several workers, and to split one file among them."""
+
 
 def _paths(name: str, must_exist: bool) -> Iterator[Path]:
     path = Path(name)

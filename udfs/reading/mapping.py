@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from state.description import Model
-from udfs.pieces import flow_schema
+from state.fragments import flow_schema
 from udfs.reading.batch import MALFORMED
 from udfs.reading.fields import Columns, Field
 from udfs.reading.measures import Category, End, Measure, Part, Skip, Time
@@ -69,7 +69,7 @@ class Format:
     @property
     def required(self) -> list[Field]:
         """The fields that a header must have."""
-        return [own for part in self.parts for own in part.fields] + [self.sensor] * bool(self.sensor)
+        return [needed for part in self.parts for needed in part.fields] + [self.sensor] * bool(self.sensor)
 
     @property
     def wanted(self) -> list[Field]:
@@ -82,23 +82,23 @@ class Format:
             return pa.repeat(ONLY_SENSOR, len(columns))
         names = to_categories(columns.raw(self.sensor))
         lengths = pc.utf8_length(names).to_numpy()
-        columns.blame(
+        columns.mark_bad(
             self.sensor, lengths > MAX_SENSOR_NAME, MALFORMED, f"a name of up to {MAX_SENSOR_NAME} characters"
         )
         return names if lengths.all() else pc.if_else(lengths == 0, UNNAMED_SENSOR, names)
 
-    def flows_only(self, columns: Columns) -> Columns:
-        """Leave out the records that are to be skipped."""
+    def flows_only(self, columns: Columns) -> tuple[Columns, int]:
+        """Return the records that no `skip` rule matches, and the number of those that one does."""
         skipped = np.zeros(len(columns), bool)
         for rule in self.skip:
             skipped |= rule.marks(columns)
-        return columns.without(skipped) if skipped.any() else columns
+        return columns.without(skipped) if skipped.any() else columns, int(skipped.sum())
 
     def read(self, columns: Columns) -> tuple[pa.Table, np.ndarray]:
         """Return the flows, and the row of each in its block. Faults are left in `columns`."""
 
         def address(fields: tuple[Field, ...]) -> pa.Array:
-            return to_texts(pc.coalesce(*(columns.raw(own).cast(pa.string()) for own in fields or [()])))
+            return to_texts(pc.coalesce(*(columns.raw(candidate).cast(pa.string()) for candidate in fields or [()])))
 
         source, destination = address(self.source), address(self.destination)
         oriented = self.orientation.read(columns) if self.orientation else None

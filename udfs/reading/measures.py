@@ -1,4 +1,4 @@
-"""The words in which a format is declared: how fields of a record give each part of a flow."""
+"""The building blocks of a format's declaration. Each computes one part of a flow from a record's fields."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -107,7 +107,7 @@ class Elapsed(_TwoFields):
     formula, unit = "{1} − {0}", "s"
 
     def read(self, columns: Columns) -> np.ndarray:
-        start, end = columns.times(self.first, blame=False), columns.times(self.second, blame=False)
+        start, end = columns.times(self.first, mark_bad=False), columns.times(self.second, mark_bad=False)
         return np.where((start < 0) | (end < 0), np.nan, (end - start) / 1e6)
 
 

@@ -11,12 +11,12 @@ import pyarrow as pa
 from state.errors import UserError
 from udfs.reading.batch import REJECT_TEXT, Batch, Records, Reject
 from udfs.reading.conventions import Conventions
+from udfs.reading.detect.inference import infer_conventions, infer_duration_unit
+from udfs.reading.detect.matching import match_format, no_such_field
 from udfs.reading.fields import Columns, find
 from udfs.reading.flags import Flags
 from udfs.reading.mapping import Format
-from udfs.reading.matching import match_format, no_such_field
 from udfs.reading.opening import UnknownFormatError
-from udfs.reading.survey import settle_conventions, settle_duration_unit
 
 _BATCH_ROWS = 65_536
 
@@ -31,7 +31,7 @@ def is_parquet(path: Path) -> bool:
 
 def _flat(table: pa.Table) -> pa.Table:
     """Name nested fields by their dotted paths."""
-    while any(pa.types.is_struct(own) for own in table.schema.types):
+    while any(pa.types.is_struct(type_) for type_ in table.schema.types):
         table = table.flatten()
     return table
 
@@ -77,13 +77,11 @@ class ParquetFile:
             raise UnknownFormatError(f"name the --time-field, --categorical and --continuous fields of {path}")
         file = cls(path, names, format_, Conventions())
         stream = (columns for columns, _ in file._columns())
-        file = replace(
-            file, conventions=settle_conventions(stream, format_, flags, notes, semicolons=False, whole=True)
-        )
-        format_ = settle_duration_unit(format_, (columns for columns, _ in file._columns()), notes)
+        file = replace(file, conventions=infer_conventions(stream, format_, flags, notes, semicolons=False, whole=True))
+        format_ = infer_duration_unit(format_, (columns for columns, _ in file._columns()), notes)
         return replace(file, format=format_, notes=tuple(notes))
 
-    def _columns(self, share: int = 0, shares: int = 1) -> Iterator[tuple[Columns, pa.Table]]:
+    def _columns(self, split: int = 0, splits: int = 1) -> Iterator[tuple[Columns, pa.Table]]:
         import pyarrow.parquet
 
         fields = (*self.format.wanted, *self.format.clues)
@@ -93,33 +91,33 @@ class ParquetFile:
             roots = [
                 root
                 for root in file.schema_arrow.names
-                if any(f"{own}.".startswith(f"{root}.") for own in names.values())
+                if any(f"{name}.".startswith(f"{root}.") for name in names.values())
             ]
             for group in range(file.num_row_groups):
                 first, line = line, line + file.metadata.row_group(group).num_rows
-                if group % shares == share:
+                if group % splits == split:
                     for batch in file.iter_batches(_BATCH_ROWS, [group], roots, use_threads=False):
                         table = _flat(pa.Table.from_batches([batch]))
                         arrays = {
-                            field: _plain(table.column(table.column_names.index(own))) for field, own in names.items()
+                            field: _plain(table.column(table.column_names.index(name))) for field, name in names.items()
                         }
                         yield Columns(Records(np.arange(len(table)), arrays), self.conventions, first), table
                         first += len(table)
         except (OSError, pa.ArrowException) as error:
             raise UserError(f"cannot read {self.path}: {error}") from None
 
-    def read(self, share: int = 0, shares: int = 1) -> Iterator[Batch]:
-        """Read every `shares`-th row group."""
-        for everything, table in self._columns(share, shares):
-            columns = self.format.flows_only(everything)
+    def read(self, split: int = 0, splits: int = 1) -> Iterator[Batch]:
+        """Read every `splits`-th row group."""
+        for everything, table in self._columns(split, splits):
+            columns, skipped = self.format.flows_only(everything)
             flows, rows = self.format.read(columns)
             rejects = []
             for row, reason, detail in sorted(columns.faults.values()):
                 values = {
-                    name: _plain(own[row : row + 1]).cast(pa.string())[0].as_py()
-                    for name, own in zip(table.column_names, table.columns, strict=True)
+                    name: _plain(column[row : row + 1]).cast(pa.string())[0].as_py()
+                    for name, column in zip(table.column_names, table.columns, strict=True)
                 }
                 rejects.append(
                     Reject(reason, detail, f"{self.path}:{everything.lines[row]}", json.dumps(values)[:REJECT_TEXT])
                 )
-            yield Batch(flows, rows, rejects, len(everything) - len(columns))
+            yield Batch(flows, rows, rejects, skipped)

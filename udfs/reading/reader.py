@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from udfs.pieces import flow_schema
+from state.fragments import flow_schema
 from udfs.reading.batch import MALFORMED, TOO_LONG, Batch, Fault, Reject
 from udfs.reading.blocks import MAX_LINE, Block, split_blocks
 from udfs.reading.conventions import Conventions
@@ -19,8 +20,14 @@ from udfs.reading.mapping import Format
 from udfs.reading.opening import read_chunks
 
 Syntax = Delimited | JsonLines
-Stretch = tuple[Syntax, np.ndarray]
+Section = tuple[Syntax, np.ndarray]
 """Rows of a block, and the syntax that they are in."""
+
+
+class Skipped(NamedTuple):
+    """Lines that were passed over on purpose, and are neither flows nor rejects."""
+
+    lines: int
 
 
 @dataclass(frozen=True)
@@ -35,41 +42,49 @@ class Reader:
     notes: tuple[str, ...] = ()
     """What was assumed about the input."""
 
-    def _stretches(self, block: Block) -> list[Stretch]:
+    def _sections(self, block: Block) -> list[Section]:
         """Cut the block at its headers."""
-        syntax, first, stretches = self.syntax, 0, []
+        syntax, first, sections = self.syntax, 0, []
         for row, below in syntax.headers(block, self.format.time.fields[0]):
             if row + block.first_line > self.preamble:
-                stretches.append((syntax, np.arange(first, row)))
+                sections.append((syntax, np.arange(first, row)))
                 syntax, first = below, row + 1
-        return [*stretches, (syntax, np.arange(first, len(block)))]
+        return [*sections, (syntax, np.arange(first, len(block)))]
 
     def after(self, block: Block) -> "Reader":
         """Return the reader for the next block, which stands under this block's last header."""
-        return replace(self, syntax=self._stretches(block)[-1][0])
+        return replace(self, syntax=self._sections(block)[-1][0])
 
-    def _take_apart(self, block: Block, wanted: list[Field]) -> Iterator[Columns | Fault]:
-        """Yield the block's flow records, and its lines that are no records."""
+    def _parse(self, block: Block, wanted: list[Field]) -> Iterator[Columns | Fault | Skipped]:
+        """Yield the block's flow records, the lines that cannot be parsed, and counts of the lines to skip."""
         if block.damage:
             yield Fault(0, MALFORMED, block.damage)
             return
-        for syntax, all_rows in self._stretches(block):
+        sections = self._sections(block)
+        yield Skipped(len(sections) - 1)  # The headers between them.
+        for syntax, all_rows in sections:
             too_long = block.bounds[all_rows + 1] - block.bounds[all_rows] > MAX_LINE
             yield from (
                 Fault(row, TOO_LONG, f"a line of over {MAX_LINE:,} bytes") for row in all_rows[too_long].tolist()
             )
             rows, lacking = all_rows[~too_long], [field[0] for field in self.format.required if syntax.lacks(field)]
             if isinstance(syntax, Delimited) and syntax.zeek and any(map(syntax.lacks, self.format.marks)):
-                continue  # Another of Zeek's logs.
-            if lacking:
+                yield Skipped(len(rows))  # Another of Zeek's logs.
+            elif lacking:
                 yield from (Fault(row, MALFORMED, f"the header above has no {lacking[0]}") for row in rows.tolist())
             elif len(rows):
                 for records in syntax.parse(block, rows, wanted):
                     yield from records.faults
+                    yield Skipped(records.continuation_lines)
                     if len(records.rows):
-                        yield self.format.flows_only(Columns(records, self.conventions, block.first_line))
+                        flows, other_events = self.format.flows_only(
+                            Columns(records, self.conventions, block.first_line)
+                        )
+                        yield Skipped(other_events)
+                        yield flows
 
     def _is_no_record(self, block: Block, fault: Fault) -> bool:
+        """Tell whether a line that could not be read is a title, a comment, a blank row or a footer."""
         if block.damage or fault.reason == TOO_LONG:
             return False
         text = block.text(fault.row)
@@ -78,40 +93,44 @@ class Reader:
         return self.syntax.is_filler(text) or bool(re.fullmatch(self.format.filler, text.strip()))
 
     def read(self, block: Block) -> Batch:
-        """Account for every line of the block."""
+        """Turn each line of the block into a flow or a reject, or count it as skipped."""
         tables = [flow_schema(len(self.format.categorical), len(self.format.continuous)).empty_table()]
-        rows, faults = [np.zeros(0, np.int64)], list[Fault]()
-        for part in self._take_apart(block, self.format.wanted):
+        rows, faults, skipped = [np.zeros(0, np.int64)], list[Fault](), 0
+        for part in self._parse(block, self.format.wanted):
             if isinstance(part, Fault):
                 faults.append(part)
+            elif isinstance(part, Skipped):
+                skipped += part.lines
             elif len(part):
-                own_flows, own_rows = self.format.read(part)
-                tables.append(own_flows)
-                rows.append(own_rows)
+                part_flows, part_rows = self.format.read(part)
+                tables.append(part_flows)
+                rows.append(part_rows)
                 faults += part.faults.values()
-        rejects = [
-            Reject(fault.reason, fault.detail, block.origin(fault.row), block.text(fault.row))
-            for fault in sorted(faults)
-            if not self._is_no_record(block, fault)
-        ]
-        flows = pa.concat_tables(tables)
-        return Batch(flows, np.concatenate(rows), rejects, len(block) - len(flows) - len(rejects))
+        rejects = []
+        for fault in sorted(faults):
+            if self._is_no_record(block, fault):
+                skipped += 1
+            else:
+                rejects.append(Reject(fault.reason, fault.detail, block.origin(fault.row), block.text(fault.row)))
+        return Batch(pa.concat_tables(tables), np.concatenate(rows), rejects, skipped)
 
-    def _over(self, blocks: Iterable[Block]) -> Iterator[tuple["Reader", Block]]:
+    def _with_readers(self, blocks: Iterable[Block]) -> Iterator[tuple["Reader", Block]]:
         reader = self
         for block in blocks:
             yield reader, block
             reader = reader.after(block)
 
     def columns(self, blocks: Iterable[Block]) -> Iterator[Columns]:
-        """Yield the records as they are written, to settle how they are to be read."""
-        for reader, block in self._over(blocks):
-            parts = reader._take_apart(block, [*self.format.wanted, *self.format.clues])
+        """Yield the records as they are written, to infer how they are to be read."""
+        for reader, block in self._with_readers(blocks):
+            parts = reader._parse(block, [*self.format.wanted, *self.format.clues])
             yield from (part for part in parts if isinstance(part, Columns))
 
-    def read_blocks(self, blocks: Iterable[Block], share: int = 0, shares: int = 1) -> Iterator[Batch]:
-        """Read every `shares`-th block. The others are only searched for headers."""
-        return (reader.read(block) for at, (reader, block) in enumerate(self._over(blocks)) if at % shares == share)
+    def read_blocks(self, blocks: Iterable[Block], split: int = 0, splits: int = 1) -> Iterator[Batch]:
+        """Read every `splits`-th block. The others are only searched for headers."""
+        return (
+            reader.read(block) for at, (reader, block) in enumerate(self._with_readers(blocks)) if at % splits == split
+        )
 
 
 @dataclass(frozen=True)
@@ -135,5 +154,5 @@ class TextFile:
     def notes(self) -> tuple[str, ...]:
         return self.reader.notes
 
-    def read(self, share: int = 0, shares: int = 1) -> Iterator[Batch]:
-        return self.reader.read_blocks(split_blocks(read_chunks(self.path), str(self.path)), share, shares)
+    def read(self, split: int = 0, splits: int = 1) -> Iterator[Batch]:
+        return self.reader.read_blocks(split_blocks(read_chunks(self.path), str(self.path)), split, splits)

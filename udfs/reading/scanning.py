@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from udfs.compiled import inlined, kernel
-from udfs.simd import BYTES, bit_count, equal_bytes, lowest_bit
+from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.simd import BYTES, bit_count, equal_bytes, lowest_bit
 
 _ONE, _CASE, _LF = np.uint64(1), 0x20, 10
 

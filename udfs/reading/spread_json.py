@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from udfs.compiled import kernel
+from udfs.kernels.compiling import kernel
 
 _SPREAD = re.compile(rb"\s*(\[\s*(\{|\]|No matching flows)|\{[ \t\r]*\n)")
 _OPEN, _CLOSE, _LIST, _END_LIST, _COMMA, _QUOTE, _BACKSLASH, _LF, _SPACE = b'{}[],"\\\n '

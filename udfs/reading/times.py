@@ -130,19 +130,19 @@ def _is_afternoon(hours: np.ndarray, lines: np.ndarray, afternoons: tuple[tuple[
 
 def _from_spellings(texts: pa.Array, at: np.ndarray, conventions: Conventions, lines: np.ndarray) -> np.ndarray:
     """Read the times texts[at]."""
-    own = Spelled(*(part[at] for part in vars(spell_out(texts)).values()))
-    days, valid = Spelled.days(own.a, own.b, own.c, own.named_month | conventions.day_first)
-    hour, twelve, afternoon = np.maximum(own.hour, 0), own.am | own.pm, own.pm
+    spelled = Spelled(*(part[at] for part in vars(spell_out(texts)).values()))
+    days, valid = Spelled.days(spelled.a, spelled.b, spelled.c, spelled.named_month | conventions.day_first)
+    hour, twelve, afternoon = np.maximum(spelled.hour, 0), spelled.am | spelled.pm, spelled.pm
     if conventions.afternoons is not None:
         unmarked = ~twelve & (hour >= 1) & (hour <= 12)
         twelve = twelve | unmarked
         afternoon = afternoon | (unmarked & _is_afternoon(12 * days + hour % 12, lines, conventions.afternoons))
-    minute, second = np.maximum(own.minute, 0), np.maximum(own.second, 0)
-    valid &= (own.a >= 0) & (hour < np.where(twelve, 13, 24)) & (minute < 60) & (second <= 60)
+    minute, second = np.maximum(spelled.minute, 0), np.maximum(spelled.second, 0)
+    valid &= (spelled.a >= 0) & (hour < np.where(twelve, 13, 24)) & (minute < 60) & (second <= 60)
     hour = np.where(twelve, hour % 12 + 12 * afternoon, hour)
-    wall = np.where(valid, (days * 86400 + hour * 3600 + minute * 60 + second) * 1_000_000 + own.fraction, 0)
+    wall = np.where(valid, (days * 86400 + hour * 3600 + minute * 60 + second) * 1_000_000 + spelled.fraction, 0)
     local = _in_zone(pa.array(wall, pa.timestamp("us")), conventions.zone)
-    return np.where(valid, np.where(own.zoned, wall - own.east * 60_000_000, local), NO_TIME)
+    return np.where(valid, np.where(spelled.zoned, wall - spelled.east * 60_000_000, local), NO_TIME)
 
 
 def _from_texts(column: pa.Array, conventions: Conventions, lines: np.ndarray) -> np.ndarray:

@@ -92,5 +92,5 @@ def to_categories(column: pa.Array) -> pa.StringArray:
 
 
 def to_texts(column: pa.Array) -> pa.StringArray:
-    """Return the texts without padding, for values that are only carried along."""
+    """Return the texts without padding, for addresses."""
     return pc.utf8_slice_codeunits(pc.ascii_trim(column.cast(pa.string()), ' "'), 0, 100).fill_null("")

@@ -12,11 +12,12 @@ from benchmarks.traffic import windows_of
 from state.codec import encode_head, encode_regime
 from state.description import Description, Model
 from tests.helpers import MODEL, drive, traffic, window_of
-from udfs.method.evidence import gather
-from udfs.method.explanation import explain
-from udfs.method.options import WARM_UP, Options
+from udfs.method.constants import WARM_UP
+from udfs.method.explain.groups import explain
+from udfs.method.opsifi.tensor import make_tensor
+from udfs.method.opsifi.window_fit import opsifi_decomposition
+from udfs.method.options import Options
 from udfs.method.step import step
-from udfs.method.tensor import make_tensor
 from udfs.method.window import Window
 from udfs.results import score_record, to_json
 
@@ -77,8 +78,8 @@ def test_any_attributes_and_values_give_finite_verdicts(data, categorical, conti
         window = Window(start, np.full(flows, start), texts, values)
         description, verdict = step(description, window, Options())
         assert all(map(math.isfinite, (verdict.nll_bits, verdict.score, verdict.threshold)))
-        evidence = gather(description, make_tensor(window, model.window, description.scales), Options())
-        assert json.loads(to_json(explain(description, evidence, ())))["groups"]
+        window_fit = opsifi_decomposition(description, make_tensor(window, model.window, description.scales), Options())
+        assert json.loads(to_json(explain(description, window_fit, ())))["groups"]
 
 
 def test_a_window_that_does_not_fit_the_model_is_refused():
@@ -91,10 +92,12 @@ def test_a_window_that_does_not_fit_the_model_is_refused():
 def test_fitting_on_a_sample_gives_the_verdicts_of_fitting_on_every_flow(monkeypatch):
     windows = list(windows_of(traffic((None, 24), ("brute-force", 2), (None, 2), flows=8000, attack_flows=400), MODEL))
     _, sampled = drive(windows)
-    monkeypatch.setattr("udfs.method.evidence.UNIFORM", 10**6)
+    monkeypatch.setattr("udfs.method.opsifi.window_fit.UNIFORM_SAMPLE", 10**6)
     _, exact = drive(windows)
-    assert [(own.regime, own.alert) for own in sampled] == [(own.regime, own.alert) for own in exact]
-    assert [own.nll_bits for own in sampled] == pytest.approx([own.nll_bits for own in exact], rel=0.02)
+    assert [(verdict.regime, verdict.alert) for verdict in sampled] == [
+        (verdict.regime, verdict.alert) for verdict in exact
+    ]
+    assert [verdict.nll_bits for verdict in sampled] == pytest.approx([verdict.nll_bits for verdict in exact], rel=0.02)
     assert sampled[24].explanation["groups"][0]["flows"] == pytest.approx(
         exact[24].explanation["groups"][0]["flows"], rel=0.02
     )

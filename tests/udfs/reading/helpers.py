@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pyarrow as pa
 
+from udfs.reading.detect.recognition import recognise_file
 from udfs.reading.flags import Flags
-from udfs.reading.recognition import recognise_file
 
 FLAGS = {"time_field": "time", "categorical": ("port",), "continuous": ("bytes",)}
 

@@ -44,7 +44,6 @@ def check(folder, content, flags):
         assert not text.strip()
         return
     assert len(got.time) + len(got.rejects) + got.skipped == text.count(b"\n") + (not text.endswith(b"\n"))
-    assert got.skipped >= 0
     assert len({reject.origin for reject in got.rejects}) == len(got.rejects)
     assert all(0 <= time < 2**53 for time in got.time)
     got.flows.validate(full=True)
@@ -75,3 +74,12 @@ def test_a_good_row_is_a_flow_whatever_stands_around_it(tmp_path, rows):
     lines = [f"{at},80,1" if good else f"x{text}" for at, (good, text) in enumerate(rows)]
     got = read(tmp_path, "\n".join(["time,port,bytes", *lines]), **FLAGS)
     assert sorted(got.time) == [at * 10**6 for at, (good, _) in enumerate(rows) if good]
+
+
+@given(st.lists(st.sampled_from(["flow", "reject", "", "  ,", "# note", "time,port,bytes", "two lines"]), max_size=30))
+def test_only_lines_that_hold_no_record_are_skipped(tmp_path, kinds):
+    texts = {"flow": "1,80,1", "reject": "noon,80,1", "two lines": '1,"8\n0",1'}
+    got = read(tmp_path, "\n".join(["time,port,bytes", *(texts.get(kind, kind) for kind in kinds), ""]), **FLAGS)
+    flows, rejects = kinds.count("flow") + kinds.count("two lines"), kinds.count("reject")
+    without_a_record = 1 + sum(kind not in texts for kind in kinds) + kinds.count("two lines")
+    assert (len(got.time), len(got.rejects), got.skipped) == (flows, rejects, without_a_record)

@@ -7,14 +7,12 @@ import numpy as np
 
 from state.hosts import BASELINE
 from state.rows import Rows
-from udfs.compiled import inlined, kernel
-from udfs.method.hashing import mix
+from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.hashing import mix
+from udfs.method.constants import BASELINE_HALF_LIFE
 from udfs.method.hosts.levels import Levels
-from udfs.method.hosts.statistics import DAY, RECEIVED, SENT, SURPRISAL
+from udfs.method.hosts.statistics import RECEIVED, SENT, SURPRISAL
 from udfs.method.hosts.table import Fetched, decayed, fetch
-
-BASELINE_HALF_LIFE = 14 * DAY
-"""Long enough that Monday's level still covers the Monday after."""
 
 
 @dataclass(frozen=True)
@@ -118,7 +116,7 @@ def compare(
 
     An episode begins when a level passes the baseline. It ends when the level has halved, or after `longest_episodes`
     seconds: the first if it has not alerted, the second if it has. Only then does its peak become the baseline, so a
-    slow attack does not raise its own bar. The peaks of a host on hold are kept aside. If it turns out to be among
+    slow attack does not raise its own threshold. The peaks of a host on hold are set aside. If the host is later among
     the sorted keys `recurring`, the level that it reached twice is learnt.
     """
     baselines = fetch(table, _keys(host_keys, levels), BASELINE)

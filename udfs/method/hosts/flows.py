@@ -7,11 +7,11 @@ import numpy as np
 
 from state.description import Model
 from state.orientation import DIRECTION, DIRECTION_KEYS, REPLY
-from udfs.compiled import inlined, kernel
-from udfs.method.hashing import hash_texts, mix
+from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.hashing import hash_texts, mix
+from udfs.kernels.ordering import STEP_BITS, by_hash, by_step
 from udfs.method.hosts.index import number_keys
-from udfs.method.ordering import STEP_BITS, by_hash, by_step
-from udfs.method.tensor import Tensor
+from udfs.method.opsifi.tensor import Tensor
 
 _TIME_STEPS = 1 << 2 * STEP_BITS
 _MOST_BYTES = 1e14

@@ -6,7 +6,7 @@ The last entry of the array counts the others that are in use.
 
 import numpy as np
 
-from udfs.compiled import inlined, kernel
+from udfs.kernels.compiling import inlined, kernel
 
 ABSENT = -1
 _FREE = 0xFFFFFFFF

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from state.hosts import HOST, HOST_STATISTICS, PAIR, PAIR_STATISTICS, STATISTICS, Hosts
-from udfs.compiled import inlined, kernel
+from udfs.kernels.compiling import inlined, kernel
+from udfs.method.constants import ALIKE_SIZE, BEAT_JITTER, FEW_CLIENTS, FULL_BEAT, OTHER_SERVICE, RECENT_SERVICES
 from udfs.method.hosts.flows import Columns, HostFlows, pair_key
 from udfs.method.hosts.index import ABSENT, find
 from udfs.method.hosts.statistics import (
@@ -23,17 +24,6 @@ from udfs.method.hosts.statistics import (
 )
 from udfs.method.hosts.table import Fetched, decayed, fetch, index_of
 
-ALIKE = 0.25
-"""Two flows to one service are alike if the natural logs of their bytes differ by less."""
-JITTER = 1.35
-"""A flow is on the beat if its gap is within this factor of the gap before."""
-FULL_BEAT = 300.0
-"""A beat of this many seconds or more counts 1, and a faster one less, so that the level measures time in rhythm."""
-FEW_CLIENTS = 3.0
-"""Beats count less towards a destination with more clients: a server that many hosts poll is no secret."""
-OTHER_SERVICE = 0.1
-"""What a first contact counts if the source's previous one asked for another service."""
-_RECENT_SERVICES = 16
 _LONGEST_GAP = 60_000
 _AMOUNT, _COUNT = range(2)
 _EXPONENT_BIAS = (127 - 10) << 23
@@ -138,16 +128,16 @@ def _add_flows(flows: Columns, hosts: np.ndarray, pairs: np.ndarray, now: int) -
             elif service & 0xFF != pair.service:
                 # A port that the filter may have seen adds next to nothing, but is still counted for the sentence.
                 amounts[NEW_PORTS] = 1e-3 if services & bit else 1
-            elif abs(size - np.int64(pair.size)) < ALIKE * 256:
+            elif abs(size - np.int64(pair.size)) < ALIKE_SIZE * 256:
                 amounts[REPEATS] = 1
             gap = (flows.time[i] - np.int64(pair.flow_time)) & 0xFFFF
             if services and 0 < gap < _LONGEST_GAP:
-                on_beat = pair.gap / JITTER < gap < pair.gap * JITTER
+                on_beat = pair.gap / BEAT_JITTER < gap < pair.gap * BEAT_JITTER
                 if amounts[REPEATS] and on_beat and (now - np.int64(pair.last) < _LONGEST_GAP or not pair.activity):
                     amounts[PERIODIC] = min(gap / FULL_BEAT, 1) * min(FEW_CLIENTS / max(destination.clients, 1), 1)
                 pair.gap = gap
             if not services & bit:
-                pair.services = bit if _ones(services) >= _RECENT_SERVICES else services | bit
+                pair.services = bit if _ones(services) >= RECENT_SERVICES else services | bit
             pair.flow_time, pair.size, pair.service = flows.time[i] & 0xFFFF, size, service & 0xFF
         marks = 0
         for statistic in range(PAIR_STATISTICS):

@@ -6,39 +6,33 @@ import numpy as np
 
 from state.description import Description
 from state.hosts import CAPACITIES, Hosts
-from udfs.method.hashing import texts_at
-from udfs.method.holds import recurring_causes
+from udfs.kernels.hashing import texts_at
+from udfs.method.constants import (
+    FAMILIAR_RATIO,
+    HOST_WARM_UP,
+    LEAST_LEVEL,
+    LONGEST_EPISODE,
+    LONGEST_EPISODE_WINDOWS,
+    LONGEST_SILENCE,
+    MAX_NAME,
+    OUTLIER_SCORE,
+    PEER_HALF_LIFE,
+    RATIO_HALF_LIFE,
+    WARM_UP,
+)
 from udfs.method.hosts.baselines import Compared, compare, mark_outliers
 from udfs.method.hosts.flows import HostFlows, host_flows
 from udfs.method.hosts.levels import Measured, measure
-from udfs.method.hosts.peers import (
-    MEMORY,
-    PEER_HALF_LIFE,
-    odds_against,
-    peer_levels,
-    record_odds,
-    remember_peers,
-    remember_ratios,
-)
-from udfs.method.hosts.statistics import HALF_LIVES, HOUR, MINUTE, STATISTICS, SURPRISAL, TAIL_POWERS
+from udfs.method.hosts.peers import odds_against, peer_levels, record_odds, remember_peers, remember_ratios
+from udfs.method.hosts.statistics import HALF_LIVES, STATISTICS, SURPRISAL, TAIL_POWERS
 from udfs.method.hosts.table import store
-from udfs.method.options import WARM_UP, Options
-from udfs.method.score import OUTLIER
-from udfs.method.tensor import Tensor
-from udfs.method.vocabulary import MAX_NAME
+from udfs.method.opsifi.tensor import Tensor
+from udfs.method.options import Options
+from udfs.method.scoring.holds import recurring_causes
 
-HOST_WARM_UP = HOUR
-"""What hosts do in their sensor's first hour, or its first WARM_UP windows, is their baseline."""
-NOTABLE = 0.25
-"""A level under this share of the peers' can neither alert nor matter as a baseline, so it gets no row."""
-LONGEST_EPISODE, LONGEST_EPISODE_WINDOWS = 6 * HOUR, 12
-"""A rise that has not alerted after both of these is learnt."""
-FAMILIAR = 2.5
-"""A source is behaving as it has before while its surprisal is at most this many times its baseline."""
-_LONGEST_SILENCE = 10 * MINUTE
 _BEFORE_FIRST = 7 * 86400
 """The clock starts this long before the first window, which may be a stray one that is dated ahead."""
-_OUTLIER_ODDS = 10**OUTLIER
+_OUTLIER_ODDS = 10**OUTLIER_SCORE
 _ONES = np.ones(len(STATISTICS))
 
 
@@ -76,7 +70,7 @@ class HostAssessment:
     def familiar(self) -> np.ndarray:
         """Return the numbers of the sources that have sent flows as surprising before, and do nothing else unusual."""
         levels, rows = self.measured.levels, self.compared.baselines.rows
-        within = (levels.statistic == SURPRISAL) & (levels.level <= FAMILIAR * rows["baseline"])
+        within = (levels.statistic == SURPRISAL) & (levels.level <= FAMILIAR_RATIO * rows["baseline"])
         unusual = np.bincount(levels.host[self.odds > _OUTLIER_ODDS / 2], minlength=len(self.flows.host_keys))
         return levels.host[within & (unusual[levels.host] == 0)]
 
@@ -98,9 +92,9 @@ def _advanced(hosts: Hosts, start: int, window: float) -> Hosts:
     """Move the model's clock on to the window that starts at `start` microseconds, and decay what it knows of peers."""
     origin = hosts.origin if hosts.observed else start // 1_000_000 - _BEFORE_FIRST
     now = min(max(start // 1_000_000 - origin, 0), 2**32 - 1)
-    elapsed = max(min(now - hosts.last, _LONGEST_SILENCE), window) if hosts.observed else window
+    elapsed = max(min(now - hosts.last, LONGEST_SILENCE), window) if hosts.observed else window
     peers = hosts.peer_levels * 0.5 ** (elapsed / PEER_HALF_LIFE)
-    ratios = hosts.ratios * 0.5 ** (elapsed / MEMORY)
+    ratios = hosts.ratios * 0.5 ** (elapsed / RATIO_HALF_LIFE)
     return Hosts(hosts.tables, hosts.peer_keys, peers, ratios, origin, now, hosts.observed + elapsed)
 
 
@@ -114,7 +108,7 @@ def assess_hosts(
     window = description.model.window / 1e6
     hosts = _advanced(description.hosts, tensor.window.start, window)
     half_lives, peers = np.maximum(HALF_LIVES, window), peer_levels(hosts.peer_levels)
-    measured = measure(hosts, flows, half_lives, NOTABLE * peers, hosts.last)
+    measured = measure(hosts, flows, half_lives, LEAST_LEVEL * peers, hosts.last)
     longest = max(LONGEST_EPISODE, LONGEST_EPISODE_WINDOWS * window), options.hold / 1e6
     recurring = np.array(sorted(recurring_causes(description.holds, tensor.window.start, options.hold)), np.uint64)
     compared = compare(

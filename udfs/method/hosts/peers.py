@@ -5,19 +5,11 @@ import math
 import numpy as np
 
 from state.hosts import PEERS, RATIO_BINS, STATISTICS
-from udfs.compiled import inlined, kernel
+from udfs.kernels.compiling import inlined, kernel
+from udfs.method.constants import SHORTEST_PEAK, STATIONARY, STEEPEST_POWER
 from udfs.method.hosts.levels import Levels
-from udfs.method.hosts.statistics import DAY, FLOORS, TAIL_POWERS
+from udfs.method.hosts.statistics import FLOORS, TAIL_POWERS
 
-PEER_HALF_LIFE = 28 * DAY
-MEMORY = 14 * DAY
-"""The half-life of the histograms."""
-STATIONARY = 1.5 * DAY
-"""Watching for longer than this makes a record no rarer: networks change, so old records say little."""
-SHORTEST_PEAK = 120.0
-"""Seconds for which a peak is taken to last. Shorter windows see the same peak several times."""
-STEEPEST = 9.0
-"""Above a ratio of 1, the odds leave those that were observed with at most this power of the ratio."""
 _BINS_PER_LOG = 32.0
 
 
@@ -44,7 +36,7 @@ def _odds(histogram: np.ndarray, ratio: float, power: float, at_record: float) -
         share_below = min(max(position - bin_, 0.0), 1.0)
         below, above = below + count * share_below, above + count * (1 - share_below)
     observed = min(below / above, at_record)
-    return observed if ratio <= 1 else min(max(observed, 1.0) * ratio**STEEPEST, at_record * ratio**power)
+    return observed if ratio <= 1 else min(max(observed, 1.0) * ratio**STEEPEST_POWER, at_record * ratio**power)
 
 
 @kernel

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
+from udfs.method.constants import HOUR, MINUTE
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from state.rows import Rows
-from udfs.compiled import inlined, kernel
+from udfs.kernels.compiling import inlined, kernel
+from udfs.method.constants import ACTIVITY_HALF_LIFE, NEWCOMERS, REGULAR_ACTIVITY
 from udfs.method.hosts.index import ABSENT, find, indexed
 
-ACTIVITY_HALF_LIFE = 7 * 86400.0
-REGULAR = 2.5
-"""A row with more activity, so one that three recent windows touched, stays while the table has lesser ones."""
-NEWCOMERS = 1 / 8
-"""The share of a table that one window may fill with new keys. It bounds what a flood makes a window write."""
 _SAMPLE = 256
 
 
@@ -68,7 +64,7 @@ def _victims(words: np.ndarray, in_use: np.ndarray, wanted: int, hand: int, now:
         spared[slot] = True  # ABSENT marks the extra entry.
     for i in range(_SAMPLE):
         sample[i] = _activity(words[i * len(words) // _SAMPLE, 1], now)
-    limit = REGULAR
+    limit = REGULAR_ACTIVITY
     while (sample <= limit).sum() < _SAMPLE // 4:
         limit *= 1.25
     victims, found = np.empty(wanted, np.intp), 0

@@ -2,4 +2,6 @@
 
 from udfs.reading.formats import argus, aws_vpc, cicflowmeter, goflow2, nfdump, suricata, zeek
 
-FORMATS = [own for module in (cicflowmeter, zeek, suricata, nfdump, goflow2, argus, aws_vpc) for own in module.FORMATS]
+FORMATS = [
+    format_ for module in (cicflowmeter, zeek, suricata, nfdump, goflow2, argus, aws_vpc) for format_ in module.FORMATS
+]

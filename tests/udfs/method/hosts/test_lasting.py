@@ -10,7 +10,7 @@ from benchmarks.traffic import model_for
 from job import synthetic
 from tests.helpers import drive, without_addresses
 from tests.udfs.method.hosts.office import DAY, HOUR, MINUTE, MODEL, SERVERS, alerting, like, office, spread
-from udfs.method.step import Change
+from udfs.method.verdict import Change
 
 GUESSING = synthetic.ATTACKS["brute-force"]
 

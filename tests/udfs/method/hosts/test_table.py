@@ -10,7 +10,7 @@ from state.hosts import HOST, PAIR_STATISTICS, Hosts
 from state.rows import Rows
 from tests.helpers import UNITS, tensor_of
 from tests.udfs.method.hosts.office import HOUR, MODEL, office
-from udfs.method.hashing import hash_texts
+from udfs.kernels.hashing import hash_texts
 from udfs.method.hosts.flows import host_flows
 from udfs.method.hosts.index import ABSENT, number_keys
 from udfs.method.hosts.levels import measure

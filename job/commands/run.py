@@ -1,0 +1,106 @@
+"""`cybercscope run`."""
+
+import os
+import shlex
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from job.config.plan import Plan, make_plan
+from job.config.settings import Settings
+from job.launcher.outcome import Outcome, explain_failure
+from job.launcher.supervisor import LOG_NAME, supervise
+from job.launcher.terminal import Progress, rejects_by_reason, summary
+from job.result_files import KINDS, read_results
+from state.errors import UserError
+from udfs.method.constants import THIN_WINDOW
+from udfs.method.explain.sentence import printable
+
+
+def _run_under_flink(inputs: Sequence[str], settings: Settings) -> None:
+    """`flink run` has started this program, and owns the JVM and the cluster's settings."""
+    from job.flink.environment import JOB_NAME, make_environment
+
+    plan = make_plan(inputs, settings, print, by_flink=True)
+    try:
+        make_environment(plan, print, by_flink=True).execute(JOB_NAME)
+    except UserError:
+        raise
+    except Exception as error:
+        raise UserError(explain_failure(str(error))) from None
+
+
+def _count_results(out: Path) -> Counter[str]:
+    """Count what a cluster's workers have written, since their counters do not reach this machine."""
+    counts: Counter[str] = Counter(f"rejects/{reject['reason']}" for reject in read_results(out, "rejects"))
+    regimes = set()
+    for score in read_results(out, "scores"):
+        counts.update(flows=score["flows"], windows=1, alerts=score["alert"])
+        counts.update(thin_windows=score["flows"] < THIN_WINDOW, warming_windows=score["warming_up"])
+        regimes.add((score["sensor"], score["regime"]))
+    return counts + Counter(regimes=len(regimes))
+
+
+def _where(plan: Plan) -> str:
+    if isinstance(plan.out, Path):
+        return str(plan.settings.out)
+    return f"the topics {', '.join(map(plan.out.of_kind, KINDS))} at {plan.out.servers}"
+
+
+def _how_to_resume(plan: Plan, outcome: Outcome) -> str:
+    if outcome.savepoint:
+        return (
+            f"Stopped with a savepoint. To go on, run the same command with --resume {shlex.quote(outcome.savepoint)}"
+        )
+    if plan.is_live:
+        return "Stopped with no savepoint. To go on from the last checkpoint, run the same command with --resume latest"
+    return "Stopped. A run over finite files saves no state: run the same command to start it again."
+
+
+def _check_mostly_read(plan: Plan, counts: Counter[str]) -> None:
+    reasons = rejects_by_reason(counts)
+    rejected = sum(reasons.values())
+    if rejected > counts["flows"]:
+        reason = max(reasons, key=lambda name: reasons[name])
+        rejects = read_results(plan.out, "rejects") if isinstance(plan.out, Path) else iter(())
+        example = next(
+            (f", such as {reject['origin']}: {reject['detail']}" for reject in rejects if reject["reason"] == reason),
+            "",
+        )
+        records = rejected + counts["flows"]
+        raise UserError(printable(f"{rejected:,} of {records:,} records were rejected, most as {reason}{example}"))
+    if not counts["flows"]:
+        raise UserError("the input holds no flows")
+
+
+def run(inputs: Sequence[str], settings: Settings) -> None:
+    if "PYFLINK_GATEWAY_PORT" in os.environ:
+        _run_under_flink(inputs, settings)
+        return
+    progress = Progress()
+    plan = make_plan(inputs, settings, progress.say)
+    try:
+        outcome, counts = supervise(plan, progress)
+    finally:
+        progress.clear()
+    if outcome.error:
+        raise UserError(f"{outcome.error} (see {plan.folder / LOG_NAME})")
+    if settings.cluster and isinstance(plan.out, Path) and not plan.is_endless:
+        counts = _count_results(plan.out)
+    if outcome.stopped and not plan.is_live:
+        print(_how_to_resume(plan, outcome))
+        sys.exit(130)
+    if settings.cluster and plan.is_endless:
+        print(f"Submitted job {outcome.job_id}. Results go to {_where(plan)}")
+        savepoints = shlex.quote(f"{plan.state_dir}/savepoints")
+        print(f"To stop it: flink stop -m {settings.cluster} --savepointPath {savepoints} {outcome.job_id}")
+    else:
+        print(*summary(counts) if counts else [], f"Results are in {_where(plan)}", sep="\n")
+        if isinstance(plan.out, Path) and counts["windows"]:
+            print(f"To see what happened: cybercscope report {shlex.quote(str(settings.out))}")
+    if outcome.stopped:
+        print(_how_to_resume(plan, outcome))
+    elif counts or (isinstance(plan.out, Path) and not plan.is_endless):
+        _check_mostly_read(plan, counts)
+        progress.warn(counts, ended=True)

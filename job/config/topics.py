@@ -1,0 +1,39 @@
+"""Kafka addresses."""
+
+import re
+from dataclasses import dataclass
+
+from job.config.setting_values import address
+from state.errors import UserError
+
+SCHEME = "kafka://"
+
+
+@dataclass(frozen=True)
+class Topic:
+    brokers: tuple[str, ...]
+    name: str
+
+    @classmethod
+    def parse(cls, url: str) -> "Topic":
+        """
+        >>> Topic.parse("kafka://a:9092,b:9092/flows")
+        Topic(brokers=('a:9092', 'b:9092'), name='flows')
+        """
+        if "@" in url:
+            raise UserError("a Kafka address holds no user or password: put those in the file of --kafka-config")
+        brokers, _, name = url.removeprefix(SCHEME).partition("/")
+        try:
+            if re.fullmatch(r"[A-Za-z0-9._-]{1,240}", name):
+                return cls(tuple(map(address, brokers.split(","))), name)
+        except ValueError:
+            pass
+        raise UserError(f"{url} is not of the form kafka://HOST:PORT/TOPIC")
+
+    @property
+    def servers(self) -> str:
+        return ",".join(self.brokers)
+
+    def of_kind(self, kind: str) -> str:
+        """Return the topic for one kind of result."""
+        return f"{self.name}-{kind}"

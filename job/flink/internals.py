@@ -1,0 +1,64 @@
+"""Every call into PyFlink's private API. Check each of them when apache-flink is upgraded.
+
+The driver imports this module before its JVM starts, so the slow imports stand inside the functions.
+"""
+
+import os
+import subprocess
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from pyflink.find_flink_home import _find_flink_home
+from pyflink.java_gateway import get_gateway
+from pyflink.pyflink_gateway_server import launch_gateway_server_process
+from pyflink.util.java_utils import get_j_env_configuration
+
+
+def java(name: str) -> Any:
+    """Return the Java class of that full name, in PyFlink's JVM."""
+    return reduce(getattr, name.split("."), get_gateway().jvm)
+
+
+def start_gateway(port_file: Path) -> subprocess.Popen[bytes]:
+    """Start PyFlink's JVM without waiting for it. It writes its port to the file, as four big-endian bytes."""
+    _find_flink_home()
+    # Without this, PyFlink runs all workers of a local job as threads of one process.
+    os.environ["_python_worker_execution_mode"] = "process"  # noqa: SIM112
+    arguments = ["-c", "org.apache.flink.client.python.PythonGatewayServer", "local"]
+    return launch_gateway_server_process(os.environ | {"_PYFLINK_CONN_INFO_PATH": str(port_file)}, arguments)
+
+
+def serve_workers(server: Any) -> None:
+    """Add PyFlink's pool of loopback workers to a gRPC server. Importing it takes a second or two."""
+    from apache_beam.portability.api import beam_fn_api_pb2_grpc
+    from pyflink.fn_execution.beam.beam_worker_pool_service import BeamFnLoopbackWorkerPoolServicer
+
+    beam_fn_api_pb2_grpc.add_BeamFnExternalWorkerPoolServicer_to_server(BeamFnLoopbackWorkerPoolServicer(), server)
+
+
+def has_option(env: Any, key: str) -> bool:
+    """Tell whether an environment's configuration sets an option."""
+    return bool(get_j_env_configuration(env._j_stream_execution_environment).containsKey(key))
+
+
+def remote_java_environment(configuration: Any) -> Any:
+    """Return a Java environment that submits to the configured target. Flink's factory would make a local one."""
+    return java("org.apache.flink.streaming.api.environment.StreamExecutionEnvironment")(configuration._j_configuration)
+
+
+def disable_checkpoints(env: Any) -> None:
+    env.get_checkpoint_config()._j_checkpoint_config.disableCheckpointing()
+
+
+def transformations(env: Any) -> dict[int, Any]:
+    """Return all the Java transformations that have been added to an environment, by their ids."""
+    roots = env._j_stream_execution_environment.getTransformations()
+    return {node.getId(): node for root in roots for node in root.getTransitivePredecessors()}
+
+
+def stop_with_savepoint(client: Any, folder: str, seconds: int) -> str:
+    """Stop a job, and return the URI of its savepoint. PyFlink's own method cannot wait for a limited time."""
+    canonical = java("org.apache.flink.core.execution.SavepointFormatType").CANONICAL
+    stopping = client._j_job_client.stopWithSavepoint(False, folder, canonical)
+    return str(stopping.get(seconds, java("java.util.concurrent.TimeUnit").SECONDS))

@@ -1,0 +1,41 @@
+"""What the driver tells the command, through files in their temporary folder."""
+
+import json
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from state.errors import find_user_error
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How the driver ended."""
+
+    error: str | None = None
+    stopped: bool = False
+    """Whether the user stopped it."""
+    savepoint: str | None = None
+    job_id: str | None = None
+
+    def write(self, scratch: Path) -> None:
+        (scratch / "outcome").write_text(json.dumps(asdict(self)))
+
+    @classmethod
+    def read(cls, scratch: Path) -> "Outcome":
+        try:
+            return cls(**json.loads((scratch / "outcome").read_text()))
+        except (OSError, ValueError):
+            return cls(error="the job's process ended with no message, perhaps for lack of memory")
+
+
+def explain_failure(trace: str) -> str:
+    """Return the one line of a Java and Python trace that names the cause."""
+    causes = re.findall(r"^(?:Caused by: )?(?:[\w$]+\.)*(\w*(?:Error|Exception)\b.*)", trace, re.MULTILINE)
+    return find_user_error(trace) or f"the job failed: {(causes or ['no cause was given'])[-1][:300]}"
+
+
+def leave_note(scratch: Path, note: str) -> None:
+    """Have the command print a line for the driver."""
+    with (scratch / "notes").open("a") as notes:
+        notes.write(note + "\n")

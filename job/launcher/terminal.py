@@ -1,0 +1,89 @@
+"""What a run says on the terminal."""
+
+import sys
+import time
+from collections import Counter
+
+from udfs.event_time.lateness import late_warning
+from udfs.method.constants import THIN_WINDOW, WARM_UP
+from udfs.reading.batch import LATE
+
+_REJECTS = "rejects/"
+
+
+def count(number: int, noun: str) -> str:
+    """
+    >>> count(9923, "flow"), count(1, "regime")
+    ('9,923 flows', '1 regime')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def rejects_by_reason(counts: Counter[str]) -> dict[str, int]:
+    named = ((name, number) for name, number in sorted(counts.items()) if name.startswith(_REJECTS) and number)
+    return {name.removeprefix(_REJECTS): number for name, number in named}
+
+
+def _warnings(counts: Counter[str], ended: bool) -> dict[str, str | None]:
+    windows, flows = counts["windows"], counts["flows_read"]
+    warnings = {"late": late_warning(counts[_REJECTS + LATE], flows)}
+    if 2 * counts["thin_windows"] > windows and (ended or windows >= 200):
+        warnings["thin"] = (
+            f"most windows hold fewer than {THIN_WINDOW} flows, too few to mean much: try a longer --window"
+        )
+    if ended and windows and counts["warming_windows"] == windows:
+        warnings["warming"] = f"a sensor's first {WARM_UP} windows never alert, and none had more than that"
+    if not ended and sum(rejects_by_reason(counts).values()) > max(flows, 1000):
+        warnings["rejects"] = "most records are being rejected: the rejects say why"
+    return warnings
+
+
+class Progress:
+    """One line that rewrites itself on a terminal; elsewhere, a line at ever longer intervals."""
+
+    def __init__(self) -> None:
+        self._started = self._shown = time.monotonic()
+        self._terminal = sys.stderr.isatty()
+        self._every, self._warned = 10.0, set[str]()
+
+    def say(self, note: str) -> None:
+        self.clear()
+        print(note, file=sys.stderr, flush=True)
+
+    def show(self, counts: Counter[str]) -> None:
+        now, line = time.monotonic(), "waiting for Flink"
+        if counts:
+            rejects = sum(rejects_by_reason(counts).values())
+            line = (
+                f"read {count(counts['flows_read'], 'flow')}, scored {count(counts['windows'], 'window')}, "
+                f"{count(counts['alerts'], 'alert')}, {count(rejects, 'reject')}"
+            )
+        line = f"[{now - self._started:.0f}s] {line}"
+        if self._terminal:
+            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
+        elif now - self._shown >= self._every:
+            self._shown, self._every = now, min(self._every * 1.25, 600)
+            print(line, file=sys.stderr, flush=True)
+        self.warn(counts)
+
+    def warn(self, counts: Counter[str], *, ended: bool = False) -> None:
+        """Give each warning once."""
+        for kind, warning in _warnings(counts, ended).items():
+            if warning and kind not in self._warned:
+                self._warned.add(kind)
+                self.say(f"warning: {warning}")
+
+    def clear(self) -> None:
+        if self._terminal:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def summary(counts: Counter[str]) -> list[str]:
+    reasons = rejects_by_reason(counts)
+    why = f" ({', '.join(f'{number:,} {reason}' for reason, number in reasons.items())})" if reasons else ""
+    skipped = f", {count(counts['skipped'], 'skipped line')}" if "skipped" in counts else ""
+    return [
+        f"Scored {count(counts['flows'], 'flow')} in {count(counts['windows'], 'window')}: "
+        f"{count(counts['regimes'], 'regime')}, {count(counts['alerts'], 'alert')}.",
+        f"{count(sum(reasons.values()), 'reject')}{why}{skipped}.",
+    ]

@@ -1,0 +1,63 @@
+import json
+
+import pytest
+
+from job.cli import main
+from tests.udfs.reading.detect.test_inference import csv_of
+from tests.udfs.reading.test_formats import ARGUS, FLOW, NETFLOW, ZEEK, T, lines, zeek_tsv
+
+FIELDS = ["--time-field", "time", "--categorical", "port"]
+
+
+@pytest.fixture
+def inspect(capsys):
+    def inspect(*arguments):
+        main(["inspect", *map(str, arguments), "--json"])
+        return json.loads(capsys.readouterr().out)
+
+    return inspect
+
+
+def test_counts_span_disorder_and_advice(tmp_path, inspect, capsys):
+    records = [ZEEK | {"ts": T + second - 45 * (second % 10 == 9), "duration": 0} for second in range(100, 6100)]
+    (tmp_path / "conn.log").write_text(lines(*records, {"_path": "dns"}) + "\x1b[2J\n")
+    found = inspect(tmp_path / "conn.log")
+    assert [found[key] for key in ("format", "flows", "rejected", "skipped")] == ["zeek", 6000, 1, 1]
+    assert (found["first_time"], found["last_time"]) == ("2023-11-14T22:14:24Z", "2023-11-14T23:54:58Z")
+    assert found["disorder_seconds"] == {"median": 0, "p99": 44, "most": 44}
+    assert (found["suggested"]["window"], found["suggested"]["lateness"]) == ("1m", "1m")
+    assert found["mapping"]["continuous"]["fwd_bytes"] == {"from": "orig_bytes", "unit": "bytes"}
+    main(["inspect", str(tmp_path)])
+    shown = capsys.readouterr().out
+    assert "ts + duration" in shown
+    assert "\x1b" not in shown
+
+
+def test_other_logs_in_a_folder_or_glob_are_passed_over_with_a_note(tmp_path, inspect):
+    (tmp_path / "conn.log").write_text(zeek_tsv(ZEEK))
+    (tmp_path / "conn.2.log").write_text(lines(ZEEK))
+    (tmp_path / "dns.log").write_text(zeek_tsv({"ts": T, "id.resp_p": 53}))
+    (tmp_path / "conn_long.log").write_text("#path\tconn_long\n" + zeek_tsv(ZEEK))
+    for name in (tmp_path, tmp_path / "*.log"):
+        found = inspect(name)
+        assert (found["flows"], found["notes"]) == (
+            2,
+            ["not read, since their format is not recognised: conn_long.log, dns.log"],
+        )
+
+
+def test_a_mix_of_formats_is_refused(tmp_path, inspect, capsys):
+    (tmp_path / "a").write_text(ARGUS)
+    (tmp_path / "b").write_text(lines(ZEEK))
+    with pytest.raises(SystemExit):
+        inspect(tmp_path)
+    assert "is zeek and other input is argus" in capsys.readouterr().err
+
+
+def test_one_file_settles_the_others(tmp_path, inspect):
+    (tmp_path / "1.json").write_text(lines(NETFLOW))
+    (tmp_path / "2.json").write_text(lines(FLOW))
+    assert [inspect(tmp_path / "*.json")[key] for key in ("format", "flows", "skipped")] == ["suricata", 1, 1]
+    (tmp_path / "1.csv").write_text(csv_of(["07/12/2017 13:00"]))
+    (tmp_path / "2.csv").write_text(csv_of(["07/13/2017 13:00"]))
+    assert inspect(tmp_path / "*.csv", *FIELDS)["first_time"] == "2017-07-12T13:00:00Z"

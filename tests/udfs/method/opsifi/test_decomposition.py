@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from sklearn.metrics import homogeneity_score
+
+from benchmarks.traffic import windows_of
+from state.components import Components
+from tests.helpers import MODEL, tensor_of, traffic, window_of
+from tests.udfs.method.opsifi import naive
+from udfs.kernels.hashing import random_state, uniform
+from udfs.method.opsifi import decomposition
+from udfs.method.opsifi.decomposition import decompose
+from udfs.method.opsifi.gamma import coefficients, fit_gamma
+from udfs.method.opsifi.likelihood import evaluate
+from udfs.method.opsifi.sampler import lay_out, sum_moments, sweep
+
+
+def test_the_fast_sweep_draws_what_the_naive_one_draws():
+    random, flows, size = np.random.default_rng(3), 203, 19
+    values = random.gamma(2, 1, (2, flows))
+    values[0, ::7], values[1, ::11] = 0, np.nan
+    tensor = tensor_of(window_of([0] * flows, values), [1, 1])
+    rows = np.array([tensor.ticks, random.integers(3, 7, flows), random.integers(7, 9, flows)], np.int32)
+    rows[1, ::9] = -1
+    prior = random.random((9, size))
+    prior_totals = np.array([prior[:3].sum(axis=0), prior[3:7].sum(axis=0), prior[7:].sum(axis=0)])
+    start = random.integers(0, size, flows).astype(np.int32)
+    moments = sum_moments(tensor.moments, start, size)
+
+    slow, state = start.copy(), random_state(1, 0)
+    draws = [uniform(state) for _ in range(flows)]
+    naive.sweep(values[:, tensor.order], rows, moments, prior, prior_totals, slow, draws)
+
+    fast, terms = start.copy(), np.zeros((2, 4, 32), np.float32)
+    terms[..., :size] = coefficients(moments)[:size].transpose(1, 2, 0)
+    priors, counts = lay_out(prior, prior_totals, rows, fast)
+    sweep(tensor.moments, rows, terms.ravel(), priors, counts, fast, size, random_state(1, 0))
+    assert fast.tolist() == slow.tolist()
+    assert np.mean(fast != start) > 0.5
+
+
+PLANTED = [(53, 20.0, 1.0), (443, 3.0, 100.0), (443, 50.0, 1e5)]
+
+
+def planted(seed, each=400):
+    random = np.random.default_rng(seed)
+    values = np.hstack([random.gamma(shape, mean / shape, (2, each)) for _, shape, mean in PLANTED])
+    tensor = tensor_of(window_of(np.repeat([port for port, _, _ in PLANTED], each), values), [1, 1])
+    return tensor, tensor.order // each
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_planted_components_are_recovered(seed):
+    tensor, truth = planted(seed)
+    candidate = decompose(Components.empty(6, 1, 2), tensor, 60, random_state(seed, 0))
+    assert homogeneity_score(truth, candidate.component) > 0.98
+    for kind, (port, shape, mean) in enumerate(PLANTED):
+        of_kind = np.unique(candidate.component[truth == kind])
+        positives, _, total, total_log = candidate.components.moments[of_kind, 0].sum(axis=0)
+        assert fit_gamma(positives, total, total_log) == pytest.approx((shape, shape / mean), rel=0.25)
+        table = candidate.components.tables[0]
+        assert table.names[table.counts[:, of_kind].sum(axis=1).argmax()] == str(port)
+
+
+def test_the_time_factor_shows_when_a_component_was_active():
+    tensor, truth = planted(0)
+    candidate = decompose(Components.empty(6, 1, 2), tensor, 10, random_state(0, 0))
+    for tick in range(3):
+        assert candidate.tick_flows[tick, np.unique(candidate.component[truth == tick])].sum() >= 398
+
+
+def test_components_keep_their_place_from_window_to_window():
+    first, truth = planted(0)
+    before = decompose(Components.empty(8, 1, 2), first, 10, random_state(0, 0))
+    second, next_truth = planted(1)
+    after = decompose(before.components, second, 10, random_state(0, 1))
+    for kind in range(3):
+        assert np.isin(after.component[next_truth == kind], before.component[truth == kind]).mean() > 0.8
+
+
+def test_stopping_early_fits_as_well_as_all_sweeps(monkeypatch):
+    def bits_a_flow():
+        previous, bits = MODEL.no_components(), []
+        for window in windows_of(traffic((None, 12), ("flood", 4), flows=1000), MODEL):
+            tensor = tensor_of(window, [1] * 6)
+            candidate = decompose(previous, tensor, 30, random_state(0, window.start))
+            previous = candidate.components
+            bits.append(evaluate(previous, tensor, candidate.tick_flows).surprisal.mean())
+        return np.mean(bits)
+
+    early = bits_a_flow()
+    monkeypatch.setattr(decomposition, "CONVERGED_GAIN", -np.inf)
+    assert early != bits_a_flow() == pytest.approx(early, rel=0.01)

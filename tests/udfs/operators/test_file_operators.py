@@ -1,0 +1,73 @@
+import time
+
+import pytest
+from pyflink.common import Row
+
+from job.config.inputs import open_files
+from state.description import Model
+from state.errors import UserError
+from state.fragments import WHOLE, Fragment
+from tests.udfs.operators.harness import Harness
+from udfs.operators.follow_files import FollowFiles
+from udfs.operators.read_files import ReadFiles, assign_splits
+from udfs.operators.sort_flows import SortFlows
+from udfs.reading.detect.matching import declared_format
+from udfs.reading.flags import Flags
+from udfs.reading.follower import Follower
+from udfs.transport.fragments import assemble
+from udfs.transport.ipc import from_bytes
+
+MODEL = Model(10_000_000, ("port",), ())
+FLAGS = Flags(time_field="time", key_field="sensor", categorical=("port",))
+
+
+@pytest.fixture
+def sorter(tmp_path):
+    """It has been given two files, each read by a task of its own."""
+    (tmp_path / "1.csv").write_text("time,sensor,port\n25,a,80\n1,b,80\n3,a,80\nnoon,a,80\n")
+    (tmp_path / "2.csv").write_text("time,sensor,port\n\n4,a,80\n")
+    tasks = assign_splits(open_files([str(tmp_path)], FLAGS), 2)
+    assert [len(task) for task in tasks] == [1, 1]
+    reader, sorter = Harness(ReadFiles(tasks, MODEL, None)), Harness(SortFlows(MODEL))
+    for task in range(2):
+        reader.process(task)
+    for sorted_run in reader.output:
+        sorter.process(sorted_run, sorted_run[0])
+    assert [reject["origin"] for reject in reader.side["rejects"]] == [f"{tmp_path}/1.csv:5"]
+    assert (reader.metrics["cybercscope_flows_read"], reader.metrics["cybercscope_skipped"]) == (4, 3)
+    return sorter
+
+
+def test_finite_files_come_out_as_whole_windows_in_order_at_their_end(sorter):
+    assert not sorter.output
+    sorter.end_input()
+    windows = [
+        (sensor, start, kind, len(assemble(start, [payload], MODEL)))
+        for sensor, start, kind, payload in map(Fragment._make, sorter.output)
+    ]
+    assert windows == [("a", 0, WHOLE, 2), ("a", 20_000, WHOLE, 1), ("b", 0, WHOLE, 1)]
+
+
+def test_a_restored_sort_refuses_to_go_on_without_its_flows(sorter):
+    sorter.checkpoint()
+    sorter.fail()
+    with pytest.raises(UserError, match="cannot go on from a savepoint"):
+        sorter.end_input()
+
+
+def test_a_followed_file_is_read_again_from_the_checkpoint_after_a_failure(tmp_path):
+    follower = Harness(FollowFiles(Follower([str(tmp_path)], FLAGS, declared_format(FLAGS)), MODEL, None))
+
+    def append(text):
+        with (tmp_path / "flows.csv").open("a") as file:
+            file.write(text)
+        follower.process(Row(time.time()), 0)
+
+    append("time,sensor,port\n1,a,80\n")
+    follower.checkpoint()
+    append("2,a,80\n")
+    follower.fail()
+    append("3,a,80\n")
+    batches = [from_bytes(micro_batch) for _, micro_batch in follower.output]
+    assert [batch["time"].to_pylist() for batch in batches] == [[1_000_000], [2_000_000, 3_000_000]]
+    assert batches[1]["offset"].to_pylist() == [3, 4]

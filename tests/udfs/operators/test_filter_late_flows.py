@@ -1,0 +1,99 @@
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from pyflink.common import Row
+from pyflink.datastream import TimeDomain
+
+from state.description import Model
+from state.fragments import CLOSE, FORGET, PART, WHOLE, Fragment
+from tests.udfs.operators.harness import Harness
+from udfs.event_time import idleness_timer
+from udfs.event_time.late_data_filter import Limits
+from udfs.operators.filter_late_flows import FilterLateFlows
+from udfs.operators.read_messages import ReadMessages, batch_messages
+from udfs.reading.blocks import Block
+from udfs.reading.detect.recognition import recognise
+from udfs.reading.flags import Flags
+
+MODEL = Model(10_000_000, ("port",), ())
+READER = recognise(Block(b"1,80\n", ""), Flags(time_field="time", categorical=("port",), header=("time", "port")))
+LIMITS = Limits(
+    lateness=5 * 10**6, idle_timeout=60 * 10**6, sensor_ttl=86_400 * 10**6, max_sensors=64, max_window_flows=99
+)
+
+
+class Topic:
+    """The operators from Kafka's messages to fragments, on a clock that the test moves."""
+
+    def __init__(self):
+        self.now, self.ticks = 1e6, 0
+
+    def start(self):
+        self.reader = Harness(ReadMessages("flows", READER, None))
+        self.filter = Harness(FilterLateFlows(MODEL, LIMITS, (), None))
+
+    def send(self, *messages):
+        values = pd.Series([f"{message},80".encode() for message in messages])
+        numbers = pd.Series(range(len(values)))
+        packed, *nulls = batch_messages(values, numbers * 0 + 3, numbers + 40, pd.to_datetime(numbers * 0))
+        assert all(map(pd.isna, nulls))
+        self.reader.process(Row(packed))
+        while self.reader.output:
+            group, micro_batch = self.reader.output.pop(0)
+            self.filter.process((group, micro_batch), group)
+
+    def wait(self, seconds):
+        for _ in range(seconds):
+            self.now += 1
+            self.ticks += any(time <= self.now * 1000 for time, _, _ in self.filter.timers)
+            self.filter.fire(TimeDomain.PROCESSING_TIME, self.now * 1000)
+
+    def emitted(self):
+        return [(fragment.start // 1000, fragment.kind) for fragment in map(Fragment._make, self.filter.output)]
+
+
+@pytest.fixture
+def topic(monkeypatch):
+    topic = Topic()
+    monkeypatch.setattr(idleness_timer, "time", SimpleNamespace(monotonic=lambda: topic.now, time=lambda: topic.now))
+    topic.start()
+    return topic
+
+
+def test_every_message_is_counted_and_a_reject_names_its_offset(topic):
+    topic.send(*range(100, 116), "noon")
+    topic.send(116, 101)
+    assert topic.emitted() == [(100, WHOLE), (110, PART), (110, PART)]
+    rejects = topic.reader.side["rejects"] + topic.filter.side["rejects"]
+    assert [(reject["reason"], reject["origin"], reject["text"]) for reject in rejects] == [
+        ("bad time", "flows/3:56", "noon,80"),
+        ("late", "flows/3:41", "101,80"),
+    ]
+    assert +topic.reader.metrics == {"cybercscope_flows_read": 18, "cybercscope_reason_bad_time_rejects": 1}
+    assert +topic.filter.metrics == {"cybercscope_reason_late_rejects": 1}
+
+
+def test_a_closed_window_stays_closed_after_a_failure(topic):
+    topic.send(*range(100, 116))
+    topic.filter.checkpoint()
+    topic.send(*range(116, 126))
+    topic.filter.fail()
+    topic.send(101, 111)
+    assert [reject["text"] for reject in topic.filter.side["rejects"]] == ["101,80"]
+    topic.filter.end_input()
+    assert topic.emitted()[-2:] == [(110, PART), (110, CLOSE)]
+
+
+def test_a_silent_sensor_is_scored_then_costs_no_ticks_and_then_expires(topic):
+    topic.send(100)
+    topic.wait(62)
+    assert topic.emitted() == [(100, PART), (100, CLOSE)]
+    ticks, writes = topic.ticks, topic.filter.writes["clocks"]
+    assert writes == 2
+    topic.wait(86_300)
+    assert topic.ticks - ticks <= 24
+    assert (len(topic.emitted()), topic.filter.writes["clocks"]) == (2, writes)
+    topic.wait(40)
+    assert topic.emitted()[2:] == [(0, FORGET)]
+    assert [domain for _, _, domain in topic.filter.timers] == [TimeDomain.EVENT_TIME]

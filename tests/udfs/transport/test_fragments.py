@@ -1,0 +1,37 @@
+from dataclasses import replace
+
+import pyarrow as pa
+import pytest
+
+from state.description import Model
+from state.errors import UserError
+from state.fragments import PART, flow_schema
+from udfs.transport.fragments import assemble, cut
+
+MODEL = Model(10_000_000, ("port",), ("bytes",))
+FLOWS = pa.table(
+    [
+        [19_999_999, 0, 20_000_000, 10_000_000, 15_000_000],
+        list("vwxyz"),
+        [""] * 5,
+        list("12345"),
+        [1.0, 2, 3, 4, 5],
+        list("aaaba"),
+    ],
+    schema=flow_schema(1, 1),
+).drop_columns("sensor")
+
+
+def test_flows_are_cut_by_window_and_joined_again():
+    fragments = list(cut("a", FLOWS, MODEL))
+    assert [fragment[:3] for fragment in fragments] == [("a", 0, PART), ("a", 10_000, PART), ("a", 20_000, PART)]
+    window = assemble(10_000, [fragments[1].payload] * 2, MODEL)
+    assert window.times.tolist() == [19_999_999, 10_000_000, 15_000_000] * 2
+    assert window.categories[0].to_pylist() == ["1", "4", "5"] * 2
+    assert window.values.tolist() == [[1, 4, 5] * 2]
+    assert window.sources.to_pylist() == ["v", "y", "z"] * 2
+
+
+def test_a_saved_fragment_of_another_model_is_refused():
+    with pytest.raises(UserError, match="--continuous bytes, not packets"):
+        assemble(0, [next(cut("a", FLOWS, MODEL)).payload], replace(MODEL, continuous=("packets",)))

@@ -1,0 +1,64 @@
+"""Measuring how long a sensor has been silent, without the time in which the job could not have heard it."""
+
+import math
+import socket
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+PARTITION_IDLE_AFTER = 10.0
+"""Seconds without a record after which a partition holds no window back."""
+_LONGEST_STEP = 2.0
+"""Seconds. The timer is read every second while it matters, so a longer gap means that the job was stalled."""
+_PROBE_EVERY = 2.0
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The present, on the three scales of time that the late-data filter uses."""
+
+    wall: float
+    """Seconds since the epoch."""
+    listening: float
+    """Seconds for which the job has been running with its source reachable. Silence is measured in these."""
+    low_watermark: float
+    """The arrival time, in milliseconds, up to which every partition has been read."""
+
+
+def reachable(addresses: Sequence[str]) -> bool:
+    """Tell whether any of the HOST:PORT addresses takes a connection."""
+    for address in addresses:
+        host, _, port = address.rpartition(":")
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=1).close()
+        except OSError:
+            continue
+        return True
+    return False
+
+
+class IdlenessTimer:
+    """A stopwatch that stands still while the job is stalled, and while no broker answers."""
+
+    def __init__(self, brokers: Sequence[str]) -> None:
+        self._brokers = brokers
+        self._last_read = self._last_probe = time.monotonic()
+        self._listening = self._watermark_moved_at = 0.0
+        self._watermark, self._source_is_up = 0, True
+
+    def now(self, watermark: int, *, record_arrived: bool) -> Moment:
+        """Read the timer. `watermark` is Flink's, which runs on arrival times, or the followed files' low watermark."""
+        monotonic = time.monotonic()
+        if record_arrived:
+            self._source_is_up, self._last_probe = True, monotonic
+        elif self._brokers and monotonic - self._last_probe > _PROBE_EVERY:
+            self._source_is_up, self._last_probe = reachable(self._brokers), monotonic
+        if self._source_is_up:
+            self._listening += min(monotonic - self._last_read, _LONGEST_STEP)
+        self._last_read = monotonic
+        has_moved = watermark != self._watermark if self._brokers else record_arrived
+        if has_moved:
+            self._watermark, self._watermark_moved_at = watermark, self._listening
+        # When all partitions are idle, the watermark stops short of the last records, although those have been read.
+        all_idle = self._listening - self._watermark_moved_at >= PARTITION_IDLE_AFTER
+        return Moment(time.time(), self._listening, math.inf if all_idle else watermark)

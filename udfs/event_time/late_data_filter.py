@@ -1,0 +1,166 @@
+"""The late-data filter: admits live flows to their windows, rejects late ones, and says when a window is complete."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pyarrow as pa
+
+from state.description import Model
+from state.fragments import CLOSE, FORGET, Fragment
+from state.watermarks import SENSOR_GROUPS, OpenWindow, SensorWatermark
+from udfs.event_time.idleness_timer import PARTITION_IDLE_AFTER, Moment
+from udfs.event_time.watermark import advance, close_all, close_complete, current_time, is_late
+from udfs.kernels.ordering import runs
+from udfs.method.constants import WARM_UP
+from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
+from udfs.transport.fragments import close_window, cut
+from udfs.transport.micro_batches import ORIGIN_COLUMNS, rejects_of
+
+MAX_AHEAD = 86_400
+"""Seconds by which a flow may be dated after the wall clock."""
+MAX_OPEN_WINDOWS = 20_000
+CROWDED_TTL = 3600.0
+"""Seconds of silence after which a sensor that never finished its warm-up is forgotten, if its group is full."""
+Group = dict[str, SensorWatermark]
+"""The sensors of one group, by name."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The settings of these names. Durations are in microseconds."""
+
+    lateness: int
+    idle_timeout: int
+    sensor_ttl: int
+    max_sensors: int
+    max_window_flows: int
+    partitions: int = 1
+    """How many the topic has."""
+
+
+class LateDataFilter:
+    """Its methods change the group that they are given, and the caller saves that.
+
+    The filter's own last-seen times are not checkpointed, so idle timeouts restart after recovery.
+    """
+
+    def __init__(self, model: Model, limits: Limits) -> None:
+        self._model, self._limits = model, limits
+        self._group_capacity = math.ceil(limits.max_sensors / SENSOR_GROUPS)
+        self._first_seen: dict[str, float] = {}
+        self._last_seen: dict[str, dict[int, float]] = {}
+        """By sensor and partition. Both are in listening time."""
+
+    def _start_of(self, number: int) -> int:
+        return number * self._model.window // 1000
+
+    def _closing_records(self, name: str, numbers: list[int]) -> list[Fragment]:
+        return [Fragment(name, self._start_of(number), CLOSE) for number in numbers]
+
+    def _close_complete(self, name: str, sensor: SensorWatermark, now: Moment) -> list[int]:
+        is_new = now.listening - self._first_seen.get(name, -math.inf) < PARTITION_IDLE_AFTER
+        if is_new and len(sensor.partitions) < self._limits.partitions:
+            return []  # It may have a backlog in a partition that has not been fetched yet.
+        seen = self._last_seen.get(name, {})
+        active = [number for number in sensor.partitions if now.listening - seen.get(number, 0) < PARTITION_IDLE_AFTER]
+        complete_before = (current_time(sensor, active) - self._limits.lateness) // self._model.window
+        return close_complete(sensor, complete_before, now.low_watermark)
+
+    def _count_into_windows(self, sensor: SensorWatermark, numbers: np.ndarray) -> np.ndarray:
+        """Count flows towards the windows with these numbers. Return the positions of those that find no room."""
+        order, refused = np.argsort(numbers, kind="stable"), [np.zeros(0, np.int64)]
+        for first, end in runs(numbers[order]):
+            number, taken = int(numbers[order[first]]), 0
+            if number in sensor.open or len(sensor.open) < MAX_OPEN_WINDOWS:
+                window = sensor.open.setdefault(number, OpenWindow())
+                taken = max(min(end - first, self._limits.max_window_flows - window.flows), 0)
+                window.flows += taken
+            refused.append(order[first + taken : end])
+        return np.concatenate(refused)
+
+    def _admit_sensor(
+        self, name: str, sensor: SensorWatermark, flows: pa.Table, now: Moment
+    ) -> Iterator[Fragment | Reject]:
+        times, partitions = flows["time"].to_numpy(), flows["partition"].to_numpy()
+        numbers = times // self._model.window
+        ahead, late = times > (now.wall + MAX_AHEAD) * 1e6, is_late(sensor, numbers)
+        for partition in np.unique(partitions).tolist():
+            advance(sensor, partition, times[(partitions == partition) & ~ahead], self._limits.lateness)
+            self._last_seen.setdefault(name, {})[partition] = now.listening
+        sensor.last_seen = now.wall
+        sensor.last_arrival = max(sensor.last_arrival, int(flows["arrival"].to_numpy().max()))
+
+        was_open = set(sensor.open)
+        timely, full = np.flatnonzero(~ahead & ~late), np.zeros(len(times), bool)
+        full[timely[self._count_into_windows(sensor, numbers[timely])]] = True
+        for refused, reason, detail in (
+            (ahead, BAD_TIME, "dated more than a day ahead"),
+            (late & ~ahead, LATE, "its window had closed: see --lateness"),
+            (full, OVER_LIMIT, f"its window holds --max-window-flows, or its sensor {MAX_OPEN_WINDOWS:,} open windows"),
+        ):
+            if refused.any():
+                yield from rejects_of(flows.filter(refused), reason, detail)
+
+        admitted, refused = flows.drop_columns([*ORIGIN_COLUMNS, "sensor"]), ahead | late | full
+        fragments = cut(name, admitted.filter(~refused) if refused.any() else admitted, self._model)
+        by_start = {start: list(parts) for start, parts in groupby(fragments, lambda fragment: fragment.start)}
+        for number in self._close_complete(name, sensor, now):
+            start = self._start_of(number)
+            yield from close_window(name, start, by_start.pop(start, []), no_earlier_parts=number not in was_open)
+        yield from (fragment for parts in by_start.values() for fragment in parts)
+
+    def admit(self, group: Group, micro_batch: pa.Table, now: Moment) -> Iterator[Fragment | Reject]:
+        """Yield a micro-batch's flows as fragments or rejects, and close the windows that they complete."""
+        encoded = micro_batch["sensor"].combine_chunks().dictionary_encode()
+        codes, without_room = encoded.indices.to_numpy(), []
+        for code, name in enumerate(encoded.dictionary.to_pylist()):
+            if name not in group:
+                if len(group) >= self._group_capacity:
+                    without_room.append(code)
+                    continue
+                group[name], self._first_seen[name] = SensorWatermark(), now.listening
+            flows = micro_batch if len(encoded.dictionary) == 1 else micro_batch.filter(codes == code)
+            yield from self._admit_sensor(name, group[name], flows, now)
+        if without_room:
+            refused = micro_batch.filter(np.isin(codes, without_room))
+            yield from rejects_of(refused, OVER_LIMIT, "too many sensors: see --max-sensors")
+
+    def _has_timed_out(self, name: str, now: Moment) -> bool:
+        silence = now.listening - max(self._last_seen.get(name, {}).values(), default=0.0)
+        return silence >= self._limits.idle_timeout / 1e6
+
+    def _expiry(self, group: Group, sensor: SensorWatermark) -> float:
+        """Return the wall-clock time at which a sensor that stays silent is forgotten."""
+        ttl = self._limits.sensor_ttl / 1e6
+        is_expendable = len(group) >= self._group_capacity and sensor.closed_windows < WARM_UP
+        return sensor.last_seen + (min(ttl, CROWDED_TTL) if is_expendable else ttl)
+
+    def tick(self, group: Group, now: Moment) -> Iterator[Fragment]:
+        """Close the windows that idle partitions held back or silent sensors left open. Forget expired sensors."""
+        expired = []
+        for name, sensor in group.items():
+            if self._has_timed_out(name, now):
+                yield from self._closing_records(name, close_all(sensor, self._model.window))
+                if now.wall >= self._expiry(group, sensor):
+                    expired.append(name)
+            elif sensor.open:
+                yield from self._closing_records(name, self._close_complete(name, sensor, now))
+        for name in expired:
+            del group[name]
+            self._last_seen.pop(name, None)
+            self._first_seen.pop(name, None)
+            yield Fragment(name, 0, FORGET)
+
+    def next_tick(self, group: Group, now: Moment) -> float:
+        """Return the wall-clock time at which `tick` may next have work, if no flow arrives. The group is not empty."""
+        if all(self._has_timed_out(name, now) and not sensor.open for name, sensor in group.items()):
+            return min(self._expiry(group, sensor) for sensor in group.values())
+        return now.wall
+
+    def finish(self, group: Group) -> Iterator[Fragment]:
+        """Close every window, because the input has ended."""
+        for name, sensor in group.items():
+            yield from self._closing_records(name, close_all(sensor, self._model.window))

@@ -1,0 +1,88 @@
+"""An external sort of one sensor's flows by window, so that finite input may come in any order and be of any size."""
+
+import os
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from state.description import Model
+from state.fragments import Fragment
+from udfs.kernels.ordering import runs
+from udfs.reading.times import LAST_TIME
+from udfs.transport.fragments import cut_whole
+from udfs.transport.ipc import from_bytes, to_bytes
+
+_RUN_FLOWS = 1 << 12
+_STEP_FLOWS = 1 << 17
+SortedRun = tuple[str, int, bytes]
+"""A sensor, the start in microseconds of the run's first window, and its flows."""
+
+
+def sorted_runs(flows: pa.Table, model: Model) -> Iterator[SortedRun]:
+    """Sort a table by sensor and window, and cut it into compressed runs."""
+    if not len(flows):
+        return
+    sensors = flows["sensor"].combine_chunks().dictionary_encode()
+    names, codes, numbers = (
+        sensors.dictionary.to_pylist(),
+        sensors.indices.to_numpy(),
+        flows["time"].to_numpy() // model.window,
+    )
+    order = np.lexsort((numbers, codes))
+    flows = flows.drop_columns("sensor").combine_chunks()
+    for first, end in runs(codes[order]):
+        for at in range(first, end, _RUN_FLOWS):
+            run = flows.take(order[at : min(at + _RUN_FLOWS, end)])
+            yield names[codes[order[at]]], int(numbers[order[at]]) * model.window, to_bytes(run, compress=True)
+
+
+class Sorter:
+    """Keeps sorted runs in a temporary file, and merges each sensor's runs in steps of bounded size."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._spilled: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
+        self._merging: dict[str, Iterator[list[Fragment]]] = {}
+
+    def __contains__(self, sensor: str) -> bool:
+        return sensor in self._spilled
+
+    def add(self, sensor: str, start: int, data: bytes) -> None:
+        self._spilled[sensor].append((start, self._file.tell(), len(data)))
+        self._file.write(data)
+
+    def _merge(self, sensor: str) -> Iterator[list[Fragment]]:
+        """Read the runs in the order of their starts. Every window before the next run's start is then complete."""
+        self._file.flush()
+        spilled, tables = sorted(self._spilled[sensor]), list[pa.Table]()
+        held = left_over = 0
+        for at, (_, offset, size) in enumerate(spilled, 1):
+            tables.append(from_bytes(os.pread(self._file.fileno(), size, offset)))
+            held += len(tables[-1])
+            if at == len(spilled) or held >= 2 * left_over + _STEP_FLOWS // len(self._spilled):
+                yield self._take_before(sensor, tables, spilled[at][0] if at < len(spilled) else LAST_TIME)
+                held = left_over = len(tables[0])
+
+    def _take_before(self, sensor: str, tables: list[pa.Table], time: int) -> list[Fragment]:
+        """Return the windows before that time, and leave the other flows in `tables`, as one."""
+        flows = pa.concat_tables(tables)
+        complete = flows["time"].to_numpy() < time
+        if not complete.any():
+            tables[:] = [flows]
+            return []
+        tables[:] = [flows.filter(~complete)]
+        return list(cut_whole(sensor, flows if complete.all() else flows.filter(complete), self._model))
+
+    def step(self, sensor: str) -> list[Fragment] | None:
+        """Return the sensor's next windows, in order; None when it has no more."""
+        fragments = next(self._merging.setdefault(sensor, self._merge(sensor)), None)
+        if fragments is None:
+            del self._spilled[sensor], self._merging[sensor]
+        return fragments
+
+    def close(self) -> None:
+        self._file.close()

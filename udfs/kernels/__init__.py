@@ -1,0 +1,1 @@
+"""What the compiled loops share: how they are compiled, vectors, hashing and sorting."""

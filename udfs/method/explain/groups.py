@@ -1,0 +1,144 @@
+"""What was unusual in a window: the groups of flows that carry its excess."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from state.description import Description, Model
+from state.orientation import DIRECTION
+from udfs.kernels.hashing import hash_texts, texts_at
+from udfs.method.constants import MAX_GROUPS, MINOR_EXCESS, TOP_VALUES
+from udfs.method.explain.sentence import sentence
+from udfs.method.explain.typical import medians
+from udfs.method.opsifi.window_fit import WindowFit
+from udfs.method.scoring.flows import baseline_surprisal
+
+
+def rounded(value: float) -> float | None:
+    """Return three significant digits, or None for NaN."""
+    short = float(f"{value:.3g}")
+    return short if math.isfinite(short) else None
+
+
+def _normal_shares(description: Description, window_fit: WindowFit) -> np.ndarray:
+    """Give each flow a share of ordinary traffic, so that a group's sum is the share that such flows normally have.
+
+    A familiar flow takes an equal part of its component of the baseline. Any other takes its importance weight.
+    """
+    fit, weights = window_fit.under_baseline, window_fit.baseline.flows / window_fit.baseline.flows.sum()
+    component_weight = weights[fit.component]
+    familiar = (fit.component < window_fit.baseline.size) & (
+        fit.surprisal + np.log2(component_weight + 1e-30) <= baseline_surprisal(description.history)
+    )
+    alike = np.bincount(fit.component[familiar], minlength=len(weights))[fit.component]
+    importance = np.exp2(np.minimum(window_fit.under_candidate.surprisal - fit.surprisal, 0)) / len(component_weight)
+    return np.where(familiar, component_weight / np.maximum(alike, 1), importance)
+
+
+def _top(texts: pa.StringArray | None, rows: np.ndarray) -> dict[str, Any]:
+    """Return how many values these rows hold, and the most frequent ones."""
+    if texts is None:
+        return {"distinct": 0, "top": []}
+    keys = hash_texts(texts)[rows]
+    distinct, counts = np.unique(keys[keys > 0], return_counts=True)
+    top = np.argsort(-counts, kind="stable")[:TOP_VALUES]
+    names = texts_at(texts, rows[[int((keys == key).argmax()) for key in distinct[top]]])
+    listed = [
+        {"value": name[:100], "share": rounded(counts[at] / len(rows))} for name, at in zip(names, top, strict=True)
+    ]
+    return {"distinct": len(counts), "top": listed}
+
+
+def _identifying(model: Model) -> dict[str, int]:
+    """Return the categorical attributes that tell groups apart, with their rows. A reply belongs with its request."""
+    return {name: row for row, name in enumerate(model.categorical) if name != DIRECTION or name not in model.oriented}
+
+
+def _signature(model: Model, window_fit: WindowFit, flows: np.ndarray) -> tuple[int, ...]:
+    """Return the value that most of these flows have in each identifying attribute, or -1 for none."""
+    signature = []
+    for row in _identifying(model).values():
+        keys = window_fit.tensor.keys[row]
+        values, counts = np.unique(keys[flows[:500]], return_counts=True)
+        signature.append(int(values[counts.argmax()]) if counts.max() > max(counts.sum() / 2, 1) else -1)
+    return tuple(signature)
+
+
+def _median(values: np.ndarray) -> float:
+    present = values[(values >= 0) & (values < np.inf)]
+    return float(np.partition(present, len(present) // 2)[len(present) // 2]) if len(present) else math.nan
+
+
+def describe(
+    description: Description, window_fit: WindowFit, positions: np.ndarray, normal_share: float, units: tuple[str, ...]
+) -> dict[str, Any]:
+    """Describe the flows at these positions of the tensor as one group."""
+    model, window = description.model, window_fit.tensor.window
+    rows = np.sort(window_fit.tensor.order[positions])
+    normal = medians(window_fit.baseline, description.scales)
+    return {
+        "components": np.unique(window_fit.under_candidate.component[positions]).tolist(),
+        "flows": len(rows),
+        "normal_flows": rounded(round(normal_share * description.history.flows, 2)),
+        "share": rounded(len(rows) / len(window)),
+        "normal_share": rounded(round(normal_share, 6)),
+        "categorical": {
+            name: _top(texts, rows) for name, texts in zip(model.categorical, window.categories, strict=True)
+        },
+        "continuous": {
+            name: {
+                "typical": rounded(_median(window.values[m, rows])),
+                "normal": rounded(normal[m]),
+                "unit": units[m] if units else "",
+            }
+            for m, name in enumerate(model.continuous)
+        },
+        "sources": _top(window.sources, rows),
+        "destinations": _top(window.destinations, rows),
+    }
+
+
+def unusual_groups(
+    description: Description, window_fit: WindowFit, units: tuple[str, ...]
+) -> list[tuple[float, dict[str, Any]]]:
+    """Rank the window's components by how far their count exceeds the expected one, and describe the leading groups.
+
+    Components with the same dominant categorical values form one group. Each comes with its strength: the
+    bits by which its count and its flows stand out.
+    """
+    component, columns = window_fit.under_candidate.component, len(window_fit.gains)
+    counts = np.bincount(component, minlength=columns)
+    shares = np.bincount(component, _normal_shares(description, window_fit), columns)
+    expected = shares * description.history.flows + 0.01
+    # The Poisson deviance: large for a new kind of flow, and for more of a familiar kind.
+    excess = np.where(counts > expected, counts * np.log(np.maximum(counts, 1) / expected) - counts + expected, 0)
+    if excess.max() < 1:  # Nothing grew, so describe the flows that remain.
+        excess = np.where(counts > 0, np.maximum(window_fit.gains, 1e-9), 0)
+    by_signature = defaultdict(list)
+    for k in np.flatnonzero(excess >= MINOR_EXCESS * excess.max()).tolist():
+        by_signature[_signature(description.model, window_fit, np.flatnonzero(component == k))].append(k)
+    ranked = sorted(by_signature.values(), key=lambda members: -excess[members].sum())[:MAX_GROUPS]
+    groups = []
+    for members in ranked:
+        if excess[members].sum() >= MINOR_EXCESS * excess[ranked[0]].sum():
+            positions = np.flatnonzero(np.isin(component, members))
+            group = describe(description, window_fit, positions, min(shares[members].sum(), 1.0), units)
+            summary = sentence(group, len(component), description.history.flows)
+            strength = excess[members].sum() / math.log(2) + max(window_fit.gains[members].sum(), 0)
+            groups.append((float(strength), group | {"finding": None, "summary": summary}))
+    return groups
+
+
+def explanation_of(description: Description, groups: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the explanation that consists of these groups."""
+    return {"summary": groups[0]["summary"], "normal_flows": rounded(description.history.flows), "groups": groups}
+
+
+def explain(description: Description, window_fit: WindowFit, units: tuple[str, ...]) -> dict[str, Any]:
+    """Explain a window by its flows alone, as a new regime is."""
+    return explanation_of(
+        description, [group | {"score": None} for _, group in unusual_groups(description, window_fit, units)]
+    )

@@ -1,0 +1,119 @@
+"""Choosing a window's regime by minimum description length: stay, return to a known regime, or open a new one."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from state.components import Components
+from state.description import Description
+from udfs.method.constants import (
+    BY_CHANCE,
+    FIRST_NEW_REGIME,
+    FLOAT_BITS,
+    KNOWN_IS_ENOUGH,
+    NOVEL_BITS,
+    ONE_FLOW,
+    TAIL,
+    WARM_UP,
+)
+from udfs.method.mdl.absorption import add_flows
+from udfs.method.mdl.costs import opening_bits, regime_bits, switch_bits
+from udfs.method.mdl.overlay import fit_share, mixed_surprisal
+from udfs.method.opsifi.likelihood import Fit, evaluate
+from udfs.method.opsifi.window_fit import WindowFit
+from udfs.method.scoring.flows import Tail
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A regime that the window could go to. Arrays have one entry for each flow of the window's sample."""
+
+    regime: int
+    components: Components
+    share: float
+    """The overlay's share of the flows; 1 for the baseline."""
+    fit: Fit
+    """Under the regime's components alone."""
+    surprisal: np.ndarray
+    """Under the mixture of the regime's components with the baseline."""
+    model_bits: float
+    """What the choice adds to the description's length: the paper's Δ<C>."""
+    bits_saved: float = 0.0
+    """Against staying in the current regime. This and `novel` are set only on the choice that is made."""
+    novel: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The candidate's components that the baseline lacks."""
+
+    @property
+    def cost(self) -> float:
+        return self.model_bits + float(self.surprisal.sum(dtype=np.float64))
+
+
+def _novel_components(window_fit: WindowFit, group_tail: Tail) -> np.ndarray:
+    """Return the candidate's components that the baseline lacks, and that save more bits than they cost."""
+    gains = window_fit.gains[:-1]
+    flows = np.bincount(window_fit.under_candidate.component, minlength=len(gains))[: len(gains)]
+    passing = np.flatnonzero((gains > group_tail.value_at(TAIL) - ONE_FLOW) & (gains > NOVEL_BITS * flows))
+    return np.array([k for k in passing if gains[k] > regime_bits(window_fit.candidate, k[None])], np.int64)
+
+
+def _overlay(window_fit: WindowFit, id_: int, components: Components, fit: Fit, model_bits: float) -> Choice:
+    under_baseline = window_fit.under_baseline.surprisal[window_fit.sample]
+    share = fit_share(under_baseline, fit.surprisal)
+    surprisal = mixed_surprisal(under_baseline, fit.surprisal, share)
+    return Choice(id_, components, share, fit, surprisal, model_bits + FLOAT_BITS)
+
+
+def _new_overlay(description: Description, window_fit: WindowFit, novel: np.ndarray) -> Choice:
+    component = window_fit.under_candidate.component[window_fit.sample]
+    flows = np.flatnonzero(np.isin(component, novel))
+    components = add_flows(description.model.no_components(), window_fit.sampled.take(flows), component[flows])
+    # While the baseline is young, a new regime pays for the whole candidate, as in the paper.
+    charged = novel if description.windows >= WARM_UP else np.arange(description.model.components)
+    counts = description.segments, description.windows + 1, len(description.regimes)
+    model_bits = opening_bits(regime_bits(window_fit.candidate, charged), *counts)
+    return _overlay(window_fit, description.next_id, components, evaluate(components, window_fit.sampled), model_bits)
+
+
+def choose_regime(description: Description, window_fit: WindowFit, group_tail: Tail) -> Choice:
+    """Minimise the paper's additional encoding cost. `group_tail` tells how many bits a window can save by chance."""
+    under_baseline, current = window_fit.under_baseline.take(window_fit.sample), description.current
+
+    def cost_of_moving(id_: int) -> float:
+        counts = description.segments, description.windows + 1, len(description.regimes)
+        return 0.0 if id_ == current else switch_bits(*counts)
+
+    def saving(choice: Choice) -> float:
+        """Estimate from the sample how many bits the choice saves over the baseline, on all the window's flows."""
+        return float(np.dot(under_baseline.surprisal - choice.surprisal, window_fit.weights))
+
+    moving = cost_of_moving(description.baseline)
+    baseline = Choice(description.baseline, window_fit.baseline, 1.0, under_baseline, under_baseline.surprisal, moving)
+    # What a closer fit saves on the same traffic grows with its volume.
+    volume_ratio = max(len(window_fit.tensor) / (2 * description.history.flows + 1), 1.0)
+    by_chance = group_tail.value_at(BY_CHANCE) * volume_ratio
+    if description.windows < FIRST_NEW_REGIME:
+        return baseline
+    if current == baseline.regime and np.maximum(window_fit.gains, 0).sum() < by_chance:
+        return baseline
+
+    known = {}
+    for id_, regime in description.regimes.items():
+        if id_ != baseline.regime:
+            fit = evaluate(regime.components, window_fit.sampled)
+            # At any share, an overlay saves no more than it would by coding just the flows that it codes better.
+            most_saved = np.dot(np.maximum(under_baseline.surprisal - fit.surprisal, 0), window_fit.weights)
+            if id_ == current or most_saved > by_chance:
+                known[id_] = _overlay(window_fit, id_, regime.components, fit, cost_of_moving(id_))
+    worthwhile = [overlay for overlay in known.values() if saving(overlay) > by_chance]
+    best = min([baseline, *worthwhile], key=lambda choice: (choice.cost, choice.regime))
+
+    if len(novel := _novel_components(window_fit, group_tail)):
+        new = _new_overlay(description, window_fit, novel)
+        is_needed = 0 <= baseline.cost - best.cost < KNOWN_IS_ENOUGH * (baseline.cost - new.cost)
+        if is_needed and saving(new) - new.model_bits > by_chance:
+            best = new
+
+    staying = baseline.surprisal
+    if current in known:
+        staying = mixed_surprisal(staying, known[current].fit.surprisal, description.regimes[current].share)
+    return replace(best, bits_saved=max(float(staying.sum(dtype=np.float64)) - best.cost, 0.0), novel=novel)

@@ -1,0 +1,168 @@
+"""How probable flows are under a set of components."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from state.components import Components
+from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.simd import (
+    LANES,
+    above,
+    exp,
+    larger,
+    largest,
+    load,
+    lowest_bit,
+    multiply_add,
+    splat,
+    spread,
+    store,
+    total,
+)
+from udfs.method.constants import TICKS
+from udfs.method.opsifi.gamma import coefficients
+from udfs.method.opsifi.tensor import Tensor
+from udfs.method.opsifi.vocabulary import fill_lookups
+
+BITS_PER_NAT = 1 / math.log(2.0)
+BLOCK = 8
+IMPOSSIBLE = np.float32(-1e30)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How a set of components explains each flow of a tensor."""
+
+    surprisal: np.ndarray
+    """float32[n]: -log2 P(flow), in bits."""
+    component: np.ndarray
+    """int32[n]: the most probable component; K for the background."""
+
+    @property
+    def total(self) -> float:
+        return float(self.surprisal.sum(dtype=np.float64))
+
+    def take(self, flows: np.ndarray) -> "Fit":
+        """Return the flows at these positions, which are in order."""
+        return self if len(flows) == len(self.surprisal) else Fit(self.surprisal[flows], self.component[flows])
+
+
+@inlined
+def padded(components: int) -> int:
+    return (components + LANES - 1) // LANES * LANES
+
+
+@inlined
+def aligned(size: int) -> np.ndarray:
+    """Return float32 zeros that start at a cache line. A vector that straddles two takes twice as long to load."""
+    spare = np.zeros(size + LANES, np.float32)
+    skip = -(spare.ctypes.data // 4) % LANES
+    return spare[np.int64(skip) : np.int64(skip) + size]
+
+
+@inlined
+def gamma_logs(moments: np.ndarray, start: int, terms: np.ndarray, width: int, out: np.ndarray) -> None:
+    """Write the log probability of the continuous attributes of BLOCK flows under every component, flow by flow.
+
+    `terms` is flat float32[M, 4, width]. Eight flows share each load of it, and keep eight sums in flight.
+    """
+    features, last = 4 * moments.shape[1], len(moments) - 1
+    f0, f1, f2, f3 = (
+        start * features,
+        min(start + 1, last) * features,
+        min(start + 2, last) * features,
+        min(start + 3, last) * features,
+    )
+    f4, f5 = min(start + 4, last) * features, min(start + 5, last) * features
+    f6, f7 = min(start + 6, last) * features, min(start + 7, last) * features
+    for first in range(0, width, LANES):
+        a = b = c = d = e = f = g = h = splat(0.0)
+        for j in range(features):
+            term = load(terms, j * width + first)
+            a, b = multiply_add(spread(moments, f0 + j), term, a), multiply_add(spread(moments, f1 + j), term, b)
+            c, d = multiply_add(spread(moments, f2 + j), term, c), multiply_add(spread(moments, f3 + j), term, d)
+            e, f = multiply_add(spread(moments, f4 + j), term, e), multiply_add(spread(moments, f5 + j), term, f)
+            g, h = multiply_add(spread(moments, f6 + j), term, g), multiply_add(spread(moments, f7 + j), term, h)
+        for flow, sums in enumerate((a, b, c, d, e, f, g, h)):
+            store(out, flow * width + first, sums)
+
+
+@inlined
+def set_terms(terms: np.ndarray, width: int, lane: int, component_terms: np.ndarray) -> None:
+    for m in range(component_terms.shape[0]):
+        for j in range(4):
+            terms[(4 * m + j) * width + lane] = component_terms[m, j]
+
+
+@kernel
+def _log_weights(tick_flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the components that have flows, and float32[TICKS, padded]: their log weights at each tick."""
+    background = tick_flows.shape[1] - 1
+    live, count = np.empty(background + 1, np.int32), 0
+    for k in range(background + 1):
+        flows = 0.0
+        for tick in range(len(tick_flows)):
+            flows += tick_flows[tick, k]
+        if flows > 0 or k == background:
+            live[count], count = k, count + 1
+    live, logs = live[:count], np.full((TICKS, padded(count)), IMPOSSIBLE, np.float32)
+    for tick in range(TICKS):
+        at_tick = tick_flows[tick % len(tick_flows)]
+        whole = at_tick.sum() + 0.5
+        for lane, k in enumerate(live):
+            logs[tick, lane] = math.log(max((at_tick[k] + 0.5 * (k == background)) / whole, 1e-30))
+    return live, logs
+
+
+@kernel
+def _evaluate(
+    moments: np.ndarray, rows: np.ndarray, component_terms: np.ndarray, lookups: np.ndarray, live: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each flow's largest log probability, its total probability relative to that, and its best component."""
+    flows, width = len(moments), lookups.shape[1]
+    terms, logs = aligned(4 * moments.shape[1] * width), aligned(BLOCK * width)
+    for lane, k in enumerate(live):
+        set_terms(terms, width, lane, component_terms[k])
+    tops, sums, component = np.empty(flows, np.float32), np.empty(flows, np.float32), np.empty(flows, np.int32)
+    for start in range(0, flows, BLOCK):
+        gamma_logs(moments, start, terms, width, logs)
+        for i in range(start, min(start + BLOCK, flows)):
+            best, at = splat(IMPOSSIBLE), (i - start) * width
+            for first in range(0, width, LANES):
+                log_joint = load(logs, at + first)
+                for c in range(len(rows)):
+                    log_joint = log_joint + load(lookups, rows[np.uintp(c), np.uintp(i)] * width + first)
+                store(logs, at + first, log_joint)
+                best = larger(best, log_joint)
+            tops[np.uintp(i)] = largest(best)
+        for i in range(start, min(start + BLOCK, flows)):
+            top, relative_sum, winner = spread(tops, i), splat(0.0), 0
+            for first in range(width - LANES, -1, -LANES):
+                log_joint = load(logs, (i - start) * width + first)
+                relative_sum = relative_sum + exp(log_joint - top)
+                lane = lowest_bit(~above(top, log_joint))
+                winner = first + lane if lane < LANES else winner
+            sums[np.uintp(i)], component[np.uintp(i)] = total(relative_sum), live[np.uintp(winner)]
+    return tops, sums, component
+
+
+def evaluate(components: Components, tensor: Tensor, tick_flows: np.ndarray | None = None) -> Fit:
+    """Return each flow's surprisal under the mixture of the components, and its most probable component.
+
+    They are weighted by `tick_flows`, float64[TICKS, K + 1], or else by their pooled flows at every tick.
+    """
+    if "terms" not in components.derived:
+        components.derived["terms"] = coefficients(components.moments)
+    live, weights = _log_weights(components.flows[None] if tick_flows is None else tick_flows)
+    lookups = np.empty(
+        (TICKS + sum(len(table.counts) + 1 for table in components.tables), weights.shape[1]), np.float32
+    )
+    rows, offset = np.empty((1 + len(components.tables), len(tensor)), np.int32), TICKS
+    lookups[:TICKS], rows[0] = weights, tensor.ticks
+    for c, table in enumerate(components.tables):
+        fill_lookups(table.keys, table.counts, tensor.keys[c], live, offset, lookups, rows[c + 1])
+        offset += len(table.counts) + 1
+    tops, sums, component = _evaluate(tensor.moments, rows, components.derived["terms"], lookups, live)
+    return Fit((tops + np.log(sums)) * np.float32(-BITS_PER_NAT), component)

@@ -1,0 +1,105 @@
+"""The paper's current tensor: a window's flows in the form that the kernels read."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from state.components import POSITIVES, SUM, SUM_LOG, ZEROS
+from udfs.kernels.compiling import kernel
+from udfs.kernels.hashing import hash_texts, mix, texts_at
+from udfs.kernels.ordering import by_hash
+from udfs.method.constants import LOG_RANGE, TICKS
+from udfs.method.window import Window
+
+_LARGEST = math.exp(LOG_RANGE)
+
+
+@dataclass(frozen=True)
+class Tensor:
+    """Flows, ordered by a hash of their content. So the order is random, and yet the same for any order of rows."""
+
+    window: Window
+    order: np.ndarray
+    """int64[n]: each flow's row in the window."""
+    ticks: np.ndarray
+    """int32[n]."""
+    keys: np.ndarray
+    """uint64[C, n]: hashed categorical values; 0 where missing."""
+    moments: np.ndarray
+    """float32[n, M, 4]: each flow's own moments, in units of the attribute's scale; all 0 where missing."""
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def take(self, flows: np.ndarray) -> "Tensor":
+        """Return the flows at these positions, which are in order."""
+        if len(flows) == len(self):
+            return self
+        keys, moments = self.keys.take(flows, axis=1), self.moments.take(flows, axis=0)
+        return Tensor(self.window, self.order[flows], self.ticks[flows], keys, moments)
+
+    def texts(self, attribute: int, flows: np.ndarray) -> list[str]:
+        """Return the values that these flows have in a categorical attribute."""
+        return texts_at(self.window.categories[attribute], self.order[flows])
+
+
+def infer_scales(scales: np.ndarray, window: Window) -> np.ndarray:
+    """Give each attribute that has no scale yet (0) the median of its positive values. This removes its unit."""
+    scales = scales.copy()
+    for m in np.flatnonzero(scales == 0):
+        values = window.values[m]
+        positive = values[(values > 0) & np.isfinite(values)]
+        if len(positive):
+            scales[m] = np.partition(positive, len(positive) // 2)[len(positive) // 2]
+    return scales
+
+
+@kernel
+def _relative(values: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Return float32[M, n]: multiples of the scales, and -1 where a value is missing."""
+    out = np.empty(values.shape, np.float32)
+    for m in range(values.shape[0]):
+        for i in range(values.shape[1]):
+            x = values[m, i]
+            clipped = min(max(x / scales[m], 1.0 / _LARGEST), _LARGEST)
+            out[m, i] = clipped if (x > 0.0) & (x < np.inf) else 0.0 if x == 0.0 else -1.0
+    return out
+
+
+@kernel
+def _fingerprints(times: np.ndarray, keys: np.ndarray, value_bits: np.ndarray) -> np.ndarray:
+    prints = np.empty(len(times), np.uint64)
+    for i in range(len(prints)):
+        prints[i] = mix(np.uint64(times[i]))
+    for c in range(len(keys)):
+        for i in range(len(prints)):
+            prints[i] = mix(prints[i] ^ keys[c, i])
+    for m in range(len(value_bits)):
+        for i in range(len(prints)):
+            prints[i] = mix(prints[i] ^ np.uint64(value_bits[m, i]))
+    return prints
+
+
+@kernel
+def _moments(relative: np.ndarray, logs: np.ndarray, order: np.ndarray) -> np.ndarray:
+    out = np.empty((len(order), len(relative), 4), np.float32)
+    for i in range(len(order)):
+        for m in range(len(relative)):
+            x = relative[m, np.uintp(order[i])]
+            out[i, m, POSITIVES], out[i, m, ZEROS] = x > 0, x == 0
+            out[i, m, SUM], out[i, m, SUM_LOG] = max(x, 0), logs[m, np.uintp(order[i])] * (x > 0)
+    return out
+
+
+def make_tensor(window: Window, length: int, scales: np.ndarray) -> Tensor:
+    """Encode a window that lasts `length` microseconds."""
+    keys = np.empty((len(window.categories), len(window)), np.uint64)
+    for c, texts in enumerate(window.categories):
+        keys[c] = hash_texts(texts)
+    relative = _relative(np.require(window.values, np.float64, ["C", "W"]), scales)
+    offsets = window.times - window.start
+    order = by_hash(_fingerprints(offsets, keys, relative.view(np.uint32)))
+    ticks = (offsets[order] * TICKS // length).astype(np.int32)
+    moments = _moments(relative, np.log(np.maximum(relative, np.float32(1 / _LARGEST))), order)
+    return Tensor(window, order, ticks, keys.take(order, axis=1), moments)

@@ -1,0 +1,92 @@
+"""Decomposing a window, and measuring each flow's surprisal under the baseline and under the window's candidate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from state.components import Components
+from state.description import Description
+from udfs.kernels.compiling import kernel
+from udfs.kernels.hashing import random_state
+from udfs.method.constants import SURPRISING_SAMPLE, TICKS, UNIFORM_SAMPLE
+from udfs.method.mdl.absorption import add_flows
+from udfs.method.opsifi.decomposition import Candidate, decompose
+from udfs.method.opsifi.likelihood import Fit, evaluate
+from udfs.method.opsifi.tensor import Tensor
+from udfs.method.options import Options
+
+
+@dataclass(frozen=True)
+class WindowFit:
+    """A window's candidate regime, and how well it and the baseline explain each flow."""
+
+    tensor: Tensor
+    baseline: Components
+    under_baseline: Fit
+    candidate: Candidate
+    under_candidate: Fit
+    gains: np.ndarray
+    """float64[K + 1]: the bits that each of the candidate's components saves on its flows, over the baseline."""
+    sample: np.ndarray
+    """The positions of the flows that were decomposed."""
+    sampled: Tensor
+    """Those flows."""
+    weights: np.ndarray
+    """How many of the window's flows each of those stands for."""
+
+    @property
+    def uniform(self) -> np.ndarray:
+        """The positions of a uniform sample."""
+        return self.sample if len(self.sample) == len(self.tensor) else self.sample[:UNIFORM_SAMPLE]
+
+
+@kernel
+def _with_most_surprising(surprisal: np.ndarray, cutoff: float, uniform: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first `uniform` positions and those of SURPRISING_SAMPLE flows at or above the cutoff, with weights.
+
+    The flows below, at and above the cutoff are three strata, each weighted by its size. Many flows can be exactly at
+    the cutoff, when an attack repeats one flow.
+    """
+    above = at_cutoff = 0
+    for i in range(uniform, len(surprisal)):
+        above, at_cutoff = above + (surprisal[i] > cutoff), at_cutoff + (surprisal[i] == cutoff)
+    sample, count, ties = np.arange(uniform + SURPRISING_SAMPLE), uniform, SURPRISING_SAMPLE - above
+    for i in range(uniform, len(surprisal)):
+        if surprisal[i] > cutoff or (surprisal[i] == cutoff and ties):
+            sample[count], count, ties = i, count + 1, ties - (surprisal[i] == cutoff)
+    below_first = at_cutoff_first = 0
+    for i in range(uniform):
+        below_first, at_cutoff_first = below_first + (surprisal[i] < cutoff), at_cutoff_first + (surprisal[i] == cutoff)
+    below_weight = (len(surprisal) - uniform - above - at_cutoff + below_first) / max(below_first, 1)
+    at_cutoff_weight = (at_cutoff + at_cutoff_first) / (SURPRISING_SAMPLE - above + at_cutoff_first)
+    weights = np.ones(len(sample))
+    for at, i in enumerate(sample):
+        if surprisal[i] <= cutoff:
+            weights[at] = below_weight if surprisal[i] < cutoff else at_cutoff_weight
+    return sample, weights
+
+
+def _draw_sample(flows: int, under_baseline: Fit | None) -> tuple[np.ndarray, np.ndarray]:
+    if flows <= UNIFORM_SAMPLE + SURPRISING_SAMPLE:
+        return np.arange(flows), np.ones(flows)
+    if under_baseline is None:
+        return np.arange(UNIFORM_SAMPLE), np.full(UNIFORM_SAMPLE, flows / UNIFORM_SAMPLE)
+    cutoff = np.partition(under_baseline.surprisal[UNIFORM_SAMPLE:], -SURPRISING_SAMPLE)[-SURPRISING_SAMPLE]
+    return _with_most_surprising(under_baseline.surprisal, cutoff, UNIFORM_SAMPLE)
+
+
+def opsifi_decomposition(description: Description, tensor: Tensor, options: Options) -> WindowFit:
+    """Decompose a sample of the window, and evaluate all its flows. A sensor's first window serves as its baseline."""
+    baseline = description.regimes[description.baseline].components if description.regimes else None
+    under_baseline = evaluate(baseline, tensor) if baseline else None
+    positions, weights = _draw_sample(len(tensor), under_baseline)
+    sample = tensor.take(positions)
+    candidate = decompose(description.previous, sample, options.sweeps, random_state(options.seed, tensor.window.start))
+    columns = description.model.components + 1
+    tick_flows = np.bincount(sample.ticks * columns + candidate.component, weights, TICKS * columns)
+    under_candidate = evaluate(candidate.components, tensor, tick_flows.reshape(TICKS, columns))
+    if baseline is None or under_baseline is None:
+        baseline = add_flows(description.model.no_components(), sample, under_candidate.component[positions])
+        under_baseline = evaluate(baseline, tensor)
+    gains = np.bincount(under_candidate.component, under_baseline.surprisal - under_candidate.surprisal, columns)
+    return WindowFit(tensor, baseline, under_baseline, candidate, under_candidate, gains, positions, sample, weights)

@@ -1,0 +1,1 @@
+"""The anomaly score, the threshold on it, and the guard that keeps attacks from being learnt."""

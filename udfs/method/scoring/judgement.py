@@ -1,0 +1,65 @@
+"""The score: the evidence from a window's flows, its hosts and its volume, joined into one number."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from state.description import Description
+from udfs.method.constants import CLOSER_FIT, FLOWS_SHARE, OUTLIER_SCORE, TAIL, TRUSTED_WINDOWS
+from udfs.method.hosts.model import HostAssessment, assess_hosts
+from udfs.method.mdl.relearning import assess_masked
+from udfs.method.opsifi.window_fit import WindowFit
+from udfs.method.options import Options
+from udfs.method.scoring.attribution import find_leaders
+from udfs.method.scoring.flows import Assessment, assess, score_of
+from udfs.method.scoring.holds import held_causes
+from udfs.method.scoring.sustained import SustainedAssessment, assess_sustained
+from udfs.method.scoring.volume import Drop, measure_drop
+
+_TAIL_ODDS = (1 - TAIL) / TAIL
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A window's score, and the evidence behind it."""
+
+    window_fit: WindowFit
+    flows: Assessment
+    """The window's flows as a whole. Its odds are those that the flows add to the score."""
+    score_of_flows_alone: float
+    """The score of the flows before hosts and lasting surprisal were taken into account."""
+    is_outlier: bool
+    """Whether the flows are too unusual to be learnt as ordinary."""
+    suspects: list[int]
+    """The keys of the sources behind those flows, other than sources that have sent such flows before."""
+    sustained: SustainedAssessment | None
+    hosts: HostAssessment | None
+    drop: Drop
+
+    @cached_property
+    def score(self) -> float:
+        """-log10 of the probability that an ordinary window scores as high."""
+        return score_of(self.flows.odds + self.drop.odds + (self.hosts.total_odds if self.hosts else 0.0))
+
+
+def score_window(description: Description, window_fit: WindowFit, options: Options) -> Judgement:
+    """Compare a decomposed window with the sensor's past. The description is not changed."""
+    if description.successor:
+        window_fit, flows = assess_masked(description, window_fit)
+    else:
+        flows = assess(description.history, window_fit)
+    tensor = window_fit.tensor
+    savings = window_fit.under_baseline.surprisal - window_fit.under_candidate.surprisal
+    hosts = assess_hosts(description, tensor, np.maximum(flows.excess_surprisal, savings - CLOSER_FIT), options)
+
+    # Evidence adds up over windows for each host or, where hosts cannot be scored, for all flows together.
+    sustained = None if hosts and not hosts.warming_up else assess_sustained(description.sustained, flows)
+    odds = flows.odds + sustained.odds if sustained else flows.odds * FLOWS_SHARE
+    suspects: list[int] = []
+    if hosts and odds > _TAIL_ODDS:
+        leaders = find_leaders(hosts, held_causes(description.holds, tensor.window.start, options.hold))
+        odds, suspects = _TAIL_ODDS if leaders.explained else odds, leaders.unfamiliar
+    is_outlier = score_of(odds) > OUTLIER_SCORE and description.windows >= TRUSTED_WINDOWS
+    drop = measure_drop(description, tensor.window)
+    return Judgement(window_fit, replace(flows, odds=odds), flows.score, is_outlier, suspects, sustained, hosts, drop)

@@ -1,0 +1,89 @@
+"""The operator that runs the late-data filter, with Flink's keyed state and timers."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from pyflink.datastream import KeyedProcessFunction, RuntimeContext, TimeDomain
+
+from state.description import Model
+from state.fragments import Fragment
+from state.keyed import RecordStore
+from state.watermarks import WATERMARKS
+from udfs.event_time.idleness_timer import IdlenessTimer, Moment
+from udfs.event_time.late_data_filter import LateDataFilter, Limits
+from udfs.event_time.lateness import late_warning
+from udfs.operators.streams import Counting
+from udfs.operators.windows import END_OF_TIME
+from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
+from udfs.transport.ipc import from_bytes
+from udfs.transport.micro_batches import low_watermark_of
+
+_WARN_EVERY = 600
+_LONGEST_SLEEP = 3600
+"""Seconds. Timers are never deleted, so a group that sleeps wakes on the hour and leaves at most one behind."""
+
+
+class FilterLateFlows(Counting, KeyedProcessFunction):
+    """Keyed by the group of sensors. Takes micro-batches, and emits window fragments and control records."""
+
+    counter_names = tuple(f"rejects/{reason}" for reason in (LATE, BAD_TIME, OVER_LIMIT))
+
+    def __init__(self, model: Model, limits: Limits, brokers: Sequence[str], progress: Path | None) -> None:
+        self._model, self._limits, self._brokers, self.progress = model, limits, brokers, progress
+
+    def open(self, runtime_context: RuntimeContext) -> None:
+        super().open(runtime_context)
+        self._store = RecordStore(runtime_context, WATERMARKS, self._model)
+        self._filter, self._idleness_timer = LateDataFilter(self._model, self._limits), IdlenessTimer(self._brokers)
+        self._next_tick: dict[int, int] = {}
+        self._file_watermarks: dict[int, int] = {}
+        self._flows = self._late = 0
+        self._warned_at = 0.0
+
+    def _now(self, key: int, ctx: Any, *, record_arrived: bool) -> Moment:
+        watermark = ctx.timer_service().current_watermark() if self._brokers else self._file_watermarks.get(key, 0)
+        return self._idleness_timer.now(watermark, record_arrived=record_arrived)
+
+    def _emit(self, outputs: Iterable[Fragment | Reject]) -> Iterator[Any]:
+        for output in outputs:
+            if isinstance(output, Reject):
+                self._late += output.reason == LATE
+                yield from self.reject([output])
+            else:
+                yield tuple(output)
+
+    def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:
+        """Ask for a tick at the next whole second at which there may be work, and for one at the end of the input."""
+        if not (group := self._store.load(key)):
+            return
+        next_hour = (now.wall // _LONGEST_SLEEP + 1) * _LONGEST_SLEEP
+        tick = (int(min(max(self._filter.next_tick(group, now), now.wall), next_hour)) + 1) * 1000
+        if key not in self._next_tick:
+            ctx.timer_service().register_event_time_timer(END_OF_TIME - 1)
+        if self._next_tick.get(key) != tick:
+            self._next_tick[key] = tick
+            ctx.timer_service().register_processing_time_timer(tick)
+
+    def process_element(self, value: tuple[int, bytes], ctx: KeyedProcessFunction.Context) -> Iterator[Any]:
+        key, micro_batch = value[0], from_bytes(value[1])
+        self._file_watermarks[key] = low_watermark_of(micro_batch)
+        now = self._now(key, ctx, record_arrived=True)
+        yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now))
+        self._store.save(key)
+        self._set_timers(key, now, ctx)
+        self._flows += len(micro_batch)
+        if now.wall - self._warned_at > _WARN_EVERY and (warning := late_warning(self._late, self._flows)):
+            logging.warning(warning)
+            self._warned_at, self._flows, self._late = now.wall, 0, 0
+
+    def on_timer(self, timestamp: int, ctx: KeyedProcessFunction.OnTimerContext) -> Iterator[Any]:
+        key = ctx.get_current_key()
+        if ctx.time_domain() == TimeDomain.EVENT_TIME:
+            yield from self._emit(self._filter.finish(self._store.load(key)))
+        else:
+            now = self._now(key, ctx, record_arrived=False)
+            yield from self._emit(self._filter.tick(self._store.load(key), now))
+            self._set_timers(key, now, ctx)
+        self._store.save(key)

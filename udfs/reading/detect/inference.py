@@ -1,0 +1,154 @@
+"""Inferring a file's conventions, such as day or month first, from as much of it as needed. Guesses get a note."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from udfs.reading.conventions import Conventions
+from udfs.reading.detect.half_days import crosses_noon, infer_afternoons
+from udfs.reading.fields import Columns
+from udfs.reading.flags import Flags, with_duration_unit
+from udfs.reading.mapping import Format
+from udfs.reading.measures import Elapsed
+from udfs.reading.times import Spelled, spell_out
+from udfs.reading.values import COMMA_DECIMAL, EITHER_DECIMAL, POINT_DECIMAL, trimmed
+
+ASSUMED_ORDER = "dates are taken to have the"
+
+
+@dataclass
+class _Sniffed:
+    votes: Counter[str] = field(default_factory=Counter)
+    open_dates: set[tuple[int, int, int]] = field(default_factory=set)
+    """Dates that exist in either order of day and month."""
+    dates: list[np.ndarray] = field(default_factory=list)
+    """Of times that may be on a 12-hour clock: rows of the date's three numbers, the hour, and the line."""
+
+    def add_times(self, columns: Columns, column: pa.Array) -> None:
+        encoded = column.fill_null("").dictionary_encode()
+        spelled = spell_out(trimmed(encoded.dictionary))
+        a, b, hour, dated = spelled.a, spelled.b, spelled.hour, spelled.a >= 0
+        either = dated & ~spelled.year_first & ~spelled.named_month
+        self.votes.update(
+            dated=int(dated.sum()),
+            either=int((either & (a != b)).sum()),
+            year_last=int(either.sum()),
+            dmy=int((either & (a > 12) & (b <= 12)).sum()),
+            mdy=int((either & (b > 12) & (b <= 31) & (a <= 12)).sum()),
+            full_clock=int((dated & ((hour > 12) | (hour < 1) | spelled.am | spelled.pm | spelled.zoned)).sum()),
+        )
+        self.open_dates |= set(map(tuple, np.array([a, b, spelled.c]).T[either & (a <= 12) & (b <= 12)].tolist()))
+        if not self.votes["full_clock"]:
+            at = encoded.indices.to_numpy()
+            table = np.array([a[at], b[at], spelled.c[at], hour[at], spelled.named_month[at], columns.lines], np.int32)
+            self.dates.append(table[:, dated[at]])
+
+    def add_numbers(self, column: pa.Array) -> None:
+        texts = trimmed(column.unique())
+        for name, pattern in (("comma", COMMA_DECIMAL), ("point", POINT_DECIMAL), ("either_mark", EITHER_DECIMAL)):
+            self.votes[name] += pc.sum(pc.match_substring_regex(texts, pattern)).as_py() or 0
+        self.votes["either_comma"] += pc.sum(pc.match_substring_regex(texts, r"^[1-9]\d{0,2},\d{3}$")).as_py() or 0
+
+
+def _sniff(stream: Iterable[Columns], format_: Format, flags: Flags, semicolons: bool) -> _Sniffed:
+    sniffed = _Sniffed()
+    numeric = {
+        source
+        for measure in format_.continuous.values()
+        if not isinstance(measure, Elapsed)
+        for source in measure.fields
+    }
+    for columns in stream:
+        time, votes = columns.raw(format_.time.fields[0]), sniffed.votes
+        if pa.types.is_string(time.type):
+            sniffed.add_times(columns, time)
+        if flags.decimal == "auto" and not votes["comma"] + votes["point"]:
+            for column in (columns.raw(source) for source in (*numeric, format_.time.fields[0])):
+                if pa.types.is_string(column.type):
+                    sniffed.add_numbers(column)
+        order_open = flags.date_order == "auto" and votes["year_last"] and not votes["dmy"] + votes["mdy"]
+        clock_open = flags.clock == "auto" and votes["dated"] and not votes["full_clock"]
+        mark_open = (
+            flags.decimal == "auto" and (semicolons or votes["either_comma"]) and not votes["comma"] + votes["point"]
+        )
+        if len(columns) and not (order_open or clock_open or mark_open):
+            break
+    return sniffed
+
+
+def _days(dates: np.ndarray, day_first: bool) -> np.ndarray:
+    return Spelled.days(dates[0].astype(np.int64), dates[1], dates[2], day_first | dates[4].astype(bool))[0]
+
+
+def _day_first(sniffed: _Sniffed, flags: Flags, notes: list[str]) -> bool:
+    votes = sniffed.votes
+    if flags.date_order != "auto":
+        return flags.date_order == "dmy"
+    if votes["either"] and sniffed.open_dates and not votes["dmy"] + votes["mdy"]:
+        # Consecutive days are more likely than the same day of consecutive months.
+        a, b, c = np.array(list(sniffed.open_dates)).T
+        as_dmy, as_mdy = (np.ptp(Spelled.days(a, b, c, np.array(order))[0]) for order in (True, False))
+        day_first = bool(as_dmy <= 3 * as_mdy)
+        taken, other = ("day before the month", "mdy") if day_first else ("month before the day", "dmy")
+        notes.append(f"{ASSUMED_ORDER} {taken}; --date-order {other} changes that")
+        return day_first
+    if votes["dmy"] and votes["mdy"]:
+        notes.append("dates disagree on the order of day and month, and the more frequent is taken; see --date-order")
+    return votes["dmy"] >= votes["mdy"]
+
+
+def _afternoons(
+    sniffed: _Sniffed, format_: Format, flags: Flags, day_first: bool, whole: bool, notes: list[str]
+) -> tuple[tuple[int, int], ...] | None:
+    if flags.clock != "auto":
+        return () if flags.clock == "office" else None
+    if sniffed.votes["full_clock"] or not sniffed.votes["dated"]:
+        return None
+    dates = np.concatenate(sniffed.dates, axis=1)
+    hours, lines = 12 * _days(dates, day_first) + dates[3] % 12, dates[5]
+    if not (format_.twelve_hours and sniffed.votes["year_last"]) and not crosses_noon(hours, lines):
+        return None
+    pairs, all_inferred = infer_afternoons(hours, lines) if whole else ((), False)
+    how = "the order of the rows tells which" if all_inferred else "12 to 7 o'clock are taken as afternoon"
+    how += " where the order of the rows does not tell" * (bool(pairs) and not all_inferred)
+    notes.append(f"times are on a 12-hour clock with no AM or PM, and {how}; --clock 24h takes them as written")
+    return pairs
+
+
+def _decimal_comma(votes: Counter[str], flags: Flags, semicolons: bool, notes: list[str]) -> bool:
+    if flags.decimal != "auto":
+        return flags.decimal == "comma"
+    if votes["comma"] or votes["point"]:
+        return votes["comma"] > votes["point"]
+    if votes["either_comma"] or (semicolons and votes["either_mark"]):
+        comma = semicolons and bool(votes["either_comma"])
+        notes.append(f"the decimal mark is taken to be a {'comma' if comma else 'point'}; --decimal changes that")
+        return comma
+    return False
+
+
+def infer_conventions(
+    stream: Iterable[Columns], format_: Format, flags: Flags, notes: list[str], *, semicolons: bool, whole: bool
+) -> Conventions:
+    """Infer how dates, hours and decimals are written. `whole` says that `stream` is all of the input."""
+    sniffed = _sniff(stream, format_, flags, semicolons)
+    day_first = _day_first(sniffed, flags, notes)
+    return Conventions(
+        flags.timezone,
+        day_first,
+        _decimal_comma(sniffed.votes, flags, semicolons, notes),
+        _afternoons(sniffed, format_, flags, day_first, whole, notes),
+    )
+
+
+def infer_duration_unit(format_: Format, head: Iterable[Columns], notes: list[str]) -> Format:
+    if not format_.duration_unit:
+        return format_
+    seconds = next((found for columns in head if (found := format_.duration_unit(columns))), None)
+    if seconds is None:
+        notes.append("durations are taken to be in microseconds; --duration-unit changes that")
+    return with_duration_unit(format_, seconds) if seconds else replace(format_, duration_unit=None)

@@ -1,0 +1,1 @@
+"""How flows travel between operators: always in batches, as Arrow IPC messages."""

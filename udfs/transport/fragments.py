@@ -1,0 +1,62 @@
+"""Cutting a sensor's flows into window fragments, and joining fragments into a window."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from state.description import Model
+from state.fragments import CLOSE, PART, WHOLE, Fragment, decode_payload, encode_payload, payload_schema
+from udfs.kernels.ordering import runs
+from udfs.method.window import Window
+from udfs.transport.fragment_migration import orient_fragment
+
+_FRAGMENT_FLOWS = 50_000
+
+
+def cut(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
+    """Cut one sensor's flows into fragments, in the order of their windows. The table has no column for the sensor."""
+    if not len(flows):
+        return
+    numbers = flows["time"].to_numpy() // model.window
+    if (numbers[1:] < numbers[:-1]).any():
+        order = np.argsort(numbers, kind="stable")
+        flows, numbers = flows.take(order), numbers[order]
+    for first, end in runs(numbers):
+        for at in range(first, end, _FRAGMENT_FLOWS):
+            (batch,) = flows.slice(at, min(_FRAGMENT_FLOWS, end - at)).combine_chunks().to_batches()
+            yield Fragment(sensor, int(numbers[first]) * model.window // 1000, PART, encode_payload(batch, model))
+
+
+def close_window(sensor: str, start: int, last_parts: list[Fragment], *, no_earlier_parts: bool) -> list[Fragment]:
+    """Return a window's last fragments, followed by the control record that closes it unless one holds it whole."""
+    if no_earlier_parts and len(last_parts) == 1:
+        return [last_parts[0]._replace(kind=WHOLE)]
+    return [*last_parts, Fragment(sensor, start, CLOSE)]
+
+
+def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
+    """Cut flows into windows and close each. The table must hold all the flows of those windows."""
+    for start, parts in itertools.groupby(cut(sensor, flows, model), lambda fragment: fragment.start):
+        yield from close_window(sensor, start, list(parts), no_earlier_parts=True)
+
+
+def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
+    """Join the payloads of the window that starts at `start` milliseconds."""
+    batches, migrated = [], False
+    for payload in payloads:
+        batch, saved_model = decode_payload(payload, model)
+        if saved_model != model:
+            batch, migrated = pa.record_batch(orient_fragment(batch, model), schema=payload_schema(model)), True
+        batches.append(batch)
+    if len(batches) == 1:
+        columns = batches[0].columns
+    else:
+        columns = [column.combine_chunks() for column in pa.Table.from_batches(batches).columns]
+    times, sources, destinations, *attributes = columns
+    categories, continuous = attributes[: len(model.categorical)], attributes[len(model.categorical) :]
+    values = np.empty((len(continuous), len(times)))
+    for m, column in enumerate(continuous):
+        values[m] = column.to_numpy()
+    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations, migrated)
