@@ -12,9 +12,9 @@ DOCS = Path(__file__).parent.parent / "docs"
 SCHEMAS = {name: json.loads((DOCS / "schemas" / f"{name}.json").read_text()) for name in (*KINDS, "explanation")}
 INTRODUCTION = """# Reference
 
-Commands, flags, settings and output fields keep working in later releases, which may add more. The Python modules are
-not a public interface. A command exits with 0, with 2 after an error, or with 130 if Ctrl-C cut it short. A live run
-that Ctrl-C stops exits with 0.
+Commands, flags, settings, output fields and the [Python interface](#python-interface) keep working in later releases,
+which may add more. A command exits with 0, with 2 after an error, or with 130 if Ctrl-C cut it short. A live run that
+Ctrl-C stops exits with 0.
 """
 SETTINGS = """## Settings
 
@@ -33,6 +33,47 @@ OUTPUT = """## Output
 Results are JSON Lines, in files named `*.jsonl` at any depth below `DIR/scores`, `DIR/switches`, `DIR/regimes` and
 `DIR/rejects`, or in one Kafka topic for each. A file whose name starts with a dot is not finished. Records come in
 no fixed order across files. Beside them stand `run.json`, the run's inputs and settings, and `cybercscope.log`.
+"""
+PYTHON = """## Python interface
+
+These paths are public. All other modules may change in any release.
+
+| path | what it is |
+|---|---|
+| `udfs.method.step.step(description, window, options)` | Scores one window, and returns the next description and a \
+verdict with the fields of a score record. It needs no JVM, and does not change its arguments. |
+| `udfs.method.step.Model(window, categorical, continuous, components=48)` | The window's length in microseconds, and \
+the names of the attributes. |
+| `udfs.method.step.Description.empty(model)` | A sensor of which nothing is known yet. |
+| `udfs.method.step.Window(start, times, categories, values, sources=None, destinations=None)` | One window's flows, \
+as columns. Times are microseconds since the epoch. |
+| `udfs.method.step.Options(sweeps, seed, false_alert_rate, adapt_after, units)` | The settings of these names, and \
+the unit of each continuous attribute. All have defaults. |
+| `python -m job`, `flink run -pym job` | The command `cybercscope`. |
+| `python -m job.synthetic FILE.csv` | Writes the demo's traffic. |
+| `python -m udfs.warm_up` | Compiles the kernels ahead of the first run, for example while an image is built. |
+
+This scores the demo's traffic with no JVM, after `python -m job.synthetic flows.csv`:
+
+```python
+import pandas as pd
+import pyarrow as pa
+
+from udfs.method.step import Description, Model, Options, Window, step
+
+flows = pd.read_csv("flows.csv", dtype={"Dst Port": str})
+flows["time"] = pd.to_datetime(flows["Timestamp"]).astype("datetime64[us]").astype("int64")
+model = Model(window=30_000_000, categorical=("port",), continuous=("duration", "bytes"))
+description, options = Description.empty(model), Options(units=("s", "bytes"))
+
+for number, rows in flows.groupby(flows["time"] // model.window):
+    ports, sources, destinations = (pa.array(rows[name], pa.string()) for name in ("Dst Port", "Src IP", "Dst IP"))
+    values = (rows[["Flow Duration", "Total Length of Fwd Packet"]] / [1e6, 1]).to_numpy().T
+    window = Window(number * model.window, rows["time"].to_numpy(), [ports], values, sources, destinations)
+    description, verdict = step(description, window, options)
+    if verdict.alert:
+        print(f"{verdict.score:.1f}", verdict.explanation["summary"])
+```
 """
 
 
@@ -74,7 +115,7 @@ def outputs():
 
 
 def reference():
-    return "\n".join([INTRODUCTION, "## Commands\n", *commands(), SETTINGS, *settings(), OUTPUT, *outputs()])
+    return "\n".join([INTRODUCTION, "## Commands\n", *commands(), SETTINGS, *settings(), OUTPUT, *outputs(), PYTHON])
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
 from job.result_files import KINDS
+from job.synthetic import ATTACKS, write_csv
 from tests.helpers import changing_traffic, expected_results, traffic
 from tests.reference import DOCS, SCHEMAS, reference
 from udfs.method.verdict import Change
@@ -31,6 +32,14 @@ def validator(kind):
 
 def test_the_reference_is_that_of_the_code():
     assert (DOCS / "reference.md").read_text() == reference(), "run: python -m tests.reference"
+
+
+def test_the_python_example_of_the_reference_finds_a_flood(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_csv(traffic((None, 25), ("flood", 1)), tmp_path / "flows.csv")
+    exec(re.search(r"```python\n(.*?)```", reference(), re.DOTALL)[1], {})
+    (alert,) = capsys.readouterr().out.splitlines()
+    assert ATTACKS["flood"].source in alert
 
 
 def test_records_have_exactly_the_fields_of_their_schemas():
