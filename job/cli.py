@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -15,19 +16,22 @@ from job.commands.inspection import inspect
 from job.commands.labels import Labels, read_labels
 from job.commands.report.page import report
 from job.commands.run import run
+from job.commands.watch.command import NOTIFY_VARIABLE, watch
 from job.config.run_file import load_run
 from job.config.setting_values import names
 from job.config.settings import GROUPS, INPUT, add_flags, load_settings
+from job.config.topics import SCHEME
+from job.results.opening import open_results
 from state.errors import UserError
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r"(?<!kafka)://[^\s']+", "://...", message)  # A mistyped --notify must not show its URL.
         raise UserError(f"{message} (see {self.prog} --help)")
 
 
 def _add_label_flags(parser: argparse.ArgumentParser, *, required: bool) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the results of a run")
     parser.add_argument("inputs", nargs="*", metavar="INPUT", help="labelled flows (default: the run's input)")
     parser.add_argument("--label-field", metavar="F", required=required, help="the field that holds each flow's label")
     parser.add_argument(
@@ -41,8 +45,26 @@ def _add_label_flags(parser: argparse.ArgumentParser, *, required: bool) -> None
 
 
 def _labels(given: argparse.Namespace) -> Labels:
-    inputs, settings = load_run(given.folder)
+    if given.results.startswith(SCHEME):
+        raise UserError("labels can be laid only over results in a folder, which knows the run's input")
+    inputs, settings = load_run(Path(given.results))
     return read_labels(given.inputs or inputs, load_settings(given, settings), given.label_field, given.benign)
+
+
+def _report(given: argparse.Namespace) -> None:
+    page = given.to or Path("" if given.results.startswith(SCHEME) else given.results) / "report.html"
+    report(open_results(given.results, given.kafka_config), _labels(given) if given.label_field else {}, page)
+
+
+def _watch(given: argparse.Namespace) -> None:
+    watch(
+        given.results,
+        given.notify,
+        given.form,
+        once=given.once,
+        sent_file=given.sent_file,
+        kafka_config=given.kafka_config,
+    )
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -65,14 +87,41 @@ def make_parser() -> argparse.ArgumentParser:
     add_flags(inspecting, [INPUT])
     inspecting.set_defaults(act=lambda given: inspect(given.inputs, load_settings(given), as_json=given.json))
 
+    def add_results(parser: argparse.ArgumentParser) -> None:
+        parser.add_argument(
+            "results", metavar="DIR", help="the results of a run: a folder, or kafka://HOST:PORT/PREFIX"
+        )
+        parser.add_argument("--kafka-config", metavar="FILE", help="Kafka client properties, for TLS and SASL")
+
+    watching = command("watch", "follow a run's incidents, print them, and send notices; starts no JVM")
+    add_results(watching)
+    notify_help = f"an Apprise URL to send notices to; may be repeated, or stand in ${NOTIFY_VARIABLE}"
+    watching.add_argument("--notify", metavar="URL", action="append", default=[], help=notify_help)
+    watching.add_argument("--once", action="store_true", help="handle the incidents that are there, and exit")
+    forms = watching.add_mutually_exclusive_group()
+    for form, help_ in (("json", "print each incident record"), ("ecs", "print alerts in the Elastic Common Schema")):
+        forms.add_argument(f"--{form}", dest="form", action="store_const", const=form, default="text", help=help_)
+    watching.add_argument(
+        "--sent-file",
+        type=Path,
+        metavar="FILE",
+        help="where to remember what was sent; with this flag, what was printed is remembered too "
+        "(default: DIR/sent.sqlite; for Kafka, in the user's state folder)",
+    )
+    watching.set_defaults(act=_watch)
+
     reporting = command("report", "write DIR/report.html, and print the top incidents")
+    add_results(reporting)
     _add_label_flags(reporting, required=False)
-    reporting.set_defaults(act=lambda given: report(given.folder, _labels(given) if given.label_field else {}))
+    to_help = "where to write the page (default: DIR/report.html; for Kafka, report.html)"
+    reporting.add_argument("--to", type=Path, metavar="FILE", help=to_help)
+    reporting.set_defaults(act=_report)
 
     grading = command("evaluate", "grade a run against labels")
+    grading.add_argument("results", metavar="DIR", help="the results of a run")
     _add_label_flags(grading, required=True)
     grading.add_argument("--json", action="store_true", help="print one JSON object")
-    grading.set_defaults(act=lambda given: evaluate(given.folder, _labels(given), as_json=given.json))
+    grading.set_defaults(act=lambda given: evaluate(Path(given.results), _labels(given), as_json=given.json))
 
     fetching = command("connector", "get Flink's Kafka connector, and print the jar's path")
     fetching.add_argument("--to", type=Path, metavar="DIR", help="where to put it (default: the user's cache)")

@@ -11,8 +11,9 @@ from state.model_header import ModelHeader, check_model, model_header
 
 PART, WHOLE = 0, 1
 """The kinds of fragment: some of a window's flows, or all of them."""
-CLOSE, FORGET = 2, 3
-"""The kinds of control record, which has no flows: a window is complete, or its sensor has expired."""
+CLOSE, FORGET, SILENT, END = 2, 3, 4, 5
+"""The kinds of control record, which has no flows: a window is complete; the sensor has expired; it has been silent
+since `start`; the input has ended."""
 
 
 class Fragment(NamedTuple):

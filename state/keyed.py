@@ -110,18 +110,23 @@ class RecordStore(Generic[Record]):
     def __init__(self, context: RuntimeContext, schema: RecordSchema[Record], model: Model) -> None:
         self._state = context.get_state(ValueStateDescriptor(schema.state_name, BYTES))
         self._schema, self._model = schema, model
-        self._decoded: dict[int, dict[str, Record]] = {}
-        self._saved: dict[int, bytes | None] = {}
+        self._decoded: dict[int | str, dict[str, Record]] = {}
+        self._saved: dict[int | str, bytes | None] = {}
 
-    def load(self, key: int) -> dict[str, Record]:
+    def load(self, key: int | str) -> dict[str, Record]:
         """Return the records of the current key. Changes to them are checkpointed only after `save`."""
         if key not in self._decoded:
             saved = self._saved[key] = self._state.value()
             self._decoded[key] = self._schema.decode(saved, self._model) if saved else {}
         return self._decoded[key]
 
-    def save(self, key: int) -> None:
+    def save(self, key: int | str) -> None:
         encoded = self._schema.encode(self._decoded[key], self._model)
         if encoded != self._saved[key]:
             self._state.update(encoded)
             self._saved[key] = encoded
+
+    def forget(self, key: int | str) -> None:
+        self._state.clear()
+        self._decoded.pop(key, None)
+        self._saved.pop(key, None)

@@ -12,10 +12,12 @@ import pyarrow as pa
 
 from benchmarks.traffic import model_for, windows_of
 from job import synthetic
-from job.result_files import read_results
+from job.results.files import read_results
 from state.codec import decode_description
 from state.description import Description
 from state.framing import unpack
+from udfs.incidents.records import STATUSES
+from udfs.incidents.tracker import Tracker
 from udfs.method.opsifi.tensor import infer_scales, make_tensor
 from udfs.method.options import Options
 from udfs.method.step import step
@@ -81,22 +83,29 @@ def expected_results(**tables):
     """Return what the method says with no JVM: the records of each kind, for each sensor's table."""
     results = defaultdict(list)
     for sensor, table in tables.items():
-        after = Description.empty(MODEL)
+        after, tracker = Description.empty(MODEL), Tracker(sensor, MODEL)
         for window in windows_of(table, MODEL):
             before = after
             after, (verdict,) = drive([window], description=before)
             results["scores"].append(score_record(sensor, window, MODEL.window, verdict))
             results["switches"] += filter(None, [switch_record(sensor, window, verdict)])
             results["regimes"] += filter(None, [regime_record(sensor, window, before, after, UNITS)])
+            results["incidents"] += tracker.after_window(window.start, verdict, window)
+        results["incidents"] += tracker.close_all("end_of_input")
     return {kind: in_order(records) for kind, records in results.items()}
 
 
 def in_order(records):
-    return sorted(records, key=lambda record: (record["sensor"], record.get("window_start") or record["time"]))
+    def place(record):
+        if "id" in record:
+            return record["start"], record["id"], STATUSES.index(record["status"]), record["end"]
+        return record.get("window_start") or record["time"]
+
+    return sorted(records, key=lambda record: (record["sensor"], place(record)))
 
 
-def results_in(folder):
-    return {kind: in_order(read_results(folder, kind)) for kind in ("scores", "switches", "regimes")}
+def results_in(folder, kinds=("scores", "switches", "regimes", "incidents")):
+    return {kind: in_order(read_results(folder, kind)) for kind in kinds}
 
 
 def cybercscope(*arguments, **options):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from job.cli import make_parser
 from job.config.settings import GROUPS, Settings, flag_of, help_of
-from job.result_files import KINDS
+from job.results.files import KINDS
 
 DOCS = Path(__file__).parent.parent / "docs"
 SCHEMAS = {name: json.loads((DOCS / "schemas" / f"{name}.json").read_text()) for name in (*KINDS, "explanation")}
@@ -30,9 +30,10 @@ flink = ["state.backend.type=hashmap"]
 """
 OUTPUT = """## Output
 
-Results are JSON Lines, in files named `*.jsonl` at any depth below `DIR/scores`, `DIR/switches`, `DIR/regimes` and
-`DIR/rejects`, or in one Kafka topic for each. A file whose name starts with a dot is not finished. Records come in
-no fixed order across files. Beside them stand `run.json`, the run's inputs and settings, and `cybercscope.log`.
+Results are JSON Lines, in files named `*.jsonl` at any depth below `DIR/incidents`, `DIR/scores`, `DIR/switches`,
+`DIR/regimes` and `DIR/rejects`, or in one Kafka topic for each. A file whose name starts with a dot is not finished.
+Records come in no fixed order across files. Beside them stand `run.json`, the run's inputs and settings, and
+`cybercscope.log`.
 """
 PYTHON = """## Python interface
 
@@ -83,9 +84,13 @@ def table(heading, rows):
 
 def commands():
     (choice,) = make_parser()._subparsers._group_actions
-    settings = {setting.name for setting in fields(Settings)} | {"help", "config"}
+    settings = {help_of(setting).replace("%", "%%") for setting in fields(Settings)}
     for name, parser in choice.choices.items():
-        actions = [action for action in parser._actions if action.dest not in settings]
+        actions = [
+            action
+            for action in parser._actions
+            if action.help not in settings and action.dest not in ("help", "config")
+        ]
         yield f"### cybercscope {name}\n\n{parser.description[0].upper()}{parser.description[1:]}.\n"
         yield table(
             "argument", ((" ".join([*one.option_strings, one.metavar or ""]).strip(), one.help) for one in actions)
@@ -104,7 +109,7 @@ def rows_of(schema, prefix=""):
         yield prefix + name, field["description"]
         if "properties" in field.get("items", {}):
             yield from rows_of(field["items"], f"{prefix}{name}[].")
-        elif name == "finding":
+        elif name in ("finding", "search"):
             yield from rows_of(field, f"{prefix}{name}.")
 
 

@@ -5,7 +5,7 @@ import pytest
 from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
-from job.result_files import KINDS
+from job.results.files import KINDS
 from job.synthetic import ATTACKS, write_csv
 from tests.helpers import changing_traffic, expected_results, traffic
 from tests.reference import DOCS, SCHEMAS, reference

@@ -4,6 +4,8 @@ import json
 from typing import Any
 
 from state.description import Description
+from udfs.incidents.subjects import subject_of
+from udfs.method.explain.findings import Finding
 from udfs.method.explain.profile import is_due, profile
 from udfs.method.verdict import Verdict
 from udfs.method.window import Window
@@ -19,7 +21,13 @@ def to_json(record: Record) -> str:
     return json.dumps(record, allow_nan=False, separators=(",", ":"))
 
 
-def score_record(sensor: str, window: Window, length: int, verdict: Verdict) -> Record:
+def _muted_finding(reason: str, finding: Finding) -> Record:
+    subject = subject_of(finding.group)
+    about = {"source": subject.source, "destination": subject.destination, "port": subject.port}
+    return {"reason": reason, "score": finding.group["score"], **about, "summary": finding.group["summary"]}
+
+
+def score_record(sensor: str, window: Window, length: int, verdict: Verdict, regime_name: str | None = None) -> Record:
     return {
         "schema": SCHEMA,
         "sensor": sensor,
@@ -32,9 +40,11 @@ def score_record(sensor: str, window: Window, length: int, verdict: Verdict) -> 
         "alert": verdict.alert,
         "warming_up": verdict.warming_up,
         "regime": verdict.regime,
+        "regime_name": regime_name,
         "normal_regime": verdict.normal_regime,
         "explanation": verdict.explanation,
         "learnt_as_ordinary": [change._asdict() for change in verdict.learnt_as_ordinary],
+        "muted": [_muted_finding(reason, finding) for reason, finding in verdict.muted],
     }
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from job.commands.labels import BENIGN, Labels, WindowLabels
 from job.launcher.terminal import count
-from job.result_files import read_results, time_of
+from job.results.files import read_results, time_of
 from state.errors import UserError
 from udfs.method.explain.sentence import printable
 

@@ -12,8 +12,9 @@ from job.config.settings import Settings
 from job.launcher.outcome import Outcome, explain_failure
 from job.launcher.supervisor import LOG_NAME, supervise
 from job.launcher.terminal import Progress, rejects_by_reason, summary
-from job.result_files import KINDS, read_results
+from job.results.files import KINDS, read_results
 from state.errors import UserError
+from udfs.incidents.records import OPEN
 from udfs.method.constants import THIN_WINDOW
 from udfs.method.explain.sentence import printable
 
@@ -36,10 +37,11 @@ def _count_results(out: Path) -> Counter[str]:
     counts: Counter[str] = Counter(f"rejects/{reject['reason']}" for reject in read_results(out, "rejects"))
     regimes = set()
     for score in read_results(out, "scores"):
-        counts.update(flows=score["flows"], windows=1, alerts=score["alert"])
+        counts.update(flows=score["flows"], windows=1, alerts=score["alert"], muted=len(score.get("muted", ())))
         counts.update(thin_windows=score["flows"] < THIN_WINDOW, warming_windows=score["warming_up"])
         regimes.add((score["sensor"], score["regime"]))
-    return counts + Counter(regimes=len(regimes))
+    incidents = sum(incident["status"] == OPEN for incident in read_results(out, "incidents"))
+    return counts + Counter(regimes=len(regimes), incidents=incidents)
 
 
 def _where(plan: Plan) -> str:
@@ -97,7 +99,7 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
         print(f"To stop it: flink stop -m {settings.cluster} --savepointPath {savepoints} {outcome.job_id}")
     else:
         print(*summary(counts) if counts else [], f"Results are in {_where(plan)}", sep="\n")
-        if isinstance(plan.out, Path) and counts["windows"]:
+        if counts["windows"]:
             print(f"To see what happened: cybercscope report {shlex.quote(str(settings.out))}")
     if outcome.stopped:
         print(_how_to_resume(plan, outcome))

@@ -10,9 +10,10 @@ from job.config.connector_jar import find_connector
 from job.config.inputs import Say, open_files
 from job.config.run_file import save_run
 from job.config.saved_state import as_uri, find_resume
+from job.config.setting_values import tzinfo_of
 from job.config.settings import Settings
-from job.config.topics import SCHEME, Topic
-from job.result_files import KINDS, result_files
+from job.config.topics import SCHEME, Topic, reachable_topic
+from job.results.files import KINDS, result_files
 from state.description import Model
 from state.errors import UserError
 from udfs.event_time.idleness_timer import reachable
@@ -23,6 +24,7 @@ from udfs.reading.detect.recognition import InputFile, read_head, recognise
 from udfs.reading.flags import Flags
 from udfs.reading.listing import LARGE_FILE, list_files
 from udfs.reading.mapping import Format
+from udfs.rules.rules_file import RulesFile
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Plan:
     """For the log, and for state unless it is told where to go."""
     resume: str | None = None
     connector: Path | None = None
+    rules: RulesFile | None = None
     progress: Path | None = None
     """Where the workers leave their counters, on a local run."""
 
@@ -104,18 +107,11 @@ def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
         time.sleep(1)
 
 
-def _topic(url: str) -> Topic:
-    topic = Topic.parse(url)
-    if not reachable(topic.brokers):
-        raise UserError(f"no Kafka broker answers at {topic.servers}")
-    return topic
-
-
 def _source(inputs: Sequence[str], settings: Settings, say: Say) -> list[InputFile] | Followed | Topic:
     if any(name.startswith(SCHEME) for name in inputs):
         if len(inputs) > 1 or settings.follow:
             raise UserError("a Kafka topic must be the only input, and needs no --follow")
-        return _topic(inputs[0])
+        return reachable_topic(inputs[0])
     if settings.stop_at_end:
         raise UserError("--stop-at-end is for a Kafka topic; files are read to their end unless you --follow them")
     if settings.follow:
@@ -147,9 +143,10 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
         raise UserError(f"cannot read {settings.kafka_config}")
     if settings.cluster and not reachable([settings.cluster]):
         raise UserError(f"no Flink cluster answers at {settings.cluster}")
+    rules = RulesFile(Path(settings.rules).absolute(), tzinfo_of(settings.timezone)) if settings.rules else None
     source = _source(inputs, settings, say)
 
-    out = _topic(settings.out) if settings.out.startswith(SCHEME) else Path(settings.out).absolute()
+    out = reachable_topic(settings.out) if settings.out.startswith(SCHEME) else Path(settings.out).absolute()
     local_state = settings.state_dir if settings.state_dir and "://" not in settings.state_dir else None
     folder = out if isinstance(out, Path) else Path(local_state or "cybercscope-state").absolute()
     resume = find_resume(settings.resume, _state_dir(settings, folder)) if settings.resume else None
@@ -164,4 +161,4 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
             folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise UserError(f"cannot write to {folder}: {error.strerror}") from None
-    return Plan(settings, source, out, folder, resume, connector)
+    return Plan(settings, source, out, folder, resume, connector, rules)

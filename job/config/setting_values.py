@@ -3,7 +3,7 @@
 import re
 import zoneinfo
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from typing import Any
 
@@ -102,6 +102,17 @@ def zone(value: Any) -> str:
         except (ValueError, OSError, zoneinfo.ZoneInfoNotFoundError):
             raise ValueError("must be a zone such as Europe/Paris, or an offset such as +02:00") from None
     return str(value)
+
+
+def tzinfo_of(name: str) -> tzinfo:
+    """Return the zone that `zone` has accepted.
+
+    >>> str(tzinfo_of("-03:30"))
+    'UTC-03:30'
+    """
+    if name == "UTC" or name[0] in "+-":
+        return datetime.strptime(name.replace("UTC", "Z"), "%z").tzinfo or UTC
+    return zoneinfo.ZoneInfo(name)
 
 
 def switch(value: Any) -> bool:

@@ -73,6 +73,9 @@ class Settings:
     out: str | None = _setting(
         RUNNING, values.text, None, "DIR", "the folder for the results, or kafka://HOST:PORT/PREFIX"
     )
+    rules: str | None = _setting(
+        RUNNING, values.text, None, "FILE.toml", "rules that mute known causes and name regimes; changes are taken up"
+    )
     parallelism: int | None = _setting(RUNNING, values.whole(1, 128), None, "N", "parallel readers and scorers")
     cluster: str | None = _setting(
         RUNNING, values.address, None, "HOST:PORT", "submit to this Flink cluster's REST port"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from job.config.setting_values import address
 from state.errors import UserError
+from udfs.event_time.idleness_timer import reachable
 
 SCHEME = "kafka://"
 
@@ -37,3 +38,10 @@ class Topic:
     def of_kind(self, kind: str) -> str:
         """Return the topic for one kind of result."""
         return f"{self.name}-{kind}"
+
+
+def reachable_topic(url: str) -> Topic:
+    topic = Topic.parse(url)
+    if not reachable(topic.brokers):
+        raise UserError(f"no Kafka broker answers at {topic.servers}")
+    return topic

@@ -20,7 +20,7 @@ from udfs.operators.read_files import ReadFiles, assign_splits
 from udfs.operators.read_messages import ReadMessages
 from udfs.operators.score_windows import ScoreWindows
 from udfs.operators.sort_flows import SortFlows
-from udfs.operators.streams import FRAGMENT, MICRO_BATCH, REGIMES, REJECTS, SORTED_RUN, SWITCHES
+from udfs.operators.streams import FRAGMENT, INCIDENTS, MICRO_BATCH, REGIMES, REJECTS, SORTED_RUN, SWITCHES
 from udfs.operators.windows import SensorWindows
 from udfs.reading.flags import Flags
 from udfs.reading.follower import Follower
@@ -79,17 +79,20 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
             .uid("sort-flows")
         )
 
-    # 3. Run the method on each sensor's tumbling windows.
+    # 3. Run the method on each sensor's tumbling windows, apply the rules, and join the alerts into incidents.
+    if plan.rules:
+        plan.rules.check_against(model)
     scores = (
         fragments.key_by(_SENSOR, Types.STRING())
         .window(SensorWindows(model.window // 1000, 0))
-        .process(ScoreWindows(model, plan.options(format_), progress), Types.STRING())
+        .process(ScoreWindows(model, plan.options(format_), progress, plan.rules), Types.STRING())
         .name("score windows")
         .uid("score-windows")
     )
 
     # 4. Write each kind of result.
     write = kafka_sink(env, plan, plan.out) if isinstance(plan.out, Topic) else file_sink(plan, plan.out)
+    write("incidents", scores.get_side_output(INCIDENTS))
     write("scores", scores)
     write("switches", scores.get_side_output(SWITCHES))
     write("regimes", scores.get_side_output(REGIMES))

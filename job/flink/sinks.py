@@ -14,7 +14,7 @@ from job.config.plan import Followed, Plan
 from job.config.topics import Topic
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
-from job.result_files import KINDS
+from job.results.files import KINDS
 
 Sink = Callable[[str, DataStream], None]
 """Takes the name of a kind of result, and its stream."""

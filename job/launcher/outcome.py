@@ -7,6 +7,8 @@ from pathlib import Path
 
 from state.errors import find_user_error
 
+NOTES = "notes"
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -37,5 +39,5 @@ def explain_failure(trace: str) -> str:
 
 def leave_note(scratch: Path, note: str) -> None:
     """Have the command print a line for the driver."""
-    with (scratch / "notes").open("a") as notes:
+    with (scratch / NOTES).open("a") as notes:
         notes.write(note + "\n")

@@ -16,10 +16,10 @@ from typing import TextIO
 from job.config.plan import Plan
 from job.config.topics import Topic
 from job.launcher.java import find_java_home
-from job.launcher.outcome import Outcome, explain_failure
+from job.launcher.outcome import NOTES, Outcome, explain_failure
 from job.launcher.terminal import Progress
 from state.errors import find_user_error
-from udfs.operators.counters import read_counters
+from udfs.operators.counters import INCIDENT_LINES, read_counters
 
 LOG_NAME = "cybercscope.log"
 _JVM_FOR_KAFKA = "-Xms768m -Xmn384m -Xmx2g -XX:+UseSerialGC"
@@ -45,37 +45,59 @@ def _environment(plan: Plan, scratch: Path) -> dict[str, str]:
     }
 
 
-def _watch(driver: subprocess.Popen[bytes], scratch: Path, log: TextIO, progress: Progress) -> Outcome:
-    """Wait for the driver. Flink restarts a live job after any failure, so the log is watched for the user's own."""
-    unread, notes_shown = "", 0
+class _Monitor:
+    """Passes on to the terminal what the driver and the workers leave in their folder and in the log."""
+
+    def __init__(self, plan: Plan, scratch: Path, log: TextIO, progress: Progress) -> None:
+        self.scratch, self._plan, self._log, self.progress = scratch, plan, log, progress
+        self._unread, self._offsets = "", Counter[str]()
+
+    def _new_lines(self, name: str) -> list[str]:
+        with (self.scratch / name).open("rb") as file:
+            file.seek(self._offsets[name])
+            lines = [line for line in file if line.endswith(b"\n")]
+        self._offsets[name] += sum(map(len, lines))
+        return [line.decode(errors="replace").rstrip("\n") for line in lines]
+
+    def poll(self) -> str | None:
+        """Return an error that is the user's to fix. Flink would restart a live job after it for ever."""
+        for note in self._new_lines(NOTES):
+            self.progress.say(note)
+        for line in self._new_lines(INCIDENT_LINES) if self._plan.is_live else ():
+            self.progress.tell(line)
+        if self._plan.rules:
+            self._plan.rules.refresh(self.progress.say)
+        self._unread = (self._unread + self._log.read())[-(1 << 20) :]
+        if failure := _FAILED.search(self._unread):
+            if error := find_user_error(self._unread):
+                return error
+            if "RESTARTING" in self._unread:
+                self.progress.say(f"warning: {explain_failure(failure[0])}; Flink restarts it from its last checkpoint")
+                self._unread = ""
+        self.progress.show(read_counters(self.scratch))
+        return None
+
+
+def _watch(driver: subprocess.Popen[bytes], monitor: _Monitor) -> Outcome:
     while driver.poll() is None:
         with contextlib.suppress(subprocess.TimeoutExpired):
             driver.wait(0.25)
-        notes = (scratch / "notes").read_text().splitlines()
-        for note in notes[notes_shown:]:
-            progress.say(note)
-        notes_shown, unread = len(notes), (unread + log.read())[-(1 << 20) :]
-        if failure := _FAILED.search(unread):
-            if error := find_user_error(unread):
-                return Outcome(error=error)
-            if "RESTARTING" in unread:
-                progress.say(f"warning: {explain_failure(failure[0])}; Flink restarts it from its last checkpoint")
-                unread = ""
-        progress.show(read_counters(scratch))
-    return Outcome.read(scratch)
+        if error := monitor.poll():
+            return Outcome(error=error)
+    return Outcome.read(monitor.scratch)
 
 
-def _watch_or_stop(driver: subprocess.Popen[bytes], scratch: Path, log: TextIO, progress: Progress) -> Outcome:
+def _watch_or_stop(driver: subprocess.Popen[bytes], monitor: _Monitor) -> Outcome:
     """Ctrl-C asks a running job to stop in good order. A second one does not wait for that."""
     try:
-        return _watch(driver, scratch, log, progress)
+        return _watch(driver, monitor)
     except KeyboardInterrupt:
-        if not (scratch / "running").exists() or not driver.stdin:
+        if not (monitor.scratch / "running").exists() or not driver.stdin:
             raise
-    progress.say("Stopping. Press Ctrl-C again to stop at once.")
+    monitor.progress.say("Stopping. Press Ctrl-C again to stop at once.")
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
         os.write(driver.stdin.fileno(), b"s")
-        return _watch(driver, scratch, log, progress)
+        return _watch(driver, monitor)
     return Outcome(stopped=True)
 
 
@@ -88,7 +110,8 @@ def supervise(plan: Plan, progress: Progress) -> tuple[Outcome, Counter[str]]:
     ):
         scratch = Path(name)
         log_reader.seek(0, os.SEEK_END)
-        (scratch / "notes").touch()
+        (scratch / NOTES).touch()
+        (scratch / INCIDENT_LINES).touch()
         (scratch / "plan").write_bytes(pickle.dumps(replace(plan, progress=None if plan.settings.cluster else scratch)))
         driver = subprocess.Popen(
             [sys.executable, "-m", "job.launcher.driver", name],
@@ -99,7 +122,7 @@ def supervise(plan: Plan, progress: Progress) -> tuple[Outcome, Counter[str]]:
             start_new_session=True,
         )
         try:
-            outcome = _watch_or_stop(driver, scratch, log_reader, progress)
+            outcome = _watch_or_stop(driver, _Monitor(plan, scratch, log_reader, progress))
         finally:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(driver.pid, signal.SIGKILL)

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections import Counter
+from collections import Counter, deque
 
 from udfs.event_time.lateness import late_warning
 from udfs.method.constants import THIN_WINDOW, WARM_UP
@@ -45,10 +45,18 @@ class Progress:
         self._started = self._shown = time.monotonic()
         self._terminal = sys.stderr.isatty()
         self._every, self._warned = 10.0, set[str]()
+        self._told: deque[str] = deque(maxlen=10_000)
 
     def say(self, note: str) -> None:
         self.clear()
         print(note, file=sys.stderr, flush=True)
+
+    def tell(self, line: str) -> None:
+        """Print an incident's line, unless a replay has brought it again."""
+        if line not in self._told:
+            self._told.append(line)
+            self.clear()
+            print(line, flush=True)
 
     def show(self, counts: Counter[str]) -> None:
         now, line = time.monotonic(), "waiting for Flink"
@@ -56,7 +64,8 @@ class Progress:
             rejects = sum(rejects_by_reason(counts).values())
             line = (
                 f"read {count(counts['flows_read'], 'flow')}, scored {count(counts['windows'], 'window')}, "
-                f"{count(counts['alerts'], 'alert')}, {count(rejects, 'reject')}"
+                f"{count(counts['alerts'], 'alert')}, {count(counts['incidents'], 'incident')}, "
+                f"{count(rejects, 'reject')}"
             )
         line = f"[{now - self._started:.0f}s] {line}"
         if self._terminal:
@@ -82,8 +91,10 @@ def summary(counts: Counter[str]) -> list[str]:
     reasons = rejects_by_reason(counts)
     why = f" ({', '.join(f'{number:,} {reason}' for reason, number in reasons.items())})" if reasons else ""
     skipped = f", {count(counts['skipped'], 'skipped line')}" if "skipped" in counts else ""
+    muted = f", and {count(counts['muted'], 'finding')} muted by rules" if counts["muted"] else ""
     return [
         f"Scored {count(counts['flows'], 'flow')} in {count(counts['windows'], 'window')}: "
         f"{count(counts['regimes'], 'regime')}, {count(counts['alerts'], 'alert')}.",
         f"{count(sum(reasons.values()), 'reject')}{why}{skipped}.",
+        f"{count(counts['incidents'], 'incident')}{muted}.",
     ]

@@ -7,6 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from job.commands.labels import WindowLabels
 from job.commands.report.page import report
+from job.results.files import ResultFolder
 from job.synthetic import START
 from tests.helpers import expected_results, traffic
 from tests.job.commands.results import score, write_results
@@ -38,7 +39,7 @@ def open_report(browser, tmp_path):
     page.on("request", lambda request: request.url.endswith("report.html") or problems.append(request.url))
 
     def open_report(labels=None, **results):
-        report(write_results(tmp_path, **results), labels or {})
+        report(ResultFolder(write_results(tmp_path, **results)), labels or {}, tmp_path / "report.html")
         page.goto((tmp_path / "report.html").as_uri())
         return page
 
@@ -56,12 +57,16 @@ def test_incidents_timeline_and_regimes(open_report):
         **expected_results(a=traffic((None, 60), ("slowloris", 4), (None, 60), ("slowloris", 2), seed=1))
     )
     expect(page.locator("h1")).to_have_text("2 incidents")
-    expect(page.locator("#incidents")).to_contain_text("seen before, 01-05 00:30")
+    expect(page.locator("#incidents")).to_contain_text("2 timeslast 01-05 01:02")
+    expect(page.locator("#hosts .bar.source")).to_have_count(2)
+    page.get_by_role("button", name="details").click()
+    expect(page.locator("#incidents pre")).to_contain_text('source = "203.0.113.9"')
+    expect(page.locator("#incidents .scrolling tr")).to_have_count(11)
     expect(page.locator("#timeline .legend")).to_contain_text("regime 1")
     everything = shown_range(page)
     assert everything == ["2026-01-05T00:00:00.000", "2026-01-05T01:03:00.000"]
 
-    page.locator("#incidents tr", has_text="new").click()
+    page.locator("#incidents .details tr.clickable").first.click()
     assert shown_range(page) == ["2026-01-05T00:20:00.000", "2026-01-05T00:42:00.000"]
     box = page.locator("#timeline").bounding_box()
     page.mouse.move(box["x"] + 400, box["y"] + 100)
@@ -90,10 +95,23 @@ def test_text_from_the_input_stays_text(open_report):
     label.attacks["<a href='x'>b</a>"] = 1
     reject = {"reason": "late", "detail": HOSTILE, "origin": HOSTILE, "text": HOSTILE}
     results = expected_results(**{HOSTILE: flows, "__proto__": traffic((None, 2))})
+    finding = {"reason": HOSTILE, "score": 4, "source": HOSTILE, "destination": None, "summary": HOSTILE}
+    results["scores"][26] |= {"muted": [finding], "regime_name": HOSTILE}
     page = open_report({(HOSTILE, (START + 750) * 10**6): label}, **results, rejects=[reject])
-    for part in ("#incidents", "#sensor-choice", "#regimes", "#quality"):
+    page.get_by_role("button", name="details").click()
+    for part in (
+        "#incidents",
+        "#incidents .scrolling",
+        "#hosts",
+        "#muted",
+        ".card .badge >> nth=0",
+        "#sensor-choice",
+        "#regimes",
+        "#quality",
+    ):
         expect(page.locator(part)).to_contain_text(HOSTILE)
     expect(page.locator("#timeline")).to_contain_text("<a href='x'>b</a>")
+    expect(page.locator("h1")).to_contain_text("1 finding muted")
     assert page.locator("img, a").count() == 0
     page.select_option("#sensor-choice", "__proto__")
     expect(page.locator(".card")).to_have_count(1)
@@ -122,4 +140,4 @@ def test_a_large_run_draws_little_and_keeps_its_peaks(open_report):
     traces = page.evaluate("document.getElementById('timeline').data.map((trace) => trace.y)")
     assert sum(map(len, traces)) < 8000
     assert sum(40 in trace for trace in traces) == 2
-    assert page.locator("#incidents tr").count() == 7
+    assert page.locator("#incidents tr.incident").count() == 2

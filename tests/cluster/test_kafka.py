@@ -1,12 +1,14 @@
 """Local runs against a real broker."""
 
+import json
+
 import pytest
 
-from benchmarks.servers import PASSWORD, USER
-from job.result_files import read_results
+from benchmarks.servers import PASSWORD, USER, kill, start, wait_for
+from job.results.files import read_results
 from job.synthetic import write_csv
 from tests.cluster.flows import EXPECTED, FLAGS, FLOWS, MESSAGES, PARTITIONS, results_at
-from tests.helpers import cybercscope, results_in
+from tests.helpers import COMMAND, cybercscope, in_order, results_in
 
 
 def login(folder, password):
@@ -46,6 +48,35 @@ def test_files_go_to_kafka(broker, tmp_path):
     done = cybercscope("run", "flows.csv", "--out", broker.url("files"), "--key-field", "Sensor", cwd=tmp_path)
     assert "files-scores" in done.stdout, done.stderr
     assert results_at(broker, "files") == EXPECTED
+
+    place, flags = f"kafka://{broker.sasl_address}/files", login(tmp_path, f'"{PASSWORD}"')
+    watched = cybercscope("watch", place, "--once", "--json", *flags)
+    assert in_order(map(json.loads, watched.stdout.splitlines())) == EXPECTED["incidents"], watched.stderr
+    reported = cybercscope("report", place, *flags, cwd=tmp_path)
+    assert reported.stdout.startswith("3 incidents"), reported.stderr
+    assert EXPECTED["incidents"][0]["id"] in (tmp_path / "report.html").read_text()
+    refused = cybercscope("watch", place, *login(tmp_path, '"wrong-secret"'))
+    assert refused.stderr.endswith("refused the user name or password in --kafka-config\n")
+    assert "is not the --out of a run" in cybercscope("watch", broker.url("absent"), "--once").stderr
+
+
+def test_watch_follows_a_topic_that_comes_later_across_a_restart_of_the_broker(broker, tmp_path):
+    opened, closed = (json.dumps(EXPECTED["incidents"][at]).encode() for at in (0, -1))
+    log = tmp_path / "watch.log"
+    process = start([COMMAND, "watch", broker.url("later")], log)
+    try:
+        wait_for(lambda: "Waiting for a run" in log.read_text(), "watch to start")
+        broker.create("later-incidents", 2)
+        broker.produce("later-incidents", [(0, b"{broken"), (0, opened), (1, opened)])
+        wait_for(lambda: " opened " in log.read_text(), "the first line")
+        broker.stop()
+        broker.start()
+        broker.produce("later-incidents", [(1, closed)])
+        wait_for(lambda: " closed " in log.read_text(), "the second line")
+    finally:
+        kill(process)
+    assert log.read_text().count(" opened ") == 1
+    assert "later-incidents/0:0 is not a result record" in log.read_text()
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,17 @@ import urllib.request
 import psutil
 
 from benchmarks.servers import kill, wait_for
-from job.synthetic import write_csv
-from tests.cluster.flows import AN_HOUR_LATER, EXPECTED, FLAGS, FLOWS, MESSAGES, PARTITIONS, results_at
+from job.synthetic import START, write_csv
+from tests.cluster.flows import (
+    AN_HOUR_LATER,
+    EXPECTED,
+    EXPECTED_AT_STOP,
+    FLAGS,
+    FLOWS,
+    MESSAGES,
+    PARTITIONS,
+    results_at,
+)
 from tests.helpers import cybercscope, results_in
 
 
@@ -70,6 +79,10 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
     wait_for(lambda: metric(cluster, "windows") > 30 and metric(cluster, "regimes") == 3, "the metrics of windows")
     assert 0 < metric(cluster, "flows") <= len(part(0, 5))
     assert metric(cluster, "scoring_microseconds") > 0
+    wait_for(lambda: metric(cluster, "sensor_lag_seconds", 'sensor="keyed"'), "the gauge of lag")
+    assert 0 < time.time() - START - metric(cluster, "sensor_lag_seconds", 'sensor="keyed"') < 3600
+    (checkpoint,) = cluster.get(f"/jobs/{job}/metrics?get=lastCheckpointCompletedTimestamp")
+    assert int(checkpoint["value"]) > START * 1000
 
     def restores():
         return cluster.get(f"/jobs/{job}/checkpoints")["counts"]["restored"]
@@ -99,8 +112,9 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
 
     broker.produce("faults", part(4, 5))
     wait_for(lambda: metric(cluster, "alerts") > 0, "the metric of alerts")
+    wait_for(lambda: metric(cluster, "open_incidents") == 3, "the gauge of open incidents")
     finish(cluster, broker, job, "faults", tmp_path)
-    assert results_at(broker, "faults") == EXPECTED
+    assert results_at(broker, "faults") == EXPECTED_AT_STOP
     ((_, reject),) = broker.committed("faults-rejects")
     assert (reject["reason"], reject["text"]) == ("malformed", "{broken")
     assert re.fullmatch(r"faults/2:\d+", reject["origin"])
@@ -121,5 +135,5 @@ def test_a_savepoint_of_flink_run_on_the_heap_resumes_in_parallel_on_rocksdb(clu
     assert restored["is_savepoint"]
     assert cluster.get(f"/jobs/{job}/checkpoints/config")["state_backend"] == "EmbeddedRocksDBStateBackend"
     finish(cluster, broker, job, "rescale", tmp_path)
-    assert results_at(broker, "rescale") == EXPECTED
+    assert results_at(broker, "rescale") == EXPECTED_AT_STOP
     assert not broker.committed("rescale-rejects")

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from benchmarks.release import RELEASE, extract
-from job.result_files import read_results, time_of
+from job.results.files import read_results, time_of
 from job.synthetic import ATTACKS, START
 from tests.cluster.releases import WORKING_TREE, run_until
 from tests.helpers import in_order, json_lines, traffic

@@ -50,6 +50,8 @@ def folder(tmp_path, monkeypatch):
         (f"flows.csv --out out {FIELDS} --follow --resume used", "not a savepoint or checkpoint"),
         (f". --out out {FIELDS} --follow", "inside a folder that is followed"),
         ("flows.csv --out out --false-alert-rate 5", "must be above 0 and at most 0.1"),
+        (f"flows.csv --out out {FIELDS} --rules typo.toml", "typo.toml, line 1: each rule must begin"),
+        (f"flows.csv --out out {FIELDS} --rules absent.toml", "absent.toml: No such file"),
         ("flows.csv --out out --speed 3", "unrecognized arguments: --speed"),
     ],
 )

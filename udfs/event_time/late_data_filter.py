@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from state.description import Model
-from state.fragments import CLOSE, FORGET, Fragment
+from state.fragments import CLOSE, END, FORGET, SILENT, Fragment
 from state.watermarks import SENSOR_GROUPS, OpenWindow, SensorWatermark
 from udfs.event_time.idleness_timer import PARTITION_IDLE_AFTER, Moment
 from udfs.event_time.watermark import advance, close_all, close_complete, current_time, is_late
@@ -53,6 +53,7 @@ class LateDataFilter:
         self._first_seen: dict[str, float] = {}
         self._last_seen: dict[str, dict[int, float]] = {}
         """By sensor and partition. Both are in listening time."""
+        self._reported_silent: set[str] = set()
 
     def _start_of(self, number: int) -> int:
         return number * self._model.window // 1000
@@ -91,6 +92,7 @@ class LateDataFilter:
             advance(sensor, partition, times[(partitions == partition) & ~ahead], self._limits.lateness)
             self._last_seen.setdefault(name, {})[partition] = now.listening
         sensor.last_seen = now.wall
+        self._reported_silent.discard(name)
         sensor.last_arrival = max(sensor.last_arrival, int(flows["arrival"].to_numpy().max()))
 
         was_open = set(sensor.open)
@@ -139,11 +141,14 @@ class LateDataFilter:
         return sensor.last_seen + (min(ttl, CROWDED_TTL) if is_expendable else ttl)
 
     def tick(self, group: Group, now: Moment) -> Iterator[Fragment]:
-        """Close the windows that idle partitions held back or silent sensors left open. Forget expired sensors."""
+        """Close windows that idle partitions held back. Close and report silent sensors, and forget expired ones."""
         expired = []
         for name, sensor in group.items():
             if self._has_timed_out(name, now):
                 yield from self._closing_records(name, close_all(sensor, self._model.window))
+                if sensor.closed_windows >= WARM_UP and name not in self._reported_silent:
+                    self._reported_silent.add(name)
+                    yield Fragment(name, self._start_of(sensor.closed_before), SILENT)
                 if now.wall >= self._expiry(group, sensor):
                     expired.append(name)
             elif sensor.open:
@@ -152,6 +157,7 @@ class LateDataFilter:
             del group[name]
             self._last_seen.pop(name, None)
             self._first_seen.pop(name, None)
+            self._reported_silent.discard(name)
             yield Fragment(name, 0, FORGET)
 
     def next_tick(self, group: Group, now: Moment) -> float:
@@ -164,3 +170,4 @@ class LateDataFilter:
         """Close every window, because the input has ended."""
         for name, sensor in group.items():
             yield from self._closing_records(name, close_all(sensor, self._model.window))
+            yield Fragment(name, 0, END)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from state.description import Model
-from state.fragments import Fragment
+from state.fragments import END, Fragment
 from udfs.kernels.ordering import runs
 from udfs.reading.times import LAST_TIME
 from udfs.transport.fragments import cut_whole
@@ -66,6 +66,7 @@ class Sorter:
             if at == len(spilled) or held >= 2 * left_over + _STEP_FLOWS // len(self._spilled):
                 yield self._take_before(sensor, tables, spilled[at][0] if at < len(spilled) else LAST_TIME)
                 held = left_over = len(tables[0])
+        yield [Fragment(sensor, 0, END)]
 
     def _take_before(self, sensor: str, tables: list[pa.Table], time: int) -> list[Fragment]:
         """Return the windows before that time, and leave the other flows in `tables`, as one."""
@@ -78,7 +79,7 @@ class Sorter:
         return list(cut_whole(sensor, flows if complete.all() else flows.filter(complete), self._model))
 
     def step(self, sensor: str) -> list[Fragment] | None:
-        """Return the sensor's next windows, in order; None when it has no more."""
+        """Return the sensor's next windows in order, then the control record of its end, and then None."""
         fragments = next(self._merging.setdefault(sensor, self._merge(sensor)), None)
         if fragments is None:
             del self._spilled[sensor], self._merging[sensor]

@@ -12,6 +12,7 @@ from udfs.method.opsifi.window_fit import WindowFit, opsifi_decomposition
 from udfs.method.options import Options
 from udfs.method.scoring.guard import Permission, guard_learning
 from udfs.method.scoring.judgement import Judgement, score_window
+from udfs.method.scoring.muting import Mute
 from udfs.method.scoring.threshold import Decision, apply_threshold
 from udfs.method.verdict import Switch, Verdict, make_verdict
 from udfs.method.window import Window, check_window
@@ -32,13 +33,14 @@ _PARTS = Parts()
 
 
 def step(
-    description: Description, window: Window, options: Options, *, parts: Parts = _PARTS
+    description: Description, window: Window, options: Options, *, mute: Mute | None = None, parts: Parts = _PARTS
 ) -> tuple[Description, Verdict]:
     """Score a window against what came before, then learn from it.
 
     `description` is the paper's compact description C of one sensor, and `window` is that sensor's next window. The
     result is the updated description C' and the verdict, which holds the score. The arguments are not changed. A window
-    that is empty, or does not fit the description's model, raises ValueError.
+    that is empty, or does not fit the description's model, raises ValueError. `mute` applies the user's rules, which
+    change what alerts and nothing else.
 
     >>> import numpy as np, pyarrow as pa
     >>> description = Description.empty(Model(30_000_000, ("port",), ("bytes",)))
@@ -68,4 +70,4 @@ def step(
     updated = learn(updated, judgement, permission, options)
     if updated.successor:
         updated = relearn(updated, current_tensor, judgement.score_of_flows_alone, options)
-    return updated, make_verdict(description, judgement, decision, choice, permission, options)
+    return updated, make_verdict(description, judgement, decision, choice, permission, options, mute)

@@ -5,10 +5,13 @@ import json
 import threading
 import uuid
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 _WRITE_EVERY = 0.25
+INCIDENT_LINES = "incident-lines"
+"""The file in which workers leave the lines that a local run prints."""
 
 
 class Counters:
@@ -34,6 +37,16 @@ class Counters:
         self._counters[name].inc(int(amount))
         self._counts[name] += amount
         self._dirty = True
+
+    def gauge(self, name: str, read: Callable[[], int], sensor: str | None = None) -> None:
+        """Publish a gauge, with the sensor as a label if one is given. PyFlink reads it after each bundle of input."""
+        (self._metrics if sensor is None else self._metrics.add_group("sensor", sensor)).gauge(name, read)
+
+    def tell(self, line: str) -> None:
+        """Have a local run print the line. One that is told again after a recovery is printed once."""
+        if self._path:
+            with contextlib.suppress(OSError), self._path.with_name(INCIDENT_LINES).open("ab", buffering=0) as file:
+                file.write(line.encode() + b"\n")
 
     def close(self) -> None:
         """Write the final counts."""

@@ -1,7 +1,9 @@
 """The operator that runs the late-data filter, with Flink's keyed state and timers."""
 
 import logging
+import time
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,11 @@ from pyflink.datastream import KeyedProcessFunction, RuntimeContext, TimeDomain
 from state.description import Model
 from state.fragments import Fragment
 from state.keyed import RecordStore
-from state.watermarks import WATERMARKS
+from state.watermarks import NEVER, WATERMARKS
 from udfs.event_time.idleness_timer import IdlenessTimer, Moment
-from udfs.event_time.late_data_filter import LateDataFilter, Limits
+from udfs.event_time.late_data_filter import Group, LateDataFilter, Limits
 from udfs.event_time.lateness import late_warning
+from udfs.event_time.watermark import current_time
 from udfs.operators.streams import Counting
 from udfs.operators.windows import END_OF_TIME
 from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
@@ -21,8 +24,10 @@ from udfs.transport.ipc import from_bytes
 from udfs.transport.micro_batches import low_watermark_of
 
 _WARN_EVERY = 600
-_LONGEST_SLEEP = 3600
-"""Seconds. Timers are never deleted, so a group that sleeps wakes on the hour and leaves at most one behind."""
+_LONGEST_SLEEP = 60
+"""Seconds. A group whose sensors are all silent still wakes on the minute, so that their lag goes on rising."""
+_MAX_GAUGES = 1000
+"""Sensors of one slot that get a gauge. PyFlink cannot remove a gauge, and sends them all after each bundle."""
 
 
 class FilterLateFlows(Counting, KeyedProcessFunction):
@@ -41,6 +46,17 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         self._file_watermarks: dict[int, int] = {}
         self._flows = self._late = 0
         self._warned_at = 0.0
+        self._with_gauge: set[str] = set()
+
+    def _lag(self, group: Group, name: str) -> int:
+        """Return the seconds by which a sensor's watermark is behind the wall clock; 0 if it has none."""
+        watermark = current_time(group[name], ()) if name in group else NEVER
+        return round(time.time() - watermark / 1e6) if watermark > NEVER else 0
+
+    def _add_gauges(self, group: Group) -> None:
+        for name in sorted(group.keys() - self._with_gauge)[: _MAX_GAUGES - len(self._with_gauge)]:
+            self._with_gauge.add(name)
+            self.counters.gauge("lag_seconds", partial(self._lag, group, name), name)
 
     def _now(self, key: int, ctx: Any, *, record_arrived: bool) -> Moment:
         watermark = ctx.timer_service().current_watermark() if self._brokers else self._file_watermarks.get(key, 0)
@@ -58,8 +74,8 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         """Ask for a tick at the next whole second at which there may be work, and for one at the end of the input."""
         if not (group := self._store.load(key)):
             return
-        next_hour = (now.wall // _LONGEST_SLEEP + 1) * _LONGEST_SLEEP
-        tick = (int(min(max(self._filter.next_tick(group, now), now.wall), next_hour)) + 1) * 1000
+        next_minute = (now.wall // _LONGEST_SLEEP + 1) * _LONGEST_SLEEP
+        tick = (int(min(max(self._filter.next_tick(group, now), now.wall), next_minute)) + 1) * 1000
         if key not in self._next_tick:
             ctx.timer_service().register_event_time_timer(END_OF_TIME - 1)
         if self._next_tick.get(key) != tick:
@@ -86,4 +102,5 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
             now = self._now(key, ctx, record_arrived=False)
             yield from self._emit(self._filter.tick(self._store.load(key), now))
             self._set_timers(key, now, ctx)
+            self._add_gauges(self._store.load(key))
         self._store.save(key)

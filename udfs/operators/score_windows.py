@@ -1,58 +1,104 @@
-"""The window function: runs the method on each window, with the sensor's description in keyed state."""
+"""The window function: runs the method on each window, with the sensor's description and incidents in keyed state."""
 
+import logging
 import time
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pyflink.datastream import ProcessWindowFunction, RuntimeContext
 
 from state.description import Model
-from state.fragments import CLOSE, FORGET, Fragment
-from state.keyed import DescriptionStore
+from state.fragments import CLOSE, END, FORGET, SILENT, Fragment
+from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
+from state.keyed import DescriptionStore, RecordStore
+from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
+from udfs.incidents.tracker import Tracker
 from udfs.method.constants import THIN_WINDOW, WARM_UP
 from udfs.method.options import Options
 from udfs.method.step import step
-from udfs.operators.streams import REGIMES, SWITCHES, Counting
+from udfs.operators.streams import INCIDENTS, REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
-from udfs.results import regime_record, score_record, switch_record, to_json
+from udfs.results import Record, regime_record, score_record, switch_record, to_json
+from udfs.rules.rules import Rules
+from udfs.rules.rules_file import RulesFile
 from udfs.transport.fragments import assemble
 
 
 class ScoreWindows(Counting, ProcessWindowFunction):
-    """Emits a score record for each window, and switches and regime profiles to the side."""
+    """Emits a score record for each window, and incidents, switches and regime profiles to the side."""
 
-    counter_names = ("flows", "windows", "regimes", "alerts", "scoring_microseconds")
+    counter_names = ("flows", "windows", "regimes", "alerts", "incidents", "muted", "scoring_microseconds")
 
-    def __init__(self, model: Model, options: Options, progress: Path | None) -> None:
-        self._model, self._options, self.progress = model, options, progress
+    def __init__(self, model: Model, options: Options, progress: Path | None, rules: RulesFile | None = None) -> None:
+        self._model, self._options, self.progress, self._rules_file = model, options, progress, rules
 
     def open(self, runtime_context: RuntimeContext) -> None:
         super().open(runtime_context)
-        self._store = DescriptionStore(runtime_context, self._model)
+        self._descriptions = DescriptionStore(runtime_context, self._model)
+        self._open_incidents = RecordStore(runtime_context, OPEN_INCIDENTS, self._model)
+        self._past_incidents = RecordStore(runtime_context, PAST_INCIDENTS, self._model)
+        self._open_by_sensor: dict[str, int] = {}
+        self.counters.gauge("open_incidents", lambda: sum(self._open_by_sensor.values()))
 
-    def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
-        fragments = [Fragment(*element) for element in elements]
-        if fragments[-1].kind == FORGET:
-            self._store.forget(sensor, WARM_UP)
-            return
-        started = time.perf_counter()
-        window = assemble(
-            fragments[0].start, [fragment.payload for fragment in fragments if fragment.kind != CLOSE], self._model
-        )
-        before = self._store.load(sensor)
-        after, verdict = step(before, window, self._options)
-        self._store.save(sensor, before, after)
+    def _emit_incidents(self, tracker: Tracker, incidents: Iterable[Record]) -> Iterator[Any]:
+        """Run one of the tracker's methods, and save what it has changed."""
+        records = list(incidents)
+        if tracker.open or records:
+            self._open_incidents.save(tracker.sensor)
+            self._open_by_sensor[tracker.sensor] = len(tracker.open)
+        if any(record["status"] == CLOSED for record in records):
+            self._past_incidents.save(tracker.sensor)
+        for record in records:
+            self.counters.add("incidents", record["status"] == OPEN)
+            if record["status"] != UPDATE:
+                self.counters.tell(incident_line(record))
+            yield INCIDENTS, to_json(record)
+
+    def _score(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[Any]:
+        sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
+        payloads = [fragment.payload for fragment in fragments if fragment.kind != CLOSE]
+        window, before = assemble(fragments[0].start, payloads, self._model), self._descriptions.load(sensor)
+        mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
+        after, verdict = step(before, window, self._options, mute=mute)
+        self._descriptions.save(sensor, before, after)
 
         self.counters.add("scoring_microseconds", int((time.perf_counter() - started) * 1e6))
         self.counters.add("flows", len(window))
         self.counters.add("windows")
         self.counters.add("regimes", after.next_id - before.next_id)
         self.counters.add("alerts", verdict.alert)
+        self.counters.add("muted", len(verdict.muted))
         self.counters.add("thin_windows", len(window) < THIN_WINDOW)
         self.counters.add("warming_windows", verdict.warming_up)
-        yield to_json(score_record(sensor, window, self._model.window, verdict))
+        yield to_json(score_record(sensor, window, self._model.window, verdict, rules.name_of(sensor, verdict.regime)))
         if switch := switch_record(sensor, window, verdict):
             yield SWITCHES, to_json(switch)
         if regime := regime_record(sensor, window, before, after, self._options.units):
             yield REGIMES, to_json(regime)
+        yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))
+
+    def _forget(self, tracker: Tracker) -> Iterator[Any]:
+        yield from self._emit_incidents(tracker, tracker.close_all(EXPIRED))
+        self._descriptions.forget(tracker.sensor, WARM_UP)
+        self._open_incidents.forget(tracker.sensor)
+        self._past_incidents.forget(tracker.sensor)
+        self._open_by_sensor.pop(tracker.sensor, None)
+
+    def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
+        fragments = [Fragment(*element) for element in elements]
+        rules = self._rules_file.refresh(logging.warning) if self._rules_file else Rules()
+        tracker = Tracker(
+            sensor, self._model, rules, self._open_incidents.load(sensor), self._past_incidents.load(sensor)
+        )
+        last = fragments[-1]
+        if last.kind == SILENT:
+            regime = self._descriptions.load(sensor).current
+            yield from self._emit_incidents(tracker, tracker.after_silence(last.start * 1000, regime))
+        elif last.kind == END:
+            yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
+        elif last.kind == FORGET:
+            yield from self._forget(tracker)
+        else:
+            yield from self._score(tracker, fragments)

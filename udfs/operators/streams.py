@@ -17,6 +17,7 @@ FRAGMENT = Types.TUPLE([Types.STRING(), Types.LONG(), Types.INT(), BYTES])
 MICRO_BATCH = Types.TUPLE([Types.INT(), BYTES])
 SWITCHES = OutputTag("switches", Types.STRING())
 REGIMES = OutputTag("regimes", Types.STRING())
+INCIDENTS = OutputTag("incidents", Types.STRING())
 REJECTS = OutputTag("rejects", Types.STRING())
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyflink.datastream.window import TimeWindow, Trigger, TriggerResult, TumblingEventTimeWindows
 
-from state.fragments import PART, WHOLE, Fragment
+from state.fragments import CLOSE, PART, Fragment
 
 END_OF_TIME = 2**63 - 1
 Element = tuple[str, int, int, bytes]
@@ -39,12 +39,12 @@ class SensorWindows(TumblingEventTimeWindows):
 
     Flink keeps each window's contents under a namespace of its own, and a new namespace costs two round trips to the
     JVM. A fragment that holds a whole window fires at once, so all such fragments share one dummy namespace, which
-    stays in the worker's cache. docs/architecture.md gives the gain.
+    stays in the worker's cache. docs/architecture.md gives the gain. Control records about a sensor use it too.
     """
 
     def assign_windows(self, element: Element, timestamp: int, context: Any) -> list[TimeWindow]:
         fragment = Fragment(*element)
-        if fragment.kind == WHOLE:
+        if fragment.kind not in (PART, CLOSE):
             return [_SensorWindow(-1, 0)]
         windows = super().assign_windows(element, fragment.start, context)
         return [_SensorWindow(window.start, window.end) for window in windows]

@@ -15,6 +15,15 @@ function table(headings, rows) {
   return element("table", "", element("tr", "", ...headings.map((heading) => element("th", "", heading))), ...rows);
 }
 
+// A table that shows its first few items, and more on request. `rowsOf` gives the rows of one item.
+function showInPages(node, headings, items, rowsOf, most = 8) {
+  node.replaceChildren(table(headings, items.slice(0, most).flatMap(rowsOf)));
+  if (items.length <= most) return;
+  const button = element("button", "", `Show more of the other ${whole(items.length - most)}`);
+  button.onclick = () => showInPages(node, headings, items, rowsOf, most + 100);
+  node.append(button);
+}
+
 const cell = (...children) => element("td", "", ...children);
 const tight = (...children) => element("td", "tight", ...children);
 
@@ -32,7 +41,7 @@ function span(start, end) {
 }
 
 function duration(length) {
-  const [size, unit] = [[864e5, "d"], [36e5, "h"], [6e4, "min"]].find(([own]) => length >= 2 * own) ?? [1e3, "s"];
+  const [size, unit] = [[864e5, "d"], [36e5, "h"], [6e4, "min"]].find(([unitLength]) => length >= 2 * unitLength) ?? [1e3, "s"];
   return `${+(length / size).toFixed(1)} ${unit}`;
 }
 
@@ -44,8 +53,10 @@ function amount(value, unit) {
 
 const colourOf = (sensor, regime) => (regime === sensor.normal ? GREY : COLOURS[(regime + COLOURS.length - 1) % COLOURS.length]);
 
+const regimeLabel = (sensor, regime) => `regime ${regime}${sensor.names[regime] ? `: ${sensor.names[regime]}` : ""}`;
+
 function badge(sensor, regime) {
-  const made = element("span", "badge", `regime ${regime}`);
+  const made = element("span", "badge", regimeLabel(sensor, regime));
   made.style.borderColor = colourOf(sensor, regime);
   return made;
 }

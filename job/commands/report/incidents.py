@@ -1,75 +1,100 @@
-"""Incidents: consecutive alerts, merged."""
+"""The incidents of a report, folded by their causes."""
 
+import json
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from job.commands.report.timelines import Scored, Timeline
+from job.results.files import Record, time_of
+from job.results.opening import Results
+from state.description import Model
+from state.incidents import TRAFFIC, Subject
+from udfs.incidents.records import CLOSED, CLOSED_BECAUSE, END_OF_INPUT, STATUSES
+from udfs.incidents.subjects import cause_of
+from udfs.incidents.tracker import Tracker
+from udfs.method.explain.findings import Finding
+from udfs.method.verdict import Verdict
+from udfs.rules.rules import parse_address
 
-PAUSE = 600_000
-"""Milliseconds. A quiet attacker is not active in every window."""
-
-
-@dataclass(frozen=True)
-class Incident:
-    """Its score, regime and summary are those of its highest-scoring window."""
-
-    sensor: str
-    start: int
-    end: int
-    score: float
-    regime: int
-    is_normal: bool
-    first_seen: int | None
-    """When its regime first appeared, if that was in an earlier episode."""
-    summary: str
+_NOBODY = {"distinct": 0, "top": []}
 
 
-def _runs(timeline: Timeline) -> list[list[int]]:
-    """Return the positions of each incident's windows.
-
-    Alerts about one host belong together across pauses of up to PAUSE. Any other run ends at a window with no alert, at
-    a silence, and where one attack's regime gives way to another's.
-    """
-    windows, runs, latest = timeline.windows, list[list[int]](), dict[str | None, list[int]]()
-
-    def goes_on(last: Scored, window: Scored) -> bool:
-        pause = window.start - last.start - timeline.window
-        if window.host:
-            return pause <= PAUSE
-        return not pause and len({last.regime, window.regime} - {window.normal_regime}) < 2
-
-    for at, window in enumerate(windows):
-        if window.alert:
-            if window.host not in latest or not goes_on(windows[latest[window.host][-1]], window):
-                runs.append([])
-                latest[window.host] = runs[-1]
-            latest[window.host].append(at)
-    return runs
-
-
-def _of_sensor(timeline: Timeline) -> Iterator[Incident]:
-    windows, first_seen, first_left = timeline.windows, dict[int, int](), dict[int, int]()
-    for at, window in enumerate(windows):
-        first_seen.setdefault(window.regime, window.start)
-        if at and windows[at - 1].regime != window.regime:
-            first_left.setdefault(windows[at - 1].regime, at)
-    for run in _runs(timeline):
-        peak = max(
-            (windows[at] for at in run), key=lambda window: (window.regime != window.normal_regime, window.score)
+def _old_verdict(window: Scored) -> Verdict:
+    """Rebuild what the tracker needs from a record of release 0.1.0, where only the first group has a sentence."""
+    findings, explanation = [], window.old_explanation
+    if explanation:
+        group = next(
+            iter(explanation.get("groups", [])), {"sources": _NOBODY, "destinations": _NOBODY, "categorical": {}}
         )
-        yield Incident(
-            timeline.sensor,
-            windows[run[0]].start,
-            windows[run[-1]].start + timeline.window,
-            round(peak.score, 1),
-            peak.regime,
-            peak.regime == peak.normal_regime,
-            first_seen[peak.regime] if first_left.get(peak.regime, len(windows)) <= run[0] else None,
-            peak.summary or "",
-        )
+        findings = [Finding(10 ** min(window.score, 300) - 1, group | {"summary": window.summary}, np.zeros(0, int))]
+    regimes = window.regime, window.normal_regime
+    return Verdict(0.0, window.score, window.threshold, False, window.alert, *regimes, None, explanation, (), findings)
 
 
-def find_incidents(timelines: list[Timeline]) -> list[Incident]:
-    """Return the incidents, the highest score first."""
-    incidents = (incident for timeline in timelines for incident in _of_sensor(timeline))
-    return sorted(incidents, key=lambda incident: (-incident.score, incident.start - incident.end, incident.start))
+def _of_old_results(timeline: Timeline) -> Iterator[Record]:
+    """Release 0.1.0 wrote no incidents, so its alerts are joined here, as the job would join them."""
+    tracker = Tracker(timeline.sensor, Model(timeline.window * 1000, (), ()))
+    for window in timeline.windows:
+        if window.old_explanation or tracker.open:
+            yield from tracker.after_window(window.start * 1000, _old_verdict(window), None)
+    yield from tracker.close_all(END_OF_INPUT)
+
+
+def read_incidents(results: Results, timelines: list[Timeline]) -> list[Record]:
+    """Return the latest record of each incident, in the order of their starts."""
+    records = [*results.read("incidents"), *(record for timeline in timelines for record in _of_old_results(timeline))]
+    records.sort(key=lambda record: (STATUSES.index(record["status"]), time_of(record, "end")))
+    latest = {record["id"]: record for record in records}
+    return sorted(latest.values(), key=lambda record: (time_of(record, "start"), record["id"]))
+
+
+def _quoted(text: str) -> str:
+    """JSON's escapes are TOML's too, except that TOML has no surrogate pairs and must escape DEL."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _host(text: str) -> str:
+    return _quoted(text) if parse_address(text) else f"{{name = {_quoted(text)}}}"
+
+
+def rule_for(incident: Record) -> str:
+    """Return a rule for --rules that mutes incidents like this one."""
+    source, destination, port = incident["source"], incident["destination"], incident["port"] or ""
+    keys = {"sensor": _quoted(incident["sensor"])}
+    if incident["kind"] != TRAFFIC:
+        first, last = (time_of(incident, field) // 3_600_000_000 for field in ("start", "end"))
+        keys["hours"] = f'"{first % 24:02}:00-{(last + 1) % 24:02}:00"' if last - first < 23 else '"00:00-24:00"'
+        keys["hours"] += "  # In UTC; rules go by --timezone. This mutes every incident of the sensor in those hours."
+    elif source:
+        keys["source"] = _host(source)
+    else:
+        keys |= {"destination": _host(destination)} if destination else {}
+        keys |= {"port": str(int(port))} if port.isdecimal() and int(port) < 65536 else {}
+        keys |= {"regime": str(incident["regime"])} if len(keys) == 1 else {}
+    return "".join(["[[mute]]\n", *(f"{key} = {value}\n" for key, value in keys.items()), 'reason = "known"\n'])
+
+
+def _for_page(incident: Record) -> dict[str, Any]:
+    kept = ("id", "sensor", "kind", "source", "destination", "regime", "summary", "search", "samples")
+    because = CLOSED_BECAUSE.get(incident["closed_because"], "it ended") if incident["status"] == CLOSED else None
+    times = {field: time_of(incident, field) // 1000 for field in ("start", "end")}
+    return (
+        {field: incident[field] for field in kept} | times | {"score": round(incident["score"], 1), "closed": because}
+    )
+
+
+def fold_repeats(incidents: list[Record]) -> list[dict[str, Any]]:
+    """Return a row for each cause, the highest score first. It has the fields of its highest-scoring incident."""
+    by_cause: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    for incident in incidents:
+        subject = Subject(*(incident[field] for field in Subject._fields))
+        by_cause[incident["sensor"], cause_of(subject, incident["regime"])].append(incident)
+    rows = []
+    for repeats in by_cause.values():
+        peak = max(repeats, key=lambda incident: incident["score"])
+        times: list[Record] = [_for_page(incident) | {"samples": [], "search": None} for incident in repeats]
+        rows.append(_for_page(peak) | {"times": times, "seenBefore": repeats[0]["seen_before"], "rule": rule_for(peak)})
+    return sorted(rows, key=lambda row: (-row["score"], row["start"] - row["end"], row["start"]))

@@ -8,28 +8,29 @@ from string import Template
 from typing import Any
 
 from job.commands.labels import Labels
-from job.commands.report.incidents import Incident, find_incidents
+from job.commands.report.incidents import fold_repeats, read_incidents
 from job.commands.report.quality import assess_quality
-from job.commands.report.timelines import read_timelines
+from job.commands.report.timelines import muted_by_reason, read_timelines
 from job.launcher.terminal import count
-from job.result_files import read_results, time_of
+from job.results.files import time_of
+from job.results.opening import Results
 from state.errors import UserError
 from udfs.method.explain.sentence import printable
 from udfs.timestamps import iso_time
 
-_SCRIPTS = ("format.js", "timeline.js", "regimes.js", "page.js")
-_ON_TERMINAL, _LEADING = 5, 5
+_SCRIPTS = ("format.js", "timeline.js", "regimes.js", "incidents.js", "hosts.js", "page.js")
+_ON_TERMINAL, _LEADING = 8, 5
 
 
-def _regimes(folder: Path) -> dict[str, dict[int, dict[str, Any]]]:
+def _regimes(results: Results) -> dict[str, dict[int, dict[str, Any]]]:
     """Return each regime's latest profile, with the sentence that it was opened with."""
     sensors: dict[str, dict[int, dict[str, Any]]] = defaultdict(dict)
-    for record in read_results(folder, "regimes"):
+    for record in results.read("regimes"):
         known = sensors[record["sensor"]].get(record["regime"])
         if not known or time_of(record, "time") > time_of(known, "time"):
             components = record["components"][: None if record["base"] else _LEADING]
             sensors[record["sensor"]][record["regime"]] = record | {"components": components}
-    for switch in read_results(folder, "switches"):
+    for switch in results.read("switches"):
         if switch.get("explanation") and (profile := sensors[switch["sensor"]].get(switch["to_regime"])):
             profile["summary"] = switch["explanation"]["summary"]
     return sensors
@@ -49,31 +50,34 @@ def _render(data: dict[str, Any]) -> str:
     )
 
 
-def _on_terminal(incident: Incident, with_sensor: bool) -> str:
-    start, end = (iso_time(time * 1000).rstrip("Z").replace("T", " ") for time in (incident.start, incident.end))
-    seen = "ordinary" if incident.is_normal else "new" if incident.first_seen is None else "seen before"
-    head = f"{start} to {end.removeprefix(start[:11])} UTC, " + f"sensor {incident.sensor}, " * with_sensor
-    head += f"score {incident.score}, regime {incident.regime} ({seen})"
-    return f"  {printable(head)}\n    {printable(incident.summary)}"
+def _on_terminal(row: dict[str, Any], with_sensor: bool) -> str:
+    start, end = (iso_time(row[field] * 1000).rstrip("Z").replace("T", " ") for field in ("start", "end"))
+    head = f"{start} to {end.removeprefix(start[:11])} UTC, " + f"sensor {row['sensor']}, " * with_sensor
+    head += f"score {row['score']}" + f", the highest of {len(row['times'])} incidents" * (len(row["times"]) > 1)
+    return f"  {printable(head)}\n    {printable(row['summary'])}"
 
 
-def report(folder: Path, labels: Labels) -> None:
-    """Write folder/report.html from the finished result files, and print the top incidents."""
-    if not (folder / "scores").is_dir():
-        raise UserError(f"{folder} is not the --out folder of a run: it has no scores")
+def report(results: Results, labels: Labels, page: Path) -> None:
+    """Write the page from the results that are finished, and print the top incidents."""
+    if not results.has("scores"):
+        raise UserError(f"{results} is not the --out folder or topic prefix of a run: it has no scores")
     try:
-        timelines, regimes = read_timelines(folder), _regimes(folder)
-        incidents, quality = find_incidents(timelines), assess_quality(folder, timelines)
-    except (KeyError, TypeError, ValueError) as error:
-        raise UserError(f"{folder} holds a record that is not a result of cybercscope: {error!r}") from None
+        timelines, regimes = read_timelines(results), _regimes(results)
+        incidents, muted = read_incidents(results, timelines), muted_by_reason(timelines)
+        rows, quality = fold_repeats(incidents), assess_quality(results, timelines)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise UserError(f"{results} holds a record that is not a result of cybercscope: {error!r}") from None
     sensors = [timeline.for_page(labels) | {"profiles": regimes.get(timeline.sensor, {})} for timeline in timelines]
-    draft, page = folder / ".report.html", folder / "report.html"
-    draft.write_text(
-        _render({"sensors": sensors, "incidents": list(map(vars, incidents)), **quality}), encoding="utf-8"
-    )
-    draft.replace(page)
+    draft = page.with_name(f".{page.name}")
+    try:
+        draft.write_text(_render({"sensors": sensors, "incidents": rows, "muted": muted, **quality}), encoding="utf-8")
+        draft.replace(page)
+    except OSError as error:
+        raise UserError(f"cannot write {page}: {error.strerror}; see --to") from None
 
-    print(count(len(incidents), "incident") + (", the highest score first:" if len(incidents) > 1 else "."))
-    for incident in incidents[:_ON_TERMINAL]:
-        print(_on_terminal(incident, len(timelines) > 1))
+    print(count(len(incidents), "incident") + (", the highest score first:" if len(rows) > 1 else "."))
+    for row in rows[:_ON_TERMINAL]:
+        print(_on_terminal(row, len(timelines) > 1))
+    if muted:
+        print(f"Rules muted {count(sum(rule['findings'] for rule in muted), 'finding')}.")
     print(f"The report is {page}")

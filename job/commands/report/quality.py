@@ -3,11 +3,10 @@
 import statistics
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from job.commands.report.timelines import Timeline
-from job.result_files import read_results
+from job.results.opening import Results
 
 _GAP_WINDOWS = 3
 """A gap is at least this many windows, and this many times the sensor's usual pause."""
@@ -23,9 +22,9 @@ def _gaps(timeline: Timeline, end: int) -> Iterator[dict[str, Any]]:
             yield {"sensor": timeline.sensor, "start": start + timeline.window, "end": start + timeline.window + pause}
 
 
-def assess_quality(folder: Path, timelines: list[Timeline]) -> dict[str, Any]:
+def assess_quality(results: Results, timelines: list[Timeline]) -> dict[str, Any]:
     counts, examples = Counter[str](), dict[str, dict[str, Any]]()
-    for reject in read_results(folder, "rejects"):
+    for reject in results.read("rejects"):
         counts[reject["reason"]] += 1
         examples.setdefault(reject["reason"], reject)
     end = max((timeline.windows[-1].start + timeline.window for timeline in timelines), default=0)

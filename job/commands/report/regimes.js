@@ -9,11 +9,11 @@ function logGamma(x) {
 function gammas(profile, name) {
   return profile.components
     .map(({ share, continuous }) => ({ ...continuous[name], share }))
-    .filter((own) => own.shape && own.mean)
-    .map((own) => {
-      const [centre, spread] = [Math.log(own.mean), 1 / Math.sqrt(own.shape)];
+    .filter((gamma) => gamma.shape && gamma.mean)
+    .map((gamma) => {
+      const [centre, spread] = [Math.log(gamma.mean), 1 / Math.sqrt(gamma.shape)];
       const from = centre - Math.min(3.5 * spread * (1 + spread), 9);
-      return { ...own, weight: own.share * (1 - own.zero_share), from, to: centre + Math.log(1 + 4 * spread * (1 + spread)) };
+      return { ...gamma, weight: gamma.share * (1 - gamma.zero_share), from, to: centre + Math.log(1 + 4 * spread * (1 + spread)) };
     });
 }
 
@@ -28,16 +28,16 @@ const grid = (from, to, points) => Array.from({ length: points + 1 }, (_, at) =>
 // Each set of curves is scaled to its own peak, or a flood of one value would flatten all else.
 function scaled(curves, style) {
   const peak = Math.max(...curves.flatMap(({ y }) => y), 1e-300);
-  return curves.map(({ x, y }) => ({ x: x.map(Math.exp), y: y.map((own) => own / peak), mode: "lines", fill: "tozeroy", ...style }));
+  return curves.map(({ x, y }) => ({ x: x.map(Math.exp), y: y.map((height) => height / peak), mode: "lines", fill: "tozeroy", ...style }));
 }
 
-function drawCurves(node, own, ordinary, colour) {
-  const all = [...own, ...ordinary.filter(({ weight }) => weight > 0.005)];
+function drawCurves(node, added, ordinary, colour) {
+  const all = [...added, ...ordinary.filter(({ weight }) => weight > 0.005)];
   if (!all.length) return;
   const [from, to] = [Math.min(...all.map((part) => part.from)), Math.max(...all.map((part) => part.to))];
   const x = grid(from, to, 500);
   const mixture = { x, y: x.map((at) => ordinary.reduce((sum, part) => sum + density(part, at), 0)) };
-  const parts = own.map((part) => grid(part.from, part.to, 60)).map((x, at) => ({ x, y: x.map((point) => density(own[at], point)) }));
+  const parts = added.map((part) => grid(part.from, part.to, 60)).map((x, at) => ({ x, y: x.map((point) => density(added[at], point)) }));
   const traces = [
     ...scaled([mixture], { line: { color: GREY, width: 1 }, fillcolor: `${GREY}55` }),
     ...scaled(parts, { line: { color: colour, width: 1.5 }, fillcolor: `${colour}40` }),
@@ -71,7 +71,7 @@ function topValues(name, values) {
 function attribute(name, profile, base, colour) {
   const { typical, unit } = profile.continuous[name];
   const usual = base && base !== profile ? `; normally ${amount(base.continuous[name].typical, unit === "s" ? unit : "")}` : "";
-  const zeros = profile.components.reduce((sum, own) => sum + own.share * (own.continuous[name].zero_share ?? 0), 0);
+  const zeros = profile.components.reduce((sum, component) => sum + component.share * (component.continuous[name].zero_share ?? 0), 0);
   const plot = element("div", "plot");
   plot.draw = () => drawCurves(plot, profile === base ? [] : gammas(profile, name).slice(0, 5), base ? gammas(base, name) : [], colour);
   whenSeen.observe(plot);
@@ -94,8 +94,8 @@ function regimeCard(sensor, regime, spans, base) {
 
 function showRegimes(node, sensor) {
   const spans = new Map();
-  for (const own of sensor.regimeSpans) (spans.get(own[2]) ?? spans.set(own[2], []).get(own[2])).push(own);
-  const base = Object.values(sensor.profiles).filter((own) => own.base).sort((a, b) => Date.parse(b.time) - Date.parse(a.time))[0];
+  for (const regimeSpan of sensor.regimeSpans) (spans.get(regimeSpan[2]) ?? spans.set(regimeSpan[2], []).get(regimeSpan[2])).push(regimeSpan);
+  const base = Object.values(sensor.profiles).filter((profile) => profile.base).sort((a, b) => Date.parse(b.time) - Date.parse(a.time))[0];
   const order = [...spans.keys()].sort((a, b) => (a === sensor.normal) - (b === sensor.normal) || a - b);
   whenSeen.disconnect();
   for (const plot of node.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);

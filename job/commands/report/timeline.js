@@ -38,9 +38,9 @@ function visible(spans, [from, to]) {
   for (const [start, end, value] of spans) {
     if (end < from || start > to) continue;
     if (!byValue.has(value)) byValue.set(value, []);
-    const own = byValue.get(value);
-    if (own.length && start <= own.at(-1)[1]) own.at(-1)[1] = Math.max(end, own.at(-1)[1]);
-    else own.push([start, Math.max(end, start + least)]);
+    const joined = byValue.get(value);
+    if (joined.length && start <= joined.at(-1)[1]) joined.at(-1)[1] = Math.max(end, joined.at(-1)[1]);
+    else joined.push([start, Math.max(end, start + least)]);
   }
   return [...byValue];
 }
@@ -90,7 +90,7 @@ function drawTimeline(node, sensor, zoom) {
   const thresholds = [...sensor.thresholds, [endOf(sensor), sensor.thresholds.at(-1)[1]]];
   const traces = [
     band("warming up", "#8b95a326", sensor.warmUp),
-    ...visible(others, range).map(([regime, spans]) => band(`regime ${regime}`, `${colourOf(sensor, regime)}55`, spans)),
+    ...visible(others, range).map(([regime, spans]) => band(forPlotly(regimeLabel(sensor, regime)), `${colourOf(sensor, regime)}55`, spans)),
     { ...line(sensor, sensor.scores, range), yaxis: "y2", line: { color: "#1c2430", width: 1.2 }, hovertemplate: "%{x}, score %{y}<extra></extra>" },
     {
       x: thresholds.map(([time]) => time),

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import groupby
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from job.commands.labels import BENIGN, Labels
-from job.result_files import read_results, time_of
-from udfs.method.explain.sentence import subject_of
+from job.results.files import Record, time_of
+from job.results.opening import Results
+
+_COPIED = "flows", "score", "threshold", "alert", "warming_up", "regime", "normal_regime"
 
 
 class Scored(NamedTuple):
@@ -23,8 +24,10 @@ class Scored(NamedTuple):
     regime: int
     normal_regime: int
     summary: str | None
-    host: str | None = None
-    """The host that an alert's first group is about, if it has one."""
+    regime_name: str | None
+    muted: list[Record]
+    old_explanation: Record | None
+    """That of an alert from release 0.1.0, for which no incident was written."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,13 @@ class Timeline:
             "scores": [round(window.score, 2) for window in windows],
             "flows": [window.flows for window in windows],
             "alerts": [(at, window.summary) for at, window in enumerate(windows) if window.alert],
+            "mutedHosts": [
+                (at, host)
+                for at, window in enumerate(windows)
+                for finding in window.muted
+                if (host := finding["source"] or finding["destination"])
+            ],
+            "names": {window.regime: window.regime_name for window in windows if window.regime_name},
             "thresholds": thresholds,
             "normal": windows[-1].normal_regime,
             "regimeSpans": self.spans([window.regime for window in windows]),
@@ -69,16 +79,38 @@ class Timeline:
         }
 
 
-def read_timelines(folder: Path) -> list[Timeline]:
+def read_timelines(results: Results) -> list[Timeline]:
     """A window that was written twice, after a resume from an older point, counts once."""
     sensors: dict[str, dict[int, Scored]] = defaultdict(dict)
     lengths: dict[str, int] = {}
-    for record in read_results(folder, "scores"):
+    for record in results.read("scores"):
         sensor, start = record["sensor"], time_of(record) // 1000
         if sensor not in lengths:
             lengths[sensor] = time_of(record, "window_end") // 1000 - start
-        fields = {name: record[name] for name in Scored._fields[1:-2]}
-        explanation = record.get("explanation") or {}
-        host = subject_of(explanation["groups"][0]) if explanation.get("groups") else None
-        sensors[sensor][start] = Scored(start, **fields, summary=explanation.get("summary"), host=host)
+        explanation, is_old_alert = record.get("explanation") or {}, record["alert"] and "muted" not in record
+        sensors[sensor][start] = Scored(
+            start,
+            **{name: record[name] for name in _COPIED},
+            summary=explanation.get("summary"),
+            regime_name=record.get("regime_name"),
+            muted=record.get("muted", []),
+            old_explanation=explanation if is_old_alert else None,
+        )
     return [Timeline(name, lengths[name], sorted(windows.values())) for name, windows in sorted(sensors.items())]
+
+
+def muted_by_reason(timelines: list[Timeline]) -> list[dict[str, Any]]:
+    """Return for each reason how many findings were muted, when last, and the sentence of the highest."""
+    by_reason: dict[str, list[tuple[int, Record]]] = defaultdict(list)
+    for window in (window for timeline in timelines for window in timeline.windows):
+        for finding in window.muted:
+            by_reason[finding["reason"]].append((window.start, finding))
+    return [
+        {
+            "reason": reason,
+            "findings": len(muted),
+            "last": max(start for start, _ in muted),
+            "summary": max((finding for _, finding in muted), key=lambda finding: finding["score"])["summary"],
+        }
+        for reason, muted in sorted(by_reason.items(), key=lambda entry: -len(entry[1]))
+    ]

@@ -1,7 +1,10 @@
 """Result folders that are written by hand."""
 
 import json
+import uuid
 
+from state.incidents import OpenIncident, Subject
+from udfs.incidents.records import incident_record
 from udfs.timestamps import iso_time
 
 
@@ -26,3 +29,18 @@ def write_results(folder, **kinds):
         (folder / kind).mkdir(parents=True, exist_ok=True)
         (folder / kind / "part.jsonl").write_text("".join(json.dumps(record) + "\n" for record in records))
     return folder
+
+
+def incident(number, status="open", source="192.0.2.7", value=5.0, sensor="a", summary="192.0.2.7 tried 600 ports"):
+    start = 3600 * 10**6 * number
+    told = OpenIncident(Subject("traffic", source, "10.1.0.10", "22"), start, start + 30 * 10**6, start, 0)
+    told.score, told.summary = value, summary
+    return incident_record(sensor, f"id{number}", told, status, None, "quiet" if status == "closed" else None)
+
+
+def add_incidents(folder, *records):
+    """Finish another file, as a checkpoint does."""
+    (folder / "incidents").mkdir(exist_ok=True)
+    draft = folder / "incidents" / ".draft"
+    draft.write_text("".join(json.dumps(record) + "\n" for record in records))
+    draft.rename(draft.with_name(f"{uuid.uuid4()}.jsonl"))

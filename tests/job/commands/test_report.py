@@ -1,45 +1,52 @@
+import tomllib
+
 import pytest
 
 from job.cli import main
-from job.commands.report.incidents import find_incidents
+from job.commands.report.incidents import fold_repeats, read_incidents, rule_for
 from job.commands.report.quality import assess_quality
 from job.commands.report.timelines import read_timelines
-from tests.job.commands.results import score, write_results
+from job.results.files import ResultFolder
+from tests.job.commands.results import incident, score, write_results
 
 
-def test_consecutive_alerts_are_merged_and_ranked(tmp_path):
-    windows = [
-        (0, 1, 0),
-        (1, 2, 1),
-        (2, 4, 1),
-        (3, 5, 1),
-        (4, 9, 2),
-        (5, 1, 0),
-        (6, 4, 0),
-        (7, 7, 1),
-        (9, 6, 1),
-        (10, 1, 0),
-        (11, 3.5, 0),
-    ]
-    write_results(tmp_path, scores=[score(*window) for window in reversed(windows)] + [score(3, 5, 1)])
+def rows_of(folder):
+    results = ResultFolder(folder)
+    return fold_repeats(read_incidents(results, read_timelines(results)))
+
+
+def test_alerts_of_the_first_release_are_merged_and_ranked_by_their_highest_score(tmp_path):
+    windows = [(0, 1, 0), (1, 25, 0), (2, 3.2, 1), (3, 9, 2), (4, 1, 0), (6, 4, 1), (60, 6, 1), (61, 1, 0)]
+    write_results(tmp_path, scores=[score(*window) for window in reversed(windows)] + [score(3, 9, 2)])
     found = [
-        (incident.start / 30e3, incident.end / 30e3, incident.score, incident.regime, incident.first_seen)
-        for incident in find_incidents(read_timelines(tmp_path))
+        (row["score"], row["regime"], [(one["start"] / 30e3, one["end"] / 30e3) for one in row["times"]])
+        for row in rows_of(tmp_path)
     ]
-    assert found == [
-        (4, 5, 9, 2, None),
-        (6, 8, 7, 1, 30_000),
-        (9, 10, 6, 1, 30_000),
-        (2, 4, 5, 1, None),
-        (11, 12, 3.5, 0, 0),
+    assert found == [(25, 1, [(1, 7), (60, 61)]), (9, 2, [(3, 4)])]
+
+
+def test_repeats_fold_into_one_row_and_each_incident_counts_by_its_latest_record(tmp_path):
+    records = [incident(1, "closed", value=9), incident(1), incident(2), incident(2, "update", value=12)]
+    records += [incident(3, source="192.0.2.8"), incident(4, sensor="b", value=4)]
+    rows = rows_of(write_results(tmp_path, scores=[score(0)], incidents=records))
+    assert [(row["id"], [(one["score"], one["closed"]) for one in row["times"]]) for row in rows] == [
+        ("id2", [(9, "it went quiet"), (12, None)]),
+        ("id3", [(5, None)]),
+        ("id4", [(4, None)]),
     ]
+
+
+def test_text_from_flows_stays_text_in_an_offered_rule():
+    hostile = 'a"\n[[mute]]\nport = 1 \\ \x7f \U0001f600'
+    (rule,) = tomllib.loads(rule_for(incident(1, source=hostile, sensor=hostile)))["mute"]
+    assert rule == {"sensor": hostile, "source": {"name": hostile}, "reason": "known"}
 
 
 def test_a_gap_is_a_pause_that_is_long_for_its_sensor(tmp_path):
     steady = [score(number) for number in [*range(20), *range(30, 100)]]
     sparse = [score(number, sensor="b") for number in range(0, 60, 5)]
-    write_results(tmp_path, scores=steady + sparse, rejects=[{"reason": "late"}] * 2)
-    quality = assess_quality(tmp_path, read_timelines(tmp_path))
+    results = ResultFolder(write_results(tmp_path, scores=steady + sparse, rejects=[{"reason": "late"}] * 2))
+    quality = assess_quality(results, read_timelines(results))
     assert [(gap["sensor"], gap["start"] / 30e3, gap["end"] / 30e3) for gap in quality["gaps"]] == [
         ("b", 56, 100),
         ("a", 20, 30),
@@ -53,7 +60,7 @@ def test_the_command_leaves_unfinished_files_alone_and_prints_the_incidents(tmp_
     main(["report", str(tmp_path)])
     assert capsys.readouterr().out.splitlines() == [
         "1 incident.",
-        "  1970-01-01 00:00:30 to 00:01:00 UTC, score 8, regime 1 (new)",
+        "  1970-01-01 00:00:30 to 00:01:00 UTC, score 8.0",
         "    ?[2J</script>",
         f"The report is {tmp_path}/report.html",
     ]
@@ -68,13 +75,3 @@ def test_a_folder_of_something_else_is_refused(tmp_path, capsys):
         with pytest.raises(SystemExit):
             main(["report", str(folder)])
         assert message in capsys.readouterr().err
-
-
-def test_alerts_about_one_host_are_one_incident_across_pauses_and_other_hosts(tmp_path):
-    def about(host, number):
-        record = score(number, 5)
-        return record | {"explanation": {"summary": host, "groups": [{"finding": {"host": host}}]}}
-
-    write_results(tmp_path, scores=[about("a", 0), about("b", 1), about("a", 2), about("a", 23), about("a", 45)])
-    found = [(one.summary, one.start / 30e3, one.end / 30e3) for one in find_incidents(read_timelines(tmp_path))]
-    assert sorted(found) == [("a", 0, 24), ("a", 45, 46), ("b", 1, 2)]

@@ -8,9 +8,10 @@ import subprocess
 import psutil
 
 from benchmarks.servers import wait_for
-from job.result_files import read_results
+from job.results.files import read_results
 from job.synthetic import write_csv
 from tests.helpers import COMMAND, cybercscope, expected_results, results_in, traffic
+from udfs.incidents.records import incident_line
 
 FLOWS = traffic((None, 25), ("flood", 10), (None, 5), flows=100)
 
@@ -52,8 +53,14 @@ def test_ctrl_c_saves_and_resume_goes_on_where_it_stopped(tmp_path):
     (logs / "current.csv").unlink()
     (logs / "rotated.csv.gz").write_bytes(gzip.compress(b"".join([header, *lines[:3500]])))
     (logs / "current.csv").write_bytes(b"".join([header, *lines[3500:], *lines[100:200]]))
-    _, errors = interrupt_after(40, out, *run, "--resume", savepoint, "--idle-timeout", "3s")
-    assert results_in(out) == expected_results(default=FLOWS)
+    later_output, errors = interrupt_after(40, out, *run, "--resume", savepoint, "--idle-timeout", "3s")
+    results, expected = results_in(out), expected_results(default=FLOWS)
+    (opened, closed, silence), (expected_open, expected_closed) = results.pop("incidents"), expected.pop("incidents")
+    assert results == expected
+    assert (opened, closed) == (expected_open, expected_closed | {"closed_because": "sensor_silent"})
+    assert (silence["kind"], silence["start"]) == ("silence", "2026-01-05T00:20:00Z")
+    printed = [line for line in (output + later_output).splitlines() if " incident " in line]
+    assert printed == list(map(incident_line, (opened, closed, silence)))
     assert [(reject["reason"], reject["sensor"]) for reject in read_results(out, "rejects")] == [
         ("late", "default")
     ] * 100

@@ -4,7 +4,7 @@ import gzip
 
 import numpy as np
 
-from job.result_files import read_results
+from job.results.files import read_results
 from job.synthetic import write_csv
 from tests.helpers import changing_traffic, cybercscope, expected_results, results_in, traffic, with_sensors
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from state.description import Model
-from state.fragments import FORGET, PART, WHOLE, Fragment
+from state.fragments import END, FORGET, PART, SILENT, WHOLE, Fragment
 from state.watermarks import SENSOR_GROUPS, WATERMARKS
 from udfs.event_time.idleness_timer import Moment
 from udfs.event_time.late_data_filter import LateDataFilter, Limits
@@ -46,7 +46,7 @@ class Stream:
                 self.rejects.append(output)
             elif output.kind == FORGET:
                 self.forgotten.append(output.sensor)
-            else:
+            elif output.kind not in (SILENT, END):
                 assert output.kind != WHOLE or output[:2] not in self.waiting
                 if output.payload:
                     self.waiting[output[:2]] += len(assemble(output.start, [output.payload], MODEL))

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from state.description import Model
-from state.fragments import PART, flow_schema
+from state.fragments import END, PART, flow_schema
 from udfs.event_time import sorting
 from udfs.transport import fragments
 from udfs.transport.fragments import assemble
@@ -32,8 +32,10 @@ def test_every_window_comes_out_complete_once_in_order_and_in_small_steps(monkey
             assert len(step) < 40
             for fragment in step:
                 payloads += filter(None, [fragment.payload])
-                if fragment.kind != PART:
+                if fragment.kind == END:
+                    windows.append(END)
+                elif fragment.kind != PART:
                     windows.append((fragment.start // 1000, len(assemble(fragment.start, payloads, MODEL))))
                     payloads = []
-        assert windows == sorted(Counter(times[sensors == sensor] // 10**6).items())
+        assert windows == [*sorted(Counter(times[sensors == sensor] // 10**6).items()), END]
     sorter.close()

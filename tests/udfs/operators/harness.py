@@ -50,6 +50,9 @@ class _MetricGroup:
     def add_group(self, *names):
         return _MetricGroup(self._harness, self._path + names)
 
+    def gauge(self, name, read):
+        self._harness.gauges["_".join((*self._path, name))] = read
+
     def counter(self, name):
         full_name = "_".join((*self._path, name))
         return SimpleNamespace(inc=lambda amount: self._harness.metrics.update({full_name: amount}))
@@ -65,7 +68,7 @@ class Harness:
         self._open()
 
     def _open(self):
-        self.function, self.metrics = pickle.loads(self._shipped), Counter()
+        self.function, self.metrics, self.gauges = pickle.loads(self._shipped), Counter(), {}
         self.function.open(self)
 
     def checkpoint(self):

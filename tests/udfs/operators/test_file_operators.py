@@ -6,7 +6,7 @@ from pyflink.common import Row
 from job.config.inputs import open_files
 from state.description import Model
 from state.errors import UserError
-from state.fragments import WHOLE, Fragment
+from state.fragments import END, WHOLE, Fragment
 from tests.udfs.operators.harness import Harness
 from udfs.operators.follow_files import FollowFiles
 from udfs.operators.read_files import ReadFiles, assign_splits
@@ -42,10 +42,16 @@ def test_finite_files_come_out_as_whole_windows_in_order_at_their_end(sorter):
     assert not sorter.output
     sorter.end_input()
     windows = [
-        (sensor, start, kind, len(assemble(start, [payload], MODEL)))
+        (sensor, start, kind, len(assemble(start, [payload], MODEL)) if payload else 0)
         for sensor, start, kind, payload in map(Fragment._make, sorter.output)
     ]
-    assert windows == [("a", 0, WHOLE, 2), ("a", 20_000, WHOLE, 1), ("b", 0, WHOLE, 1)]
+    assert windows == [
+        ("a", 0, WHOLE, 2),
+        ("a", 20_000, WHOLE, 1),
+        ("a", 0, END, 0),
+        ("b", 0, WHOLE, 1),
+        ("b", 0, END, 0),
+    ]
 
 
 def test_a_restored_sort_refuses_to_go_on_without_its_flows(sorter):

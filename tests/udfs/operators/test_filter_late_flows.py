@@ -6,10 +6,11 @@ from pyflink.common import Row
 from pyflink.datastream import TimeDomain
 
 from state.description import Model
-from state.fragments import CLOSE, FORGET, PART, WHOLE, Fragment
+from state.fragments import CLOSE, END, FORGET, PART, SILENT, WHOLE, Fragment
 from tests.udfs.operators.harness import Harness
 from udfs.event_time import idleness_timer
 from udfs.event_time.late_data_filter import Limits
+from udfs.operators import filter_late_flows
 from udfs.operators.filter_late_flows import FilterLateFlows
 from udfs.operators.read_messages import ReadMessages, batch_messages
 from udfs.reading.blocks import Block
@@ -57,6 +58,7 @@ class Topic:
 def topic(monkeypatch):
     topic = Topic()
     monkeypatch.setattr(idleness_timer, "time", SimpleNamespace(monotonic=lambda: topic.now, time=lambda: topic.now))
+    monkeypatch.setattr(filter_late_flows, "time", idleness_timer.time)
     topic.start()
     return topic
 
@@ -82,18 +84,27 @@ def test_a_closed_window_stays_closed_after_a_failure(topic):
     topic.send(101, 111)
     assert [reject["text"] for reject in topic.filter.side["rejects"]] == ["101,80"]
     topic.filter.end_input()
-    assert topic.emitted()[-2:] == [(110, PART), (110, CLOSE)]
+    assert topic.emitted()[-3:] == [(110, PART), (110, CLOSE), (0, END)]
 
 
-def test_a_silent_sensor_is_scored_then_costs_no_ticks_and_then_expires(topic):
+def test_a_silent_sensor_is_scored_then_ticks_once_a_minute_and_then_expires(topic):
     topic.send(100)
     topic.wait(62)
     assert topic.emitted() == [(100, PART), (100, CLOSE)]
     ticks, writes = topic.ticks, topic.filter.writes["clocks"]
     assert writes == 2
     topic.wait(86_300)
-    assert topic.ticks - ticks <= 24
+    assert topic.ticks - ticks <= 86_300 / 60 + 1
     assert (len(topic.emitted()), topic.filter.writes["clocks"]) == (2, writes)
     topic.wait(40)
     assert topic.emitted()[2:] == [(0, FORGET)]
     assert [domain for _, _, domain in topic.filter.timers] == [TimeDomain.EVENT_TIME]
+
+
+def test_each_silence_of_a_warm_sensor_is_reported_once_and_its_lag_rises(topic):
+    topic.send(*range(999_700, 1_000_000))
+    topic.wait(200)
+    assert topic.filter.gauges["cybercscope_sensor_default_lag_seconds"]() == 201
+    topic.send(*range(1_000_190, 1_000_200))
+    topic.wait(200)
+    assert [start for start, kind in topic.emitted() if kind == SILENT] == [1_000_000, 1_000_200]

@@ -1,21 +1,23 @@
 from dataclasses import replace
+from datetime import UTC
 
 import pytest
 
 from state.errors import UserError
-from state.fragments import CLOSE, FORGET, Fragment
+from state.fragments import CLOSE, END, FORGET, SILENT, Fragment
 from tests.helpers import MODEL, UNITS, expected_results, in_order, traffic
 from tests.udfs.operators.harness import WindowHarness
 from tests.udfs.operators.inputs import flow_table
 from udfs.method.options import Options
 from udfs.operators.score_windows import ScoreWindows
+from udfs.rules import rules_file
 from udfs.transport.fragments import cut, cut_whole
 
 SENSORS = {"a": traffic((None, 25), ("flood", 3), (None, 2), flows=80), "b": traffic((None, 5), flows=4, seed=1)}
 
 
-def scorer(model=MODEL):
-    return WindowHarness(ScoreWindows(model, Options(units=UNITS), None), model)
+def scorer(model=MODEL, rules=None):
+    return WindowHarness(ScoreWindows(model, Options(units=UNITS), None, rules), model)
 
 
 def whole(sensor, model=MODEL):
@@ -23,7 +25,8 @@ def whole(sensor, model=MODEL):
 
 
 def results(harness):
-    side = {kind: in_order(harness.side[kind]) for kind in ("switches", "regimes")}
+    harness.send(Fragment(sensor, 0, END) for sensor in SENSORS)
+    side = {kind: in_order(harness.side[kind]) for kind in ("switches", "regimes", "incidents")}
     return {"scores": in_order(harness.output), **side}
 
 
@@ -37,6 +40,8 @@ def test_sensors_get_the_methods_results_and_each_counter_its_amount():
         "windows": 35,
         "regimes": 3,
         "alerts": sum(score["alert"] for score in expected["scores"]),
+        "incidents": 1,
+        "muted": 0,
         "thin_windows": 5,
         "warming_windows": 25,
     }
@@ -75,3 +80,41 @@ def test_state_of_other_settings_is_refused():
     resumed.state = harness.state
     with pytest.raises(UserError, match="--components 48, not 8"):
         resumed.send(whole("b", other_model))
+
+
+def test_a_silence_is_one_incident_across_a_recovery_and_the_gauge_follows():
+    harness, fragments = scorer(), whole("a")
+    harness.send(fragments[:28])
+    assert harness.gauges["cybercscope_open_incidents"]() == 1
+    silent = Fragment("a", fragments[28].start, SILENT)
+    harness.send([silent])
+    harness.checkpoint()
+    harness.fail()
+    harness.send([silent])
+    assert harness.gauges["cybercscope_open_incidents"]() == 1
+    harness.send(fragments[29:])
+    assert harness.gauges["cybercscope_open_incidents"]() == 0
+    told = [(one["kind"], one["status"], one["closed_because"], one["end"][14:19]) for one in harness.side["incidents"]]
+    assert told == [
+        ("traffic", "open", None, "13:00"),
+        ("traffic", "closed", "sensor_silent", "14:00"),
+        ("silence", "open", None, "14:00"),
+        ("silence", "closed", "sensor_resumed", "14:30"),
+    ]
+
+
+def test_changed_rules_are_taken_up_and_bad_ones_are_not(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(rules_file, "_CHECK_EVERY", 0)
+    path, fragments = tmp_path / "rules.toml", whole("a")
+    path.write_text("")
+    harness = scorer(rules=rules_file.RulesFile(path, UTC))
+    harness.send(fragments[:26])
+    path.write_text('[[mute]]\nport = 80\nreason = "load test"\n[[name]]\nregime = 1\nname = "siege"')
+    harness.send(fragments[26:27])
+    path.write_text("[[mute]]\nport = 80000")
+    harness.send(fragments[27:])
+    flood = [(one["alert"], one["regime_name"], [m["reason"] for m in one["muted"]]) for one in harness.output[25:28]]
+    assert flood == [(True, None, []), (False, "siege", ["load test"]), (False, "siege", ["load test"])]
+    assert caplog.text.count("rules.toml, line 2: port must be") == 1
+    assert [one["closed_because"] for one in results(harness)["incidents"]] == [None, "muted"]
+    assert harness.metrics["cybercscope_muted"] == 2

@@ -2,23 +2,23 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from state.description import Description
-from state.hosts import PAIR_STATISTICS
 from udfs.method.constants import (
     DESCRIBING_RATIO,
+    GROUP_BODY,
     GROUP_POWER,
     HOUR,
     LEAST_LEVEL,
-    MAX_GROUPS,
     MAX_HOST_FINDINGS,
+    ONE_FLOW,
     WEAKEST_FINDING,
 )
-from udfs.method.explain.groups import describe, explanation_of, rounded, unusual_groups
+from udfs.method.explain.groups import describe, rounded, unusual_groups
 from udfs.method.explain.host_sentence import host_sentence
 from udfs.method.explain.sentence import drop_sentence, main_address
 from udfs.method.hosts.model import HostAssessment
@@ -33,23 +33,27 @@ _MOST_TELLING = "new_ports", "new_destinations", "periodic_flows", "new_sources"
 """A host is described by the first of these in which it stands out, because they say more than a count or a size."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Finding:
     odds: float
+    """What it would add to the window's odds."""
     group: Group
+    """As in an explanation."""
+    rows: np.ndarray
+    """The window's rows that the group describes."""
+
+    @property
+    def score(self) -> float:
+        return score_of(self.odds)
 
 
 def _host_group(
     description: Description, window_fit: WindowFit, hosts: HostAssessment, at: int, units: tuple[str, ...]
-) -> Group:
-    """Describe the flows behind one level."""
-    levels, columns, row = hosts.measured.levels, hosts.flows.columns, hosts.compared.baselines.rows[at]
+) -> tuple[Group, np.ndarray]:
+    """Describe the flows behind one level, and return their rows too."""
+    levels, row = hosts.measured.levels, hosts.compared.baselines.rows[at]
     number, host = int(levels.statistic[at]), int(levels.host[at])
     statistic, window = STATISTICS[number], description.model.window / 1e6
-    counted = (columns.source if statistic.role == "source" else columns.destination) == host
-    counted &= hosts.measured.counted & (1 << number) > 0
-    if number < PAIR_STATISTICS:
-        counted &= columns.destination == levels.partner[at]
     seconds = max(hosts.hosts.last - int(row["since"]), 0) + window
     # A level of L allows a burst of L, and a steady rate of L ln 2 for each half-life.
     scale = max(seconds * math.log(2) / hosts.half_lives[number], 1.0)
@@ -65,12 +69,12 @@ def _host_group(
         "total": round(float(row["total"])),
         "normal": rounded(float(normal)),
     }
-    positions, baseline_flows = hosts.flows.positions[counted], max(description.history.flows, 1.0)
+    positions, baseline_flows = hosts.flows.positions[hosts.flows_behind(at)], max(description.history.flows, 1.0)
     normal_flows = min(normal / max(float(row["total"]), 1), 1.0) * len(positions)
     group = describe(description, window_fit, positions, min(normal_flows / baseline_flows, 1.0), units) | {
         "finding": finding
     }
-    return group | {"summary": host_sentence(group, seconds)}
+    return group | {"summary": host_sentence(group, seconds)}, window_fit.tensor.order[positions]
 
 
 def _host_findings(
@@ -86,13 +90,15 @@ def _host_findings(
             break
         by_name = {STATISTICS[levels.statistic[at]].name: at for at in positions}
         described_by = next((by_name[name] for name in _MOST_TELLING if name in by_name), positions[0])
-        yield Finding(float(hosts.odds[positions[0]]), _host_group(description, window_fit, hosts, described_by, units))
+        yield Finding(
+            float(hosts.odds[positions[0]]), *_host_group(description, window_fit, hosts, described_by, units)
+        )
 
 
 def _drop_finding(
     description: Description, window_fit: WindowFit, judgement: Judgement, units: tuple[str, ...]
 ) -> Finding:
-    flows, expected = len(window_fit.tensor), judgement.drop.expected_flows
+    flows, expected = len(window_fit.tensor.window), judgement.drop.expected_flows
     finding = {
         "statistic": "volume_drop",
         "host": None,
@@ -102,8 +108,9 @@ def _drop_finding(
         "total": flows,
         "normal": rounded(expected),
     }
-    group = describe(description, window_fit, np.arange(flows), 1.0, units)
-    return Finding(judgement.drop.odds, group | {"finding": finding, "summary": drop_sentence(flows, expected)})
+    group = describe(description, window_fit, np.arange(len(window_fit.tensor)), 1.0, units)
+    group |= {"finding": finding, "summary": drop_sentence(flows, expected)}
+    return Finding(judgement.drop.odds, group, window_fit.tensor.order)
 
 
 def _add(findings: list[Finding], new: Finding) -> None:
@@ -118,15 +125,15 @@ def _add(findings: list[Finding], new: Finding) -> None:
         known = [entry for entry in new.group[side]["top"] if (side, entry["value"]) in listed_hosts]
         if sum(entry["share"] for entry in known) > 0.5:
             at = listed_hosts[side, known[0]["value"]]
-            findings[at] = Finding(max(findings[at].odds, new.odds), findings[at].group)
+            findings[at] = replace(findings[at], odds=max(findings[at].odds, new.odds))
             return
     findings.append(new)
 
 
-def explain_alert(
+def find_causes(
     description: Description, judgement: Judgement, alert_odds: float, units: tuple[str, ...]
-) -> dict[str, Any]:
-    """Describe the strongest findings, one for each host. `alert_odds` are the odds from which a window alerts."""
+) -> list[Finding]:
+    """Return an alert's findings, one for each host and the strongest first. A window alerts from `alert_odds` on."""
     window_fit, hosts, flow_odds = judgement.window_fit, judgement.hosts, judgement.flows.odds
     strongest = max(flow_odds, judgement.drop.odds, float(hosts.odds.max(initial=0)) if hosts else 0.0)
     least, findings = min(WEAKEST_FINDING * alert_odds, strongest), list[Finding]()
@@ -139,12 +146,12 @@ def explain_alert(
         findings.append(_drop_finding(description, window_fit, judgement, units))
     if flow_odds >= least:
         groups, alone = unusual_groups(description, window_fit, units), not findings
-        most_bits = max(bits for bits, _ in groups)
-        for bits, group in sorted(groups, key=lambda entry: -entry[0]):
+        most_bits = max(bits for bits, _, _ in groups)
+        for bits, group, rows in sorted(groups, key=lambda entry: -entry[0]):
             odds = flow_odds * (bits / most_bits) ** GROUP_POWER
+            if bits < most_bits:  # Beside a loud attack, even a small share of its odds would be far too much.
+                odds = min(odds, math.exp(judgement.flows.group_tail.log_odds(bits + ONE_FLOW, GROUP_BODY)) / 2)
             if alone or odds >= least:
-                _add(findings, Finding(odds, group))
-    ranked = sorted(findings, key=lambda finding: -finding.odds)[:MAX_GROUPS]
-    return explanation_of(
-        description, [finding.group | {"score": rounded(score_of(finding.odds))} for finding in ranked]
-    )
+                _add(findings, Finding(odds, group, rows))
+    ranked = sorted(findings, key=lambda finding: -finding.odds)
+    return [replace(finding, group=finding.group | {"score": rounded(finding.score)}) for finding in ranked]

@@ -103,11 +103,11 @@ def describe(
 
 def unusual_groups(
     description: Description, window_fit: WindowFit, units: tuple[str, ...]
-) -> list[tuple[float, dict[str, Any]]]:
+) -> list[tuple[float, dict[str, Any], np.ndarray]]:
     """Rank the window's components by how far their count exceeds the expected one, and describe the leading groups.
 
-    Components with the same dominant categorical values form one group. Each comes with its strength: the
-    bits by which its count and its flows stand out.
+    Components with the same dominant categorical values form one group. Each comes after its strength, which is
+    the bits by which its count and its flows stand out, and before its rows in the window.
     """
     component, columns = window_fit.under_candidate.component, len(window_fit.gains)
     counts = np.bincount(component, minlength=columns)
@@ -128,7 +128,8 @@ def unusual_groups(
             group = describe(description, window_fit, positions, min(shares[members].sum(), 1.0), units)
             summary = sentence(group, len(component), description.history.flows)
             strength = excess[members].sum() / math.log(2) + max(window_fit.gains[members].sum(), 0)
-            groups.append((float(strength), group | {"finding": None, "summary": summary}))
+            rows = window_fit.tensor.order[positions]
+            groups.append((float(strength), group | {"finding": None, "summary": summary}, rows))
     return groups
 
 
@@ -140,5 +141,5 @@ def explanation_of(description: Description, groups: list[dict[str, Any]]) -> di
 def explain(description: Description, window_fit: WindowFit, units: tuple[str, ...]) -> dict[str, Any]:
     """Explain a window by its flows alone, as a new regime is."""
     return explanation_of(
-        description, [group | {"score": None} for _, group in unusual_groups(description, window_fit, units)]
+        description, [group | {"score": None} for _, group, _ in unusual_groups(description, window_fit, units)]
     )

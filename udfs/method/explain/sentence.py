@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from state.orientation import DIRECTION, REPLY, REQUEST
@@ -38,6 +39,15 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
+def port_attribute(names: Iterable[str]) -> str | None:
+    """Return the categorical attribute that holds the destination port, if there is one.
+
+    >>> port_attribute(["proto", "Dst Port"])
+    'Dst Port'
+    """
+    return next(filter(_DESTINATION_PORT.fullmatch, names), None)
+
+
 def _category(name: str, values: dict[str, Any]) -> str:
     top, is_port = values["top"], _DESTINATION_PORT.fullmatch(name)
     if not top:
@@ -52,13 +62,6 @@ def _category(name: str, values: dict[str, Any]) -> str:
 def main_address(side: dict[str, Any]) -> str | None:
     """Return the address that most of a group's flows have among its sources, or its destinations."""
     return side["top"][0]["value"] if side["top"] and side["top"][0]["share"] > 0.5 else None
-
-
-def subject_of(group: dict[str, Any]) -> str | None:
-    """Return the host that a group is about: that of its finding, or else its main source or destination."""
-    if finding := group.get("finding"):
-        return finding["host"]
-    return main_address(group["sources"]) or main_address(group["destinations"])
 
 
 def _addresses(group: dict[str, Any]) -> str:

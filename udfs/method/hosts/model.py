@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from state.description import Description
-from state.hosts import CAPACITIES, Hosts
+from state.hosts import CAPACITIES, PAIR_STATISTICS, Hosts
 from udfs.kernels.hashing import texts_at
 from udfs.method.constants import (
     FAMILIAR_RATIO,
@@ -79,6 +79,14 @@ class HostAssessment:
         levels, (positions,) = self.measured.levels, self.compared.learnt.nonzero()
         found = {(STATISTICS[levels.statistic[at]].role, int(levels.host[at])) for at in positions}
         return sorted((role, self.address(host)) for role, host in found)
+
+    def flows_behind(self, at: int) -> np.ndarray:
+        """Tell for each of `flows` whether it added to the level at that position."""
+        levels, columns = self.measured.levels, self.flows.columns
+        number = int(levels.statistic[at])
+        added = (columns.source if STATISTICS[number].role == "source" else columns.destination) == levels.host[at]
+        added &= self.measured.counted & (1 << number) > 0
+        return added & (columns.destination == levels.partner[at]) if number < PAIR_STATISTICS else added
 
     def address(self, host: int) -> str:
         columns, window = self.flows.columns, self.tensor.window

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,9 +39,33 @@ class Judgement:
     drop: Drop
 
     @cached_property
+    def odds(self) -> float:
+        """The odds against an ordinary window being as unusual."""
+        return self.flows.odds + self.drop.odds + (self.hosts.total_odds if self.hosts else 0.0)
+
+    @property
     def score(self) -> float:
-        """-log10 of the probability that an ordinary window scores as high."""
-        return score_of(self.flows.odds + self.drop.odds + (self.hosts.total_odds if self.hosts else 0.0))
+        return score_of(self.odds)
+
+
+class FlowEvidence(NamedTuple):
+    """What a window's flows add to its score. The last two fields are those of a `Judgement`."""
+
+    odds: float
+    suspects: list[int]
+    sustained: SustainedAssessment | None
+
+
+def weigh_flows(
+    description: Description, window_fit: WindowFit, flows: Assessment, hosts: HostAssessment | None, options: Options
+) -> FlowEvidence:
+    """Evidence adds up over windows for each host or, where hosts cannot be scored, for all flows together."""
+    sustained = None if hosts and not hosts.warming_up else assess_sustained(description.sustained, flows)
+    odds = flows.odds + sustained.odds if sustained else flows.odds * FLOWS_SHARE
+    if not hosts or odds <= _TAIL_ODDS:
+        return FlowEvidence(odds, [], sustained)
+    leaders = find_leaders(hosts, held_causes(description.holds, window_fit.tensor.window.start, options.hold))
+    return FlowEvidence(_TAIL_ODDS if leaders.explained else odds, leaders.unfamiliar, sustained)
 
 
 def score_window(description: Description, window_fit: WindowFit, options: Options) -> Judgement:
@@ -52,14 +77,7 @@ def score_window(description: Description, window_fit: WindowFit, options: Optio
     tensor = window_fit.tensor
     savings = window_fit.under_baseline.surprisal - window_fit.under_candidate.surprisal
     hosts = assess_hosts(description, tensor, np.maximum(flows.excess_surprisal, savings - CLOSER_FIT), options)
-
-    # Evidence adds up over windows for each host or, where hosts cannot be scored, for all flows together.
-    sustained = None if hosts and not hosts.warming_up else assess_sustained(description.sustained, flows)
-    odds = flows.odds + sustained.odds if sustained else flows.odds * FLOWS_SHARE
-    suspects: list[int] = []
-    if hosts and odds > _TAIL_ODDS:
-        leaders = find_leaders(hosts, held_causes(description.holds, tensor.window.start, options.hold))
-        odds, suspects = _TAIL_ODDS if leaders.explained else odds, leaders.unfamiliar
+    odds, suspects, sustained = weigh_flows(description, window_fit, flows, hosts, options)
     is_outlier = score_of(odds) > OUTLIER_SCORE and description.windows >= TRUSTED_WINDOWS
     drop = measure_drop(description, tensor.window)
     return Judgement(window_fit, replace(flows, odds=odds), flows.score, is_outlier, suspects, sustained, hosts, drop)

@@ -1,0 +1,1 @@
+"""`cybercscope watch`: follows the incidents of a run, prints them, and sends notices."""

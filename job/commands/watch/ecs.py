@@ -1,0 +1,53 @@
+"""An incident's record as an alert in the Elastic Common Schema."""
+
+from typing import Any
+
+from job.results.files import Record
+from udfs.incidents.records import CLOSED, OPEN, UPDATE
+from udfs.rules.rules import parse_address
+
+_VERSION = "8.11.0"
+_EVENT_TYPES = {OPEN: "start", UPDATE: "info", CLOSED: "end"}
+
+
+def _endpoint(host: str | None) -> dict[str, Any]:
+    """Elasticsearch refuses a whole document if its `ip` is not an address."""
+    address = parse_address(host) if host else None
+    return ({"address": host} if host else {}) | ({"ip": str(address)} if address else {})
+
+
+def to_ecs(record: Record) -> dict[str, Any]:
+    """The score runs from 3 to over 30, so five times it is the risk score, up to ECS's usual top of 100."""
+    source, destination, port = _endpoint(record["source"]), _endpoint(record["destination"]), record.get("port") or ""
+    if port.isdecimal() and int(port) < 65536:
+        destination["port"] = int(port)
+    time = record["start"] if record["status"] == OPEN else record["end"]
+    kind = record.get("kind", "traffic")
+    document = {
+        "@timestamp": time,
+        "ecs": {"version": _VERSION},
+        "message": record["summary"],
+        "event": {
+            "kind": "alert",
+            "category": ["network", "intrusion_detection"],
+            "type": [_EVENT_TYPES[record["status"]]],
+            "action": f"incident-{record['status']}",
+            "id": f"{record['id']}-{record['status']}" + f"-{time}" * (record["status"] == UPDATE),
+            "module": "cybercscope",
+            "dataset": "cybercscope.incidents",
+            "start": record["start"],
+            "end": record["end"],
+            "reason": record["summary"],
+            "risk_score": round(min(5 * record["score"], 100.0), 1),
+        },
+        "observer": {"name": record["sensor"], "type": "sensor"},
+        "rule": {"name": kind, "ruleset": "cybercscope"},
+        "source": source,
+        "destination": destination,
+        "related": {"ip": addresses}
+        if (addresses := [end["ip"] for end in (source, destination) if "ip" in end])
+        else {},
+        # The explanation and the samples have the input's own names as keys, which would grow an index's mapping.
+        "cybercscope": {name: value for name, value in record.items() if name not in ("explanation", "samples")},
+    }
+    return {name: value for name, value in document.items() if value}

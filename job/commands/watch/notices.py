@@ -1,0 +1,63 @@
+"""The words of a notice: of one incident, or of a storm of them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from job.launcher.terminal import count
+from job.results.files import Record
+from udfs.incidents.records import CLOSED, facts_of
+from udfs.method.explain.sentence import printable
+
+_LISTED, _LONGEST_LINE = 5, 280
+"""These keep a notice under 2,000 characters, which is the most that some chat services take."""
+_LOOKALIKES = str.maketrans("<>[]@*`~|\\&#", "\u2039\u203a\uff3b\uff3d\uff20\uff0a\uff40\uff5e\uff5c\uff3c\uff06\uff03")
+
+
+class Notice(NamedTuple):
+    title: str
+    lines: list[str]
+    is_warning: bool
+    """False if it only says that something is over."""
+
+
+def without_markup(text: str) -> str:
+    """Return text in which a chat service finds no mention, link or formatting. Such characters become lookalikes.
+
+    >>> without_markup("<!channel> http://x _a_b_") == "\u2039!channel\u203a http\uff1a//x \uff3fa_b\uff3f"
+    True
+    """
+    return re.sub(r"(?<![^\W_])_|_(?![^\W_])", "\uff3f", text.translate(_LOOKALIKES).replace("://", "\uff1a//"))
+
+
+def _notice(title: str, lines: list[str], is_warning: bool) -> Notice:
+    return Notice(printable(title)[:200], [printable(line)[:_LONGEST_LINE] for line in lines], is_warning)
+
+
+def incident_notice(record: Record, is_news: bool) -> Notice:
+    """`is_news` says that the receiver has not heard of the incident. It may have closed in the meantime."""
+    closed = record["status"] == CLOSED
+    about = record["source"] or record["destination"] or record.get("kind", "traffic").replace("_", " ")
+    lines = [
+        record["summary"],
+        f"{record['start']} to {record['end']}" if closed else f"Since {record['start']}",
+        ", ".join([f"Incident {record['id']}", *facts_of(record)]),
+    ]
+    if (search := record.get("search")) and search["filter"] and is_news:
+        lines.append(f"Search your logs from {search['from']} for: {search['filter']}")
+    event = "incident closed" if not is_news else "incident, now closed" if closed else "incident"
+    return _notice(f"cybercscope {event}: {about} on sensor {record['sensor']}", lines, is_news)
+
+
+def storm_notice(news: Sequence[Record], closed: int) -> Notice:
+    """Sum up the incidents that the receiver has not heard of, and the number of known ones that have closed."""
+    sensors = Counter(record["sensor"] for record in news)
+    highest = sorted(news, key=lambda record: -record["score"])[:_LISTED]
+    lines = [f"{record['score']:.1f} on sensor {record['sensor']}: {record['summary']}" for record in highest]
+    if len(news) > _LISTED:
+        lines.append(f"And {len(news) - _LISTED:,} more, with lower scores. cybercscope report lists them all.")
+    if closed:
+        lines.append(f"{count(closed, 'earlier incident')} closed.")
+    title = f"{count(len(news), 'new incident')} on {count(len(sensors), 'sensor')}" if news else "incidents closed"
+    return _notice(f"cybercscope: {title}", lines, bool(news))

@@ -1,0 +1,133 @@
+"""Reading back the results that a job has committed to Kafka. It needs no JVM."""
+
+import contextlib
+import json
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, TopicPartition
+
+from job.config.topics import Topic
+from job.results.client_properties import consumer_properties
+from job.results.files import Record
+from state.errors import UserError
+
+_TIMEOUT = 30.0
+"""Seconds for which a broker may say nothing before it counts as down."""
+_POLL_SECONDS, _DISCOVER_EVERY = 0.25, 30.0
+_UNREACHABLE = KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._TIMED_OUT
+
+
+class ResultTopics:
+    """The topics that a run with `--out kafka://HOST:PORT/PREFIX` writes. Each is read from its beginning."""
+
+    def __init__(self, prefix: Topic, kafka_config: str | None) -> None:
+        self._prefix, self._properties = prefix, consumer_properties(kafka_config)
+        self._last_error: Any = None
+
+    def __str__(self) -> str:
+        return f"kafka://{self._prefix.servers}/{self._prefix.name}"
+
+    def _note_error(self, error: Any) -> None:
+        if self._last_error is None or error.code() not in _UNREACHABLE:
+            self._last_error = error
+
+    def _problem(self) -> str:
+        """librdkafka's own messages may quote a secret, so only the kind of error is shown."""
+        code, where = self._last_error and self._last_error.code(), self._prefix.servers
+        if code == KafkaError._AUTHENTICATION:
+            return f"the broker at {where} refused the user name or password in --kafka-config"
+        if code is None or code in _UNREACHABLE:
+            return f"the broker at {where} does not answer: check its listeners, and TLS and SASL in --kafka-config"
+        return f"cannot read from the broker at {where}: {self._last_error.name()}"
+
+    def _consumer(self) -> contextlib.closing[Any]:
+        required = {
+            "bootstrap.servers": self._prefix.servers,
+            "group.id": "cybercscope-reader",  # The client wants one. It never joins the group, and commits nothing.
+            "enable.auto.commit": False,
+            "auto.offset.reset": "earliest",
+            "isolation.level": "read_committed",
+            "enable.partition.eof": True,
+            "fetch.wait.max.ms": 100,
+            "log_level": 0,
+            "error_cb": self._note_error,
+        }
+        try:
+            return contextlib.closing(Consumer(self._properties | required))
+        except KafkaException:
+            raise UserError("the TLS or SASL settings in --kafka-config cannot be used: check their files") from None
+
+    def _partitions(self, consumer: Any, kind: str, seconds: float = _TIMEOUT) -> set[int]:
+        name, deadline = self._prefix.of_kind(kind), time.monotonic() + seconds
+        while True:
+            with contextlib.suppress(KafkaException):
+                topic = consumer.list_topics(name, 2).topics[name]
+                if topic.error and topic.error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                    raise UserError(f"the user in --kafka-config may not read the topic {name}")
+                self._last_error = None
+                return set(topic.partitions)
+            if not consumer.assignment():
+                consumer.poll(0)  # It delivers the errors.
+            is_refused = self._last_error is not None and self._last_error.code() not in _UNREACHABLE
+            if is_refused or time.monotonic() > deadline:
+                raise UserError(self._problem())
+
+    def _assign(self, consumer: Any, kind: str, partitions: set[int]) -> None:
+        name = self._prefix.of_kind(kind)
+        if partitions:
+            consumer.incremental_assign([TopicPartition(name, number, OFFSET_BEGINNING) for number in partitions])
+
+    def _records(self, consumer: Any, unfinished: set[int], bad_record: Callable[[str], None]) -> Iterator[Record]:
+        """Yield records until each of the unfinished partitions has reached its end, and none is waiting."""
+        deadline = time.monotonic() + _TIMEOUT
+        while (message := consumer.poll(_POLL_SECONDS)) is not None or unfinished:
+            if message is None or (message.error() and message.error().code() != KafkaError._PARTITION_EOF):
+                if message is not None:
+                    self._note_error(message.error())
+                if unfinished and time.monotonic() > deadline:
+                    raise UserError(self._problem())
+                continue
+            deadline = time.monotonic() + _TIMEOUT
+            if message.error():
+                unfinished.discard(message.partition())
+                if not unfinished:
+                    return
+            elif message.value():
+                try:
+                    yield json.loads(message.value())
+                except ValueError:
+                    bad_record(f"{message.topic()}/{message.partition()}:{message.offset()} is not a result record")
+
+    def has(self, kind: str) -> bool:
+        with self._consumer() as consumer:
+            return bool(self._partitions(consumer, kind))
+
+    def read(self, kind: str) -> Iterator[Record]:
+        def refuse(problem: str) -> None:
+            raise UserError(problem)
+
+        with self._consumer() as consumer:
+            if partitions := self._partitions(consumer, kind):
+                self._assign(consumer, kind, partitions)
+                yield from self._records(consumer, partitions, refuse)
+
+    def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
+        """Yield the records that are there, and then for ever the new ones, or none. It outlasts a broker's restart."""
+        with self._consumer() as consumer:
+            assigned, discovered_at, is_down = self._partitions(consumer, kind), time.monotonic(), False
+            self._assign(consumer, kind, assigned)
+            unfinished = set(assigned)
+            while True:
+                yield list(self._records(consumer, unfinished, lambda problem: say(f"warning: {problem}")))
+                if time.monotonic() - discovered_at > (_DISCOVER_EVERY if assigned and not self._last_error else 1):
+                    try:
+                        new, is_down = self._partitions(consumer, kind, 0) - assigned, False
+                        self._assign(consumer, kind, new)
+                        assigned |= new
+                    except UserError as error:
+                        if not is_down:
+                            say(f"warning: {error}; trying again")
+                        is_down = True
+                    discovered_at = time.monotonic()

@@ -1,0 +1,122 @@
+import json
+import signal
+import threading
+
+import pytest
+
+from benchmarks.servers import free_port, kill, start, wait_for
+from job.cli import main
+from job.commands.watch import receivers
+from tests.helpers import COMMAND
+from tests.job.commands.results import add_incidents, incident, score, write_results
+from tests.receivers import syslog, webhook
+
+HOSTILE = '\x1b[2J\n<13>forged "x" <!channel> @everyone [a](http://b)'
+
+
+def once(folder, *flags):
+    main(["watch", str(folder), "--once", *map(str, flags)])
+
+
+def test_each_opening_and_closing_is_one_line_in_the_order_of_time(tmp_path, capsys):
+    add_incidents(tmp_path, incident(1, "closed"), incident(2) | {"seen_before": 2, "last_seen": "then"}, {"id": 1})
+    add_incidents(tmp_path, incident(1), incident(1, "update"), incident(1))
+    once(tmp_path)
+    printed = capsys.readouterr()
+    assert [line.removesuffix(": 192.0.2.7 tried 600 ports") for line in printed.out.splitlines()] == [
+        "1970-01-01T01:00:00Z incident id1 opened (sensor a, score 5.0)",
+        "1970-01-01T01:00:30Z incident id1 closed (sensor a, score 5.0, it went quiet)",
+        "1970-01-01T02:00:00Z incident id2 opened (sensor a, score 5.0, seen 2 times before, last at then)",
+    ]
+    assert "passed over a record" in printed.err
+
+
+def test_json_and_ecs_and_printing_only_what_is_new(tmp_path, capsys):
+    def printed(*flags):
+        once(tmp_path, *flags)
+        return list(map(json.loads, capsys.readouterr().out.splitlines()))
+
+    add_incidents(tmp_path, incident(1, source="laptop-7"))
+    assert printed("--json") == printed("--json") == [incident(1, source="laptop-7")]
+    (alert,) = printed("--ecs", "--sent-file", tmp_path / "siem")
+    assert (alert["@timestamp"], alert["event"]["kind"], alert["observer"]["name"]) == (
+        "1970-01-01T01:00:00Z",
+        "alert",
+        "a",
+    )
+    assert alert["source"] == {"address": "laptop-7"}
+    assert alert["destination"] == {"address": "10.1.0.10", "ip": "10.1.0.10", "port": 22}
+    add_incidents(tmp_path, incident(1, "closed"))
+    assert [alert["event"]["type"] for alert in printed("--ecs", "--sent-file", tmp_path / "siem")] == [["end"]]
+
+
+def test_a_receiver_that_is_down_or_slow_delays_no_other_and_a_restart_repeats_nothing(tmp_path):
+    port, log, release = free_port(), tmp_path / "log", threading.Event()
+    with syslog() as (datagrams, syslog_url), webhook(release=release) as slow:
+        urls = [f"json://{slow.address}", f"json://user:s3cret@127.0.0.1:{port}/t0ken", syslog_url]
+        command = [COMMAND, "watch", tmp_path, *(word for url in urls for word in ("--notify", url))]
+        process = start(command, log)
+        try:
+            wait_for(lambda: "Waiting for a run" in log.read_text(), "the start")
+            add_incidents(tmp_path, incident(1, summary=HOSTILE))
+            line = datagrams.recv(9999).decode()
+            assert line.isprintable()
+            assert '?[2J?<13>forged "x"' in line
+            release.set()
+            wait_for(lambda: "number 2 (json) cannot be reached" in log.read_text(), "the warning")
+            with webhook(port, statuses=[503]) as late:
+                wait_for(lambda: "number 2 (json) takes notices again" in log.read_text(), "the retry")
+                process.send_signal(signal.SIGTERM)
+                assert process.wait(30) == 0
+                add_incidents(tmp_path, incident(1, "update"), incident(1, "closed"))
+                assert start([*command, "--once"], log).wait(60) == 0
+        finally:
+            kill(process)
+        assert "incident closed" in datagrams.recv(9999).decode()
+    for server in (late, slow):
+        assert [call["title"].partition(":")[0] for call in server.calls] == [
+            "cybercscope incident",
+            "cybercscope incident closed",
+        ]
+    assert "host 192.0.2.7 and host 10.1.0.10 and port 22" in late.calls[0]["message"]
+    written = log.read_bytes() + (tmp_path / "sent.sqlite").read_bytes()
+    assert [secret for secret in (b"s3cret", b"t0ken", b"\x1b[2J") if secret in written] == []
+
+
+def test_once_fails_if_a_notice_is_owed_and_the_next_run_sends_it_as_one(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(receivers, "_FIRST_RETRY", 0.001)
+    add_incidents(tmp_path, incident(1), incident(1, "closed"))
+    with webhook(statuses=[500] * 5) as server:
+        monkeypatch.setenv("CYBERCSCOPE_NOTIFY", f"json://{server.address}")
+        with pytest.raises(SystemExit, match="2"):
+            once(tmp_path)
+        assert "was not told of 1 incident" in capsys.readouterr().err
+        once(tmp_path)
+        once(tmp_path)
+    assert [call["title"] for call in server.calls] == ["cybercscope incident, now closed: 192.0.2.7 on sensor a"]
+
+
+def test_a_chat_service_gets_no_mention_or_link(tmp_path):
+    add_incidents(tmp_path, incident(1, sensor=HOSTILE, summary=HOSTILE))
+    with webhook() as server:
+        once(tmp_path, "--notify", f"mmost://{server.address}/token")
+    (text,) = [call["text"] for call in server.calls]
+    assert "everyone" in text
+    assert [mark for mark in ("<", "@", "](", "://", "\x1b") if mark in text] == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--notify", "nosuch://s3cret@host"], "--notify URL number 1 is not one that Apprise knows"),
+        (["--notfy", "json://s3cret@host"], "unrecognized arguments: --notfy json://..."),
+        (["--json", "--ecs"], "not allowed with"),
+        ([], "results of release 0.1.0"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_shows_no_secret(tmp_path, capsys, flags, message):
+    with pytest.raises(SystemExit, match="2"):
+        once(write_results(tmp_path, scores=[score(0)]), *flags)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert "s3cret" not in line

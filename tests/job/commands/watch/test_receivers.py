@@ -1,0 +1,26 @@
+from job.commands.watch.receivers import Channel, Receiver
+from job.commands.watch.sent_log import SentLog
+from tests.job.commands.results import incident
+from tests.receivers import webhook
+
+
+def test_a_storm_is_summed_up_and_leaves_no_incident_untold(tmp_path):
+    now = 0.0
+    with webhook() as server:
+        receiver = Receiver(Channel(f"json://{server.address}", 1), SentLog(tmp_path / "sent"), lambda: now)
+        receiver.offer([incident(number, value=number / 10, sensor=f"s{number % 4}") for number in range(1000)])
+        receiver.deliver()
+        (summary,) = server.calls
+        assert summary["title"] == "cybercscope: 1,000 new incidents on 4 sensors"
+        assert summary["message"].startswith("99.9 on sensor s3")
+        assert "And 995 more" in summary["message"]
+
+        for second in range(600):
+            now = second
+            receiver.offer([incident(1000 + second)])
+            receiver.deliver()
+        now += 60
+        receiver.deliver()
+    assert len(server.calls) == 20
+    counts = [int(call["title"].split()[1]) if "new incident" in call["title"] else 1 for call in server.calls[1:]]
+    assert (sum(counts), receiver.owed) == (600, 0)

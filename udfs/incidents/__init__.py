@@ -1,0 +1,1 @@
+"""Incidents: a sensor's alerts, joined so that one attack is told once."""

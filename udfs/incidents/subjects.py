@@ -1,0 +1,63 @@
+"""What a finding is about, and which open incident it belongs to."""
+
+from typing import Any
+
+from state.incidents import TRAFFIC, VOLUME_DROP, OpenIncident, Subject
+from udfs.method.explain.sentence import main_address, port_attribute
+
+Group = dict[str, Any]
+"""A group of an explanation. Those of release 0.1.0 have no `finding`."""
+_FEW_FLOWS = 3
+"""Fewer flows than this do not show who is behind a level that has added up over many windows."""
+_LEADING_SHARE = 0.2
+"""A group with no main source still belongs to an attacker who sent this share of it. The rest is ordinary traffic."""
+
+
+def subject_of(group: Group) -> Subject:
+    finding = group.get("finding") or {}
+    if finding.get("statistic") == VOLUME_DROP:
+        return Subject(VOLUME_DROP)
+    name = port_attribute(group["categorical"])
+    source, destination = main_address(group["sources"]), main_address(group["destinations"])
+    port = main_address(group["categorical"][name]) if name else None
+    if finding.get("role") == "destination" and (group["flows"] < _FEW_FLOWS or finding["statistic"] == "new_sources"):
+        source = None
+    return Subject(
+        TRAFFIC,
+        source,
+        None if finding.get("statistic") == "new_destinations" else destination,
+        None if finding.get("statistic") == "new_ports" else port,
+    )
+
+
+def cause_of(subject: Subject, regime: int) -> str:
+    """Return what two incidents share if one is a repeat of the other. Saved state holds these texts.
+
+    >>> cause_of(Subject("traffic", None, "10.1.0.10", "80"), 2), cause_of(Subject("traffic"), 2)
+    ('destination 10.1.0.10', 'regime 2')
+    """
+    if subject.kind != TRAFFIC:
+        return subject.kind
+    named = (("source", subject.source), ("destination", subject.destination), ("port", subject.port))
+    return next((f"{role} {value}" for role, value in named if value), f"regime {regime}")
+
+
+def same_target(one: Subject, other: Subject) -> bool:
+    return bool(one.destination) and (one.destination, one.port) == (other.destination, other.port)
+
+
+def closeness(incident: OpenIncident, subject: Subject, group: Group, regime: int, normal_regime: int) -> int:
+    """Rank how surely a finding belongs to an incident. At 0 it does not."""
+    known = incident.subject
+    if known.kind != TRAFFIC or subject.kind != TRAFFIC:
+        return int(known.kind == subject.kind)
+    if subject.source:  # Its own incident, or else an attack by many on the same service.
+        return 2 if known.source == subject.source else int(not known.source and same_target(known, subject))
+    if known.source:
+        top = group["sources"]["top"]
+        return int(any(entry["value"] == known.source and entry["share"] >= _LEADING_SHARE for entry in top))
+    if known.destination or subject.destination:
+        return 2 * (known.destination == subject.destination)
+    # With no address to go by, it is another attack only if both its port and its regime are others.
+    is_same_port = bool(subject.port) and subject.port == known.port
+    return 2 * (is_same_port or len({incident.regime, regime} - {normal_regime}) < 2)

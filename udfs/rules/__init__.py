@@ -1,0 +1,1 @@
+"""The user's rules, which mute known causes of alerts and name regimes."""
