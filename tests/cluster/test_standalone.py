@@ -81,7 +81,7 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
     assert metric(cluster, "scoring_microseconds") > 0
     wait_for(lambda: metric(cluster, "sensor_lag_seconds", 'sensor="keyed"'), "the gauge of lag")
     assert 0 < time.time() - START - metric(cluster, "sensor_lag_seconds", 'sensor="keyed"') < 3600
-    (checkpoint,) = cluster.get(f"/jobs/{job}/metrics?get=lastCheckpointCompletedTimestamp")
+    (checkpoint,) = wait_for(lambda: cluster.get(f"/jobs/{job}/metrics?get=lastCheckpointCompletedTimestamp"), "a gauge")
     assert int(checkpoint["value"]) > START * 1000
 
     def restores():
