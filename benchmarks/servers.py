@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 from job.launcher.java import find_java_home
 from udfs.event_time.idleness_timer import reachable
@@ -51,22 +52,48 @@ def kill(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
+def keytool(*arguments: str, store: Path) -> bytes:
+    """Run Java's keytool on the one key of a JKS store, and return what it prints."""
+    options = "-alias", "broker", "-storetype", "JKS", "-storepass", PASSWORD, "-keystore", str(store)
+    return subprocess.run(
+        [find_java_home() / "bin" / "keytool", *arguments, *options], capture_output=True, check=True
+    ).stdout
+
+
 class Broker:
-    """One KRaft node with stock limits, a plain listener and a SASL one."""
+    """One KRaft node with stock limits. It has a plain listener, a SASL one, and one for TLS with `keys`."""
 
     def __init__(self, folder: Path) -> None:
         if not list(KAFKA_JARS.glob("kafka_*.jar")):
             sys.exit("the broker's jars are missing: run `make kafka`")
         self.folder = folder
-        self.address, self.sasl_address, controller = (f"127.0.0.1:{free_port()}" for _ in range(3))
+        self.address, self.sasl_address, self.tls_address, controller = (f"127.0.0.1:{free_port()}" for _ in range(4))
+        self.keys = folder / "keys.jks"
+        keytool(
+            "-genkeypair",
+            "-keyalg",
+            "RSA",
+            "-dname",
+            "CN=broker",
+            "-ext",
+            "san=ip:127.0.0.1",
+            "-keypass",
+            PASSWORD,
+            store=self.keys,
+        )
+        listeners = {"PLAINTEXT": self.address, "SASL_PLAINTEXT": self.sasl_address, "SSL": self.tls_address}
         login = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
         settings = {
             "process.roles": "broker,controller",
             "node.id": 1,
             "controller.quorum.voters": f"1@{controller}",
             "controller.listener.names": "CONTROLLER",
-            "listeners": f"PLAINTEXT://{self.address},SASL_PLAINTEXT://{self.sasl_address},CONTROLLER://{controller}",
-            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_PLAINTEXT:SASL_PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "listeners": ",".join(f"{name}://{at}" for name, at in (listeners | {"CONTROLLER": controller}).items()),
+            "listener.security.protocol.map": ",".join(
+                [*(f"{name}:{name}" for name in listeners), "CONTROLLER:PLAINTEXT"]
+            ),
+            "ssl.keystore.location": self.keys,
+            "ssl.keystore.password": PASSWORD,
             "sasl.enabled.mechanisms": "PLAIN",
             "listener.name.sasl_plaintext.plain.sasl.jaas.config": login,
             "log.dirs": folder / "data",
@@ -100,6 +127,10 @@ class Broker:
         admin = AdminClient({"bootstrap.servers": self.address, "log_level": 0})
         admin.create_topics([NewTopic(topic, partitions)])[topic].result(60)
 
+    def add_partitions(self, topic: str, total: int) -> None:
+        admin = AdminClient({"bootstrap.servers": self.address, "log_level": 0})
+        admin.create_partitions([NewPartitions(topic, total)])[topic].result(60)
+
     def produce(self, topic: str, messages: Iterable[tuple[int, bytes | None]]) -> None:
         """Send each (partition, value)."""
         options = {"enable.idempotence": True, "queue.buffering.max.messages": 0, "linger.ms": 50, "log_level": 0}
@@ -108,6 +139,11 @@ class Broker:
             producer.produce(topic, value, partition=partition)
         if producer.flush(120):
             raise TimeoutError("the broker did not take every message")
+
+    def transactional_ids(self, topic: str) -> set[str]:
+        """Return the ids that jobs have used for a topic of results, from the broker's own log of transactions."""
+        logs = b"".join(path.read_bytes() for path in self.folder.glob("data/__transaction_state-*/*.log"))
+        return {found.decode() for found in re.findall(rb"cybercscope-\w+-%b-\d+-\d+" % topic.encode(), logs)}
 
     def lag(self, group: str, topic: str) -> int:
         """Return the messages of the topic that the group has not committed."""
@@ -162,6 +198,7 @@ class Cluster:
             "taskmanager.memory.process.size": "1728m",
             "taskmanager.numberOfTaskSlots": 1,
             "heartbeat.interval": "1s",
+            "state.savepoints.dir": (folder / "savepoints").as_uri(),  # The older name, as many clusters have it.
             "io.tmp.dirs": folder,
         }
         (folder / "conf").mkdir()

@@ -2,15 +2,12 @@
 #
 #   docker compose -f deploy/compose.yaml up --build
 #   docker compose -f deploy/compose.yaml exec kafka /opt/kafka/bin/kafka-console-consumer.sh \
-#       --bootstrap-server kafka:9092 --topic results-switches --from-beginning --isolation-level read_committed
+#       --bootstrap-server kafka:9092 --topic results-incidents --from-beginning --isolation-level read_committed
 name: cybercscope
 
 x-flink: &flink
   image: cybercscope-flink
-  pull_policy: build
-  build:
-    context: ..
-    dockerfile: deploy/Dockerfile
+  pull_policy: never
   volumes:
     - data:/data
   environment:
@@ -42,6 +39,11 @@ services:
 
   jobmanager:
     <<: *flink
+    # Only this service builds the image. Several that build one tag at once can fail.
+    pull_policy: build
+    build:
+      context: ..
+      dockerfile: deploy/Dockerfile
     command: jobmanager
     ports:
       - 127.0.0.1:8081:8081
@@ -59,6 +61,8 @@ services:
   traffic:
     <<: *flink
     command: python -m job.synthetic /data/synthetic.csv
+    depends_on:
+      - jobmanager
 
   feeder:
     image: apache/kafka:4.1.1

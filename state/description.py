@@ -20,6 +20,8 @@ class Model:
     components: int = 48
     oriented: tuple[str, ...] = ()
     """The categorical attributes that come from orienting one-way records. State from before that is migrated."""
+    format: str = ""
+    """The name of the input's format, if it is a known one. Another format's attributes mean other things."""
 
     def no_components(self) -> Components:
         return Components.empty(self.components, len(self.categorical), len(self.continuous))

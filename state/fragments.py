@@ -1,19 +1,28 @@
 """Window fragments: some flows of one sensor and window. They wait in the window operator's state."""
 
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict, TypeVar
 
 import pyarrow as pa
 
 from state.description import Model
 from state.framing import pack, unpack
 from state.model_header import ModelHeader, check_model, model_header
+from state.records import RecordSchema
 
-PART, WHOLE = 0, 1
-"""The kinds of fragment: some of a window's flows, or all of them."""
-CLOSE, FORGET, SILENT, END = 2, 3, 4, 5
-"""The kinds of control record, which has no flows: a window is complete; the sensor has expired; it has been silent
-since `start`; the input has ended."""
+Item = TypeVar("Item")
+PART, WHOLE, SPILL = 0, 1, 6
+"""The kinds of fragment: some of a window's flows; all of them; some, after which its contents move to held flows."""
+CLOSE, CLOSE_SPILLED = 2, 7
+"""The kinds of control record, which has no flows, that say that a window is complete."""
+FORGET, SILENT, LAST_WINDOWS, END = 3, 4, 8, 5
+"""Those about a sensor: it has expired; it has been silent since `start`; the input's last windows begin at `start`;
+the input has ended."""
+SPILL_BYTES = 16 << 20
+"""PyFlink reads a window's contents as one message, for which a stock TaskManager has 128 MB of direct memory."""
+CARRIED_WINDOWS: RecordSchema[bool] = RecordSchema("carried-windows", bool, bool)
+"""A model's last windows that are still to be scored again, by their starts, with whether their results will differ."""
 
 
 class Fragment(NamedTuple):
@@ -70,3 +79,41 @@ def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, Model]
         header, body = unpack(payload)
         model = check_model(header["model"], model)
     return pa.ipc.read_record_batch(pa.py_buffer(body), payload_schema(model)), model
+
+
+class PackHeader(TypedDict):
+    """Payloads follow it, joined and compressed with zstd."""
+
+    lengths: list[int]
+
+
+class HeldHeader(TypedDict):
+    """How many packs one window's held flows take."""
+
+    packs: int
+
+
+def by_size(items: Iterable[Item], size_of: Callable[[Item], int]) -> Iterator[list[Item]]:
+    """Cut items into lists of about SPILL_BYTES."""
+    batch, size = [], 0
+    for item in items:
+        batch.append(item)
+        if (size := size + size_of(item)) >= SPILL_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def pack_payloads(payloads: Iterable[bytes]) -> list[bytes]:
+    return [
+        pack(PackHeader(lengths=list(map(len, batch))), pa.compress(b"".join(batch), "zstd", asbytes=True))
+        for batch in by_size(payloads, len)
+    ]
+
+
+def unpack_payloads(packed: bytes) -> list[bytes]:
+    header: PackHeader
+    header, body = unpack(packed)
+    joined = pa.BufferReader(pa.decompress(pa.py_buffer(body), sum(header["lengths"]), "zstd"))
+    return [joined.read(length) for length in header["lengths"]]

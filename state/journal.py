@@ -76,7 +76,7 @@ class _Journal:
         """Return the segments to put, and None for those to remove, so that the log holds this version of the table."""
         if table.version == self._version:
             return {}
-        slots = table.written if table.version == self._version + 1 else np.arange(table.count)
+        slots = table.written if table.version == self._version + 1 > 1 else np.arange(table.count)
         self._version, changes = table.version, dict[int, bytes | None]()
         self._move(slots, _NOWHERE)
         most_rows = min(2 * table.count + _SPARE_ROWS, MOST_COPIES * self._capacity)

@@ -9,6 +9,7 @@ from pyflink.datastream.state import MapStateDescriptor, ValueStateDescriptor
 
 from state.codec import ForgottenHeader, decode_description, encode_head, encode_regime
 from state.description import Description, Model
+from state.fragments import HeldHeader, unpack_payloads
 from state.framing import pack, unpack
 from state.journal import Journals
 from state.migration import predates_orientation
@@ -74,6 +75,9 @@ class DescriptionStore:
             self.save(sensor, Description.empty(self._model), description)
         return description
 
+    def has_state(self) -> bool:
+        return self._head.value() is not None
+
     def forget(self, sensor: str, least_windows: int) -> None:
         """Drop the description. If it had `least_windows` or several regimes, keep its next id so none is reused."""
         self._drop(sensor)
@@ -130,3 +134,39 @@ class RecordStore(Generic[Record]):
         self._state.clear()
         self._decoded.pop(key, None)
         self._saved.pop(key, None)
+
+
+class HeldFlows:
+    """Packed flows of the current sensor that wait outside a window's contents, in entries of bounded size."""
+
+    def __init__(self, context: RuntimeContext, *, in_memory: bool) -> None:
+        """A run that takes no checkpoints keeps them `in_memory`, and so off the TaskManager's heap."""
+        self._state = context.get_map_state(MapStateDescriptor("held-flows", Types.STRING(), BYTES))
+        self._memory: dict[tuple[str, str], list[bytes]] | None = {} if in_memory else None
+
+    def _count(self, name: str) -> int:
+        saved = self._state.get(name)
+        return unpack(saved)[0]["packs"] if saved else 0
+
+    def put(self, sensor: str, name: str, packs: list[bytes]) -> None:
+        """Add to the flows of that name. The entry `name` counts the packs, which are the entries `name/0` and on."""
+        if self._memory is not None:
+            self._memory.setdefault((sensor, name), []).extend(packs)
+            return
+        for number, packed in enumerate(packs, self._count(name)):
+            self._state.put(f"{name}/{number}", packed)
+            self._state.put(name, pack(HeldHeader(packs=number + 1)))
+            # PyFlink would send all of a bundle's writes as one message. These two calls make it send them now.
+            self._state.remove("")
+            self._state.is_empty()
+
+    def take(self, sensor: str, name: str) -> list[bytes]:
+        """Remove the flows of that name, and return their payloads."""
+        if self._memory is not None:
+            packs = self._memory.pop((sensor, name), [])
+        else:
+            keys = [f"{name}/{number}" for number in range(self._count(name))]
+            packs = [self._state.get(key) for key in keys]
+            for key in (*keys, name):
+                self._state.remove(key)
+        return [payload for packed in packs for payload in unpack_payloads(packed)]

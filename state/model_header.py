@@ -8,14 +8,15 @@ from state.migration import predates_orientation, without_orientation
 
 
 class ModelHeader(TypedDict):
-    """Each key but the last is also the name of the flag that sets it."""
+    """Each key but `oriented` is also the name of the flag that sets it."""
 
     window: int
     categorical: list[str]
     continuous: list[str]
     components: int
     oriented: NotRequired[list[str]]
-    """From version 2 on."""
+    format: NotRequired[str]
+    """These two came with version 2."""
 
 
 def model_header(model: Model) -> ModelHeader:
@@ -25,6 +26,7 @@ def model_header(model: Model) -> ModelHeader:
         continuous=list(model.continuous),
         components=model.components,
         oriented=list(model.oriented),
+        format=model.format,
     )
 
 
@@ -39,9 +41,14 @@ def check_model(saved: ModelHeader, model: Model) -> Model:
     """Refuse state that was saved under other settings. Return the model in which it is laid out."""
     if predates_orientation(saved.get("oriented", []), model):
         model = without_orientation(model)
+    if model.format and saved.get("format", "") not in ("", model.format):
+        raise UserError(
+            f"the saved state was made from {saved['format']} records, and this input is {model.format}, whose "
+            "attributes mean other things: start without the saved state"
+        )
     saved_values = dict(saved)
     for flag, value in model_header(model).items():
-        if flag != "oriented" and saved_values[flag] != value:
+        if flag not in ("oriented", "format") and saved_values[flag] != value:
             raise UserError(
                 f"the saved state was made with --{flag} {_as_typed(flag, saved_values[flag])}, "
                 f"not {_as_typed(flag, value)}: use the same setting, or start without the saved state"

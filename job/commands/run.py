@@ -5,10 +5,14 @@ import shlex
 import sys
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
+from job.config.model_folder import finish_model
 from job.config.plan import Plan, make_plan
+from job.config.run_file import has_run, save_run
 from job.config.settings import Settings
+from job.launcher.housekeeping import state_lock
 from job.launcher.outcome import Outcome, explain_failure
 from job.launcher.supervisor import LOG_NAME, supervise
 from job.launcher.terminal import Progress, rejects_by_reason, summary
@@ -19,11 +23,18 @@ from udfs.method.constants import THIN_WINDOW
 from udfs.method.explain.sentence import printable
 
 
+def _note_run(plan: Plan, inputs: Sequence[str], *, accepted: bool) -> None:
+    """Write run.json. That of an earlier run stays until the job has accepted the state that it resumes."""
+    if isinstance(plan.out, Path) and (accepted or not plan.resume or not has_run(plan.out)):
+        save_run(plan.out, inputs, plan.settings)
+
+
 def _run_under_flink(inputs: Sequence[str], settings: Settings) -> None:
     """`flink run` has started this program, and owns the JVM and the cluster's settings."""
     from job.flink.environment import JOB_NAME, make_environment
 
     plan = make_plan(inputs, settings, print, by_flink=True)
+    _note_run(plan, inputs, accepted=False)
     try:
         make_environment(plan, print, by_flink=True).execute(JOB_NAME)
     except UserError:
@@ -82,10 +93,16 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
         return
     progress = Progress()
     plan = make_plan(inputs, settings, progress.say)
+    succeeded = False
     try:
-        outcome, counts = supervise(plan, progress)
+        with state_lock(plan) as is_alone:
+            _note_run(plan, inputs, accepted=False)
+            outcome, counts = supervise(plan, progress, is_alone, partial(_note_run, plan, inputs, accepted=True))
+        succeeded = not outcome.error and not outcome.stopped
     finally:
         progress.clear()
+        if plan.model_target:
+            finish_model(plan.model_target, succeeded=succeeded)
     if outcome.error:
         raise UserError(f"{outcome.error} (see {plan.folder / LOG_NAME})")
     if settings.cluster and isinstance(plan.out, Path) and not plan.is_endless:

@@ -1,29 +1,35 @@
 """A run, checked as far as it can be before a JVM starts."""
 
 import os
+import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from job.config import model_folder
 from job.config.connector_jar import find_connector
 from job.config.inputs import Say, open_files
-from job.config.run_file import save_run
-from job.config.saved_state import as_uri, find_resume
+from job.config.model_folder import check_model_folder, find_model
+from job.config.saved_state import AUTO, as_uri, find_resume, local_folder, newest_state
 from job.config.setting_values import tzinfo_of
 from job.config.settings import Settings
-from job.config.topics import SCHEME, Topic, reachable_topic
+from job.config.topics import SCHEME, Topic, ask_broker, reachable_topic
 from job.results.files import KINDS, result_files
 from state.description import Model
 from state.errors import UserError
+from state.model_file import ModelFolders
 from udfs.event_time.idleness_timer import reachable
 from udfs.event_time.late_data_filter import Limits
 from udfs.method.options import Options
+from udfs.reading.blocks import Block
 from udfs.reading.detect.matching import declared_format
 from udfs.reading.detect.recognition import InputFile, read_head, recognise
 from udfs.reading.flags import Flags
 from udfs.reading.listing import LARGE_FILE, list_files
 from udfs.reading.mapping import Format
+from udfs.reading.opening import UnknownFormatError
 from udfs.rules.rules_file import RulesFile
 
 
@@ -43,6 +49,10 @@ class Plan:
     resume: str | None = None
     connector: Path | None = None
     rules: RulesFile | None = None
+    model_source: Path | None = None
+    model_target: Path | None = None
+    is_service: bool = False
+    """Whether nobody is there to start it again, so that it waits for a broker that is down."""
     progress: Path | None = None
     """Where the workers leave their counters, on a local run."""
 
@@ -67,6 +77,10 @@ class Plan:
     def model(self, format_: Format) -> Model:
         return format_.model(self.settings.window, self.settings.components)
 
+    def model_folders(self, model: Model) -> ModelFolders:
+        files = check_model_folder(self.model_source, model) if self.model_source else frozenset[str]()
+        return ModelFolders(self.model_source, files, self.model_target)
+
     def options(self, format_: Format) -> Options:
         return self.settings.part(Options, units=format_.units)
 
@@ -83,12 +97,17 @@ def _state_dir(settings: Settings, folder: Path) -> str:
     return as_uri(settings.state_dir or str(default))
 
 
+def _is_other_zeek_log(head: Block | None) -> bool:
+    return bool(head and re.match(rb'#separator |\{\s*("_path":\s*"\w+",.*)?"ts":', head.data[:1000]))
+
+
 def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
-    """Return the format of the first file that can be read. If there is none and the flags do not say, wait for one."""
+    """Return the format of the first file that can be read. If there is none and the flags do not say, wait."""
     waited = False
     while True:
-        errors = []
+        errors, is_zeek_folder = [], False
         for path in list_files(inputs):
+            head = None
             try:
                 if head := read_head(path, growing=True):
                     reader = recognise(head, flags)
@@ -97,36 +116,62 @@ def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
                     return reader.format
             except UserError as error:
                 errors.append(error)
-        if errors:
+                is_zeek_folder |= isinstance(error, UnknownFormatError) and _is_other_zeek_log(head)
+        if errors and not is_zeek_folder:
             raise errors[0]
         if declared := declared_format(flags):
             return declared
         if not waited:
-            say(f"Waiting for a first file in {', '.join(inputs)}, to see its format.")
+            awaited = "conn log" if is_zeek_folder else "file"
+            say(f"Waiting for a first {awaited} in {', '.join(inputs)}, to see its format.")
         waited = True
         time.sleep(1)
 
 
-def _source(inputs: Sequence[str], settings: Settings, say: Say) -> list[InputFile] | Followed | Topic:
+def _source(inputs: Sequence[str], settings: Settings, say: Say, *, waits: bool) -> list[InputFile] | Followed | Topic:
     if any(name.startswith(SCHEME) for name in inputs):
         if len(inputs) > 1 or settings.follow:
             raise UserError("a Kafka topic must be the only input, and needs no --follow")
-        return reachable_topic(inputs[0])
+        return ask_broker(partial(reachable_topic, inputs[0]), say, waits=waits)
     if settings.stop_at_end:
         raise UserError("--stop-at-end is for a Kafka topic; files are read to their end unless you --follow them")
     if settings.follow:
         format_ = _followed_format(inputs, settings.part(Flags), say)
         return Followed(tuple(str(Path(name).absolute()) for name in inputs), format_)
-    if settings.resume:
-        raise UserError("--resume is for Kafka and --follow: a run over finite files saves no state")
+    if settings.resume and settings.resume != AUTO:
+        raise UserError("--resume is for Kafka and --follow: a run over finite files saves no state, but see --model")
     return open_files(inputs, settings.part(Flags), say)
 
 
 def _check_out(out: Path, inputs: Sequence[str], *, may_hold_results: bool, follow: bool) -> None:
     if not may_hold_results and any(result_files(out, kind) for kind in KINDS):
-        raise UserError(f"{out} already holds results: remove them, or give another --out" + follow * ", or --resume")
+        raise UserError(
+            f"{out} already holds results: remove them, or give another --out" + follow * ", or --resume auto"
+        )
     if follow and any(out.resolve().is_relative_to(Path(name).resolve()) for name in inputs):
         raise UserError(f"{out} is inside a folder that is followed: give another --out")
+
+
+def _resume(settings: Settings, state_dir: str, say: Say) -> str | None:
+    """Return the saved state that a live run goes on from."""
+    resume = find_resume(settings.resume, state_dir) if settings.resume else None
+    if settings.resume == AUTO:
+        say(
+            f"Going on from {resume.removeprefix('file://')}" if resume else "There is no saved state: starting afresh."
+        )
+    elif not resume and (folder := local_folder(state_dir)) and (newest := newest_state(folder)):
+        say(
+            f"WARNING: starting afresh, although there is saved state in {newest}. What was learnt is not used, and "
+            "results may be written twice. To go on from that state, add --resume auto."
+        )
+    return resume
+
+
+def _model_target(settings: Settings, out: Path | Topic, folder: Path, *, by_flink: bool) -> Path | None:
+    """Return where the workers write the model. Those of a cluster can be trusted to reach only the --out folder."""
+    if isinstance(out, Topic) and (by_flink or settings.cluster):
+        return None
+    return folder / (model_folder.NAME if by_flink else model_folder.UNFINISHED)  # `flink run -d` does not see the end.
 
 
 def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: bool = False) -> Plan:
@@ -144,21 +189,32 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
     if settings.cluster and not reachable([settings.cluster]):
         raise UserError(f"no Flink cluster answers at {settings.cluster}")
     rules = RulesFile(Path(settings.rules).absolute(), tzinfo_of(settings.timezone)) if settings.rules else None
-    source = _source(inputs, settings, say)
+    is_service = (by_flink or settings.resume == AUTO) and not settings.stop_at_end
+    source = _source(inputs, settings, say, waits=is_service)
+    is_live = not isinstance(source, list)
 
-    out = reachable_topic(settings.out) if settings.out.startswith(SCHEME) else Path(settings.out).absolute()
+    out: Path | Topic = Path(settings.out).absolute()
+    if settings.out.startswith(SCHEME):
+        out = ask_broker(partial(reachable_topic, settings.out), say, waits=is_service and is_live)
     local_state = settings.state_dir if settings.state_dir and "://" not in settings.state_dir else None
     folder = out if isinstance(out, Path) else Path(local_state or "cybercscope-state").absolute()
-    resume = find_resume(settings.resume, _state_dir(settings, folder)) if settings.resume else None
+    resume = _resume(settings, _state_dir(settings, folder), say) if is_live else None
+    # A service's command line outlives the model that it once started from.
+    has_model = settings.model and not (resume and not Path(settings.model).exists())
+    model_source = find_model(str(settings.model)) if has_model else None
+    ends = not is_live or settings.stop_at_end
+    model_target = _model_target(settings, out, folder, by_flink=by_flink) if ends else None
     try:
         if isinstance(out, Path):
-            restarts = by_flink and not isinstance(source, list)
-            _check_out(out, inputs, may_hold_results=bool(resume) or restarts, follow=settings.follow)
+            _check_out(out, inputs, may_hold_results=bool(resume) or (by_flink and is_live), follow=settings.follow)
             for kind in KINDS:
                 (out / kind).mkdir(parents=True, exist_ok=True)
-            save_run(out, inputs, settings)
         elif not by_flink:
             folder.mkdir(parents=True, exist_ok=True)
+        if model_target:
+            model_folder.start_model(model_target, model_source)
     except OSError as error:
         raise UserError(f"cannot write to {folder}: {error.strerror}") from None
-    return Plan(settings, source, out, folder, resume, connector, rules)
+    return Plan(
+        settings, source, out, folder, resume, connector, rules, model_source, model_target, is_service and is_live
+    )

@@ -14,7 +14,13 @@ _NAME = "run.json"
 def save_run(out: Path, inputs: Sequence[str], settings: Settings) -> None:
     absolute = [name if "://" in name else str(Path(name).absolute()) for name in inputs]
     kept = {name: value for name, value in vars(settings).items() if name != "flink"}  # Those may hold secrets.
-    (out / _NAME).write_text(json.dumps({"schema": 1, "inputs": absolute, "settings": kept}, indent=2))
+    draft = out / f".{_NAME}"
+    draft.write_text(json.dumps({"schema": 1, "inputs": absolute, "settings": kept}, indent=2))
+    draft.replace(out / _NAME)
+
+
+def has_run(out: Path) -> bool:
+    return (out / _NAME).exists()
 
 
 def load_run(out: Path) -> tuple[list[str], Settings]:

@@ -73,6 +73,9 @@ class Settings:
     out: str | None = _setting(
         RUNNING, values.text, None, "DIR", "the folder for the results, or kafka://HOST:PORT/PREFIX"
     )
+    model: str | None = _setting(
+        RUNNING, values.text, None, "PATH", "start from what a finite run has learnt, which it leaves in DIR/model"
+    )
     rules: str | None = _setting(
         RUNNING, values.text, None, "FILE.toml", "rules that mute known causes and name regimes; changes are taken up"
     )
@@ -108,7 +111,13 @@ class Settings:
     state_dir: str | None = _setting(
         LIVE, values.text, None, "DIR", "for checkpoints and savepoints (default: state in --out, or cybercscope-state)"
     )
-    resume: str | None = _setting(LIVE, values.text, None, "PATH", "a savepoint or checkpoint to go on from, or latest")
+    resume: str | None = _setting(
+        LIVE,
+        values.text,
+        None,
+        "PATH",
+        "a savepoint or checkpoint to go on from; latest; or auto, which starts afresh if there is none",
+    )
 
     offsets: str = _setting(
         KAFKA, values.offsets, "earliest", "WHERE", "where to start: earliest, latest, committed, or an ISO 8601 time"
@@ -117,6 +126,13 @@ class Settings:
     group: str = _setting(KAFKA, values.text, "cybercscope", "ID", "the consumer group")
     delivery: str = _setting(
         KAFKA, values.choice("exactly-once", "at-least-once"), "exactly-once", "HOW", "exactly-once or at-least-once"
+    )
+    transaction_ids: str = _setting(
+        KAFKA,
+        values.choice("pooling", "incrementing"),
+        "pooling",
+        "HOW",
+        "pooling reuses a few transactional ids; incrementing makes new ones, for brokers before Kafka 3.0",
     )
     kafka_config: str | None = _setting(KAFKA, values.text, None, "FILE", "Kafka client properties, for TLS and SASL")
     connector_jar: str | None = _setting(

@@ -1,13 +1,18 @@
 """Kafka addresses."""
 
 import re
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 from job.config.setting_values import address
 from state.errors import UserError
 from udfs.event_time.idleness_timer import reachable
 
 SCHEME = "kafka://"
+Answer = TypeVar("Answer")
+_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,27 @@ class Topic:
         return f"{self.name}-{kind}"
 
 
+class NoAnswerError(UserError):
+    """A broker is down or too busy, so that the same request may succeed later."""
+
+
 def reachable_topic(url: str) -> Topic:
     topic = Topic.parse(url)
-    if not reachable(topic.brokers):
-        raise UserError(f"no Kafka broker answers at {topic.servers}")
+    if not reachable(topic.brokers, _CONNECT_SECONDS):
+        raise NoAnswerError(f"no Kafka broker answers at {topic.servers}")
     return topic
+
+
+def ask_broker(request: Callable[[], Answer], say: Callable[[str], None], *, waits: bool) -> Answer:
+    """Make a request. With `waits`, repeat it until the broker answers."""
+    has_said = False
+    while True:
+        try:
+            return request()
+        except NoAnswerError as error:
+            if not waits:
+                raise
+            if not has_said:
+                say(f"warning: {error}; waiting for it")
+            has_said = True
+            time.sleep(2)

@@ -9,12 +9,20 @@ from pyflink.datastream import StreamExecutionEnvironment
 
 from job.config.inputs import Say
 from job.config.plan import Plan
+from job.config.saved_state import AUTO
 from job.flink.internals import disable_checkpoints, has_option, remote_java_environment
 from job.flink.pipeline import build
 
 JOB_NAME = "cybercscope"
 MAX_PARALLELISM = 128
 """The number of key groups. Saved state is laid out by it, so it never changes."""
+_OLDER_NAMES = {
+    "execution.checkpointing.dir": ("state.checkpoints.dir", "state.backend.fs.checkpointdir"),
+    "execution.checkpointing.savepoint-dir": ("state.savepoints.dir", "savepoints.state.backend.fs.dir"),
+    "execution.checkpointing.incremental": ("state.backend.incremental",),
+    "state.backend.type": ("state.backend",),
+}
+"""Flink still reads these, but prefers the new name. So a default under that would override a cluster's own setting."""
 
 
 def _defaults(plan: Plan) -> dict[str, str]:
@@ -63,7 +71,7 @@ def _target(plan: Plan) -> dict[str, str]:
         }
     return {
         "parallelism.default": str(plan.local_parallelism),
-        "rest.bind-address": "localhost",
+        **dict.fromkeys(("rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host"), "localhost"),
         "taskmanager.memory.managed.size": f"{128 * plan.local_parallelism}m",
     }
 
@@ -76,7 +84,7 @@ def _overrides(plan: Plan) -> dict[str, str]:
         options["restart-strategy.type"] = "none"
     if settings.parallelism:
         options["parallelism.default"] = str(settings.parallelism)
-    if settings.state_dir and plan.is_live:
+    if (settings.state_dir or settings.resume == AUTO) and plan.is_live:
         options |= _state_folders(plan)
     if plan.resume:
         options["execution.state-recovery.path"] = plan.resume
@@ -95,7 +103,11 @@ def make_environment(plan: Plan, say: Say, *, by_flink: bool = False) -> StreamE
     defaults = _defaults(plan)
     if by_flink:
         inherited = StreamExecutionEnvironment.get_execution_environment()
-        defaults = {key: value for key, value in defaults.items() if not has_option(inherited, key)}
+
+        def is_set_by_cluster(key: str) -> bool:
+            return any(has_option(inherited, name) for name in (key, *_OLDER_NAMES.get(key, ())))
+
+        defaults = {key: value for key, value in defaults.items() if not is_set_by_cluster(key)}
     else:
         defaults |= _target(plan)
     configuration = _configuration(defaults | _overrides(plan))

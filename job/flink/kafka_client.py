@@ -10,12 +10,14 @@ from typing import Any
 from py4j.protocol import Py4JJavaError
 
 from job.config.connector_jar import SHADED
-from job.config.topics import Topic
+from job.config.topics import NoAnswerError, Topic
 from job.flink.internals import java
 from state.errors import UserError
 
 _KAFKA = SHADED + "org.apache.kafka."
-_TIMEOUT_MS = 8000
+_TIMEOUT = "default.api.timeout.ms"
+_TIMEOUT_MS = 60_000
+"""Kafka's own default. A broker that is recovering its logs can be slow to answer."""
 _SAMPLE_MESSAGES = 200
 
 
@@ -34,11 +36,13 @@ def read_properties(path: str | None) -> dict[str, str]:
 class KafkaClient:
     def __init__(self, topic: Topic, properties: dict[str, str]) -> None:
         self._topic, self._given = topic, properties
+        given = properties.get(_TIMEOUT, "")
+        self._timeout_ms = int(given) if given.isdecimal() else _TIMEOUT_MS
 
     def _properties(self, **others: str) -> Any:
         properties = java("java.util.Properties")()
-        required = {"bootstrap_servers": self._topic.servers, "default_api_timeout_ms": str(_TIMEOUT_MS), **others}
-        required["request_timeout_ms"] = str(_TIMEOUT_MS)
+        required = {"bootstrap_servers": self._topic.servers, "default_api_timeout_ms": str(self._timeout_ms), **others}
+        required["request_timeout_ms"] = str(min(self._timeout_ms, _TIMEOUT_MS // 2))
         for key, value in (self._given | {key.replace("_", "."): value for key, value in required.items()}).items():
             properties.put(key, value)
         return properties
@@ -53,8 +57,8 @@ class KafkaClient:
             return UserError(f"the broker at {where} refused the user name or password in --kafka-config")
         if "UnknownTopic" in names:
             return UserError(f"the broker at {where} has no topic {self._topic.name!r}")
-        if "Timeout" in names:
-            return UserError(
+        if "Timeout" in names or "No resolvable bootstrap urls" in message:
+            return NoAnswerError(
                 f"the broker at {where} does not answer: check its listeners, and TLS and SASL in --kafka-config"
             )
         if "JAAS" in message or "Value not specified for key" in message:  # The parser's message quotes the secret.
@@ -100,7 +104,7 @@ class KafkaClient:
         with self._using(make, doing, max_poll_records=str(each), fetch_max_wait_ms="20", **options) as consumer:
             starts, ends = consumer.beginningOffsets(partitions), consumer.endOffsets(partitions)
             heads: list[list[bytes]] = []
-            deadline = time.monotonic() + _TIMEOUT_MS / 1000
+            deadline = time.monotonic() + self._timeout_ms / 1000
             for partition in (candidate for candidate in partitions if ends[candidate] > starts[candidate]):
                 consumer.assign([partition])
                 consumer.seekToBeginning([partition])

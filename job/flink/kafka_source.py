@@ -11,7 +11,7 @@ from pyflink.table.udf import udf
 from job.config.inputs import Say
 from job.config.plan import Plan
 from job.config.setting_values import epoch_milliseconds
-from job.config.topics import Topic
+from job.config.topics import Topic, ask_broker
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
 from state.errors import UserError
@@ -78,7 +78,7 @@ def kafka_messages(
     settings, flags = plan.settings, plan.settings.part(Flags)
     properties = read_properties(settings.kafka_config)
     client, offsets = KafkaClient(topic, properties), settings.offsets
-    ends, messages = client.sample_topic()
+    ends, messages = ask_broker(client.sample_topic, say, waits=plan.is_service)
     if not messages and settings.stop_at_end:
         raise UserError(f"the topic {topic.name} is empty")
     if not (reader := _reader(topic, messages, flags)):
@@ -86,7 +86,7 @@ def kafka_messages(
         offsets = "earliest" if offsets == "latest" else offsets
     while not reader:
         time.sleep(1)
-        ends, messages = client.sample_topic()
+        ends, messages = ask_broker(client.sample_topic, say, waits=True)
         reader = _reader(topic, messages, flags)
 
     for note in reader.notes:
@@ -94,6 +94,8 @@ def kafka_messages(
     options = {
         "topic": topic.name,
         "format": "raw",
+        # Flink's default is 5 minutes, by when a new partition's first flows would be late.
+        "scan.topic-partition-discovery.interval": "5s",
         "properties.bootstrap.servers": topic.servers,
         "properties.isolation.level": "read_committed",
         **{f"properties.{key}": value for key, value in properties.items()},

@@ -74,7 +74,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
     else:
         fragments = (
             batches.key_by(_SENSOR, Types.STRING())
-            .process(SortFlows(model), FRAGMENT)
+            .process(SortFlows(model, plan.limits(format_).lateness), FRAGMENT)
             .name("sort flows")
             .uid("sort-flows")
         )
@@ -82,16 +82,18 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
     # 3. Run the method on each sensor's tumbling windows, apply the rules, and join the alerts into incidents.
     if plan.rules:
         plan.rules.check_against(model)
+    options, model_folders = plan.options(format_), plan.model_folders(model)
+    score_windows = ScoreWindows(model, options, progress, plan.rules, model_folders, takes_checkpoints=plan.is_live)
     scores = (
         fragments.key_by(_SENSOR, Types.STRING())
         .window(SensorWindows(model.window // 1000, 0))
-        .process(ScoreWindows(model, plan.options(format_), progress, plan.rules), Types.STRING())
+        .process(score_windows, Types.STRING())
         .name("score windows")
         .uid("score-windows")
     )
 
     # 4. Write each kind of result.
-    write = kafka_sink(env, plan, plan.out) if isinstance(plan.out, Topic) else file_sink(plan, plan.out)
+    write = kafka_sink(env, plan, plan.out, say) if isinstance(plan.out, Topic) else file_sink(plan, plan.out)
     write("incidents", scores.get_side_output(INCIDENTS))
     write("scores", scores)
     write("switches", scores.get_side_output(SWITCHES))

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from pyflink.common import Encoder
@@ -10,8 +11,10 @@ from pyflink.datastream.connectors.file_system import BucketAssigner, FileSink, 
 from pyflink.table import DataTypes, Schema
 from pyflink.table.expressions import col
 
+from job.config.inputs import Say
 from job.config.plan import Followed, Plan
-from job.config.topics import Topic
+from job.config.saved_state import state_identity
+from job.config.topics import Topic, ask_broker
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
 from job.results.files import KINDS
@@ -22,11 +25,22 @@ TRANSACTION_TIMEOUT_MS = 900_000
 """The most that a stock broker allows. Flink's own default, an hour, is refused."""
 
 
+def _digest(identity: object) -> str:
+    return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
+
+
+def _job_identity(plan: Plan) -> str:
+    """Jobs may share topics, and must not fence each other's transactions. One job keeps its ids across restarts."""
+    settings, source = plan.settings, plan.source.inputs if isinstance(plan.source, Followed) else plan.source
+    return _digest((state_identity(plan.state_dir), source, settings.group, settings.offsets, settings.stop_at_end))
+
+
 def file_sink(plan: Plan, out: Path) -> Sink:
     """Write JSON Lines below the folder. A file is finished at each checkpoint, and at the end of the input."""
 
     def write(kind: str, records: DataStream) -> None:
-        by_day = BucketAssigner.date_time_bucket_assigner("yyyy-MM-dd", "UTC")
+        # Saved state holds the open buckets with their paths. A bucket of the same name would go on in the old --out.
+        by_day = BucketAssigner.date_time_bucket_assigner(f"yyyy-MM-dd'_{_digest(str(out))[:6]}'", "UTC")
         sink = (
             FileSink.for_row_format(str(out / kind), Encoder.simple_string_encoder())
             .with_bucket_assigner(by_day if plan.is_live else BucketAssigner.base_path_bucket_assigner())
@@ -39,13 +53,12 @@ def file_sink(plan: Plan, out: Path) -> Sink:
     return write
 
 
-def kafka_sink(env: StreamExecutionEnvironment, plan: Plan, out: Topic) -> Sink:
+def kafka_sink(env: StreamExecutionEnvironment, plan: Plan, out: Topic, say: Say) -> Sink:
     """Write to one topic for each kind of result, keyed by sensor."""
     properties = read_properties(plan.settings.kafka_config)
-    KafkaClient(out, properties).create_missing([out.of_kind(kind) for kind in KINDS])
-    # Jobs with different inputs may share these topics, and must not fence each other's transactions.
-    source = plan.source.inputs if isinstance(plan.source, Followed) else getattr(plan.source, "name", "")
-    job = hashlib.sha256(repr(source).encode()).hexdigest()[:8]
+    topics = [out.of_kind(kind) for kind in KINDS]
+    ask_broker(partial(KafkaClient(out, properties).create_missing, topics), say, waits=plan.is_service)
+    job = _job_identity(plan) if plan.is_live else "finite"
     schema = Schema.new_builder().column("sensor", DataTypes.STRING()).column("record", DataTypes.STRING()).build()
 
     def write(kind: str, records: DataStream) -> None:
@@ -58,6 +71,7 @@ def kafka_sink(env: StreamExecutionEnvironment, plan: Plan, out: Topic) -> Sink:
             # A run over finite files is never restarted, so it writes each result once without transactions.
             "sink.delivery-guarantee": plan.settings.delivery if plan.is_live else "at-least-once",
             "sink.transactional-id-prefix": f"cybercscope-{job}-{out.of_kind(kind)}",
+            "sink.transaction-naming-strategy": plan.settings.transaction_ids.upper(),
             "properties.bootstrap.servers": out.servers,
             "properties.transaction.timeout.ms": str(TRANSACTION_TIMEOUT_MS),
             **{f"properties.{key}": value for key, value in properties.items()},

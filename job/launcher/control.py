@@ -11,7 +11,7 @@ from pyflink.common import JobClient
 from job.config.plan import Plan
 from job.flink.environment import JOB_NAME, make_environment
 from job.flink.internals import stop_with_savepoint
-from job.launcher.outcome import Outcome, leave_note
+from job.launcher.outcome import RUNNING, Outcome, leave_note
 
 _SAVEPOINT_SECONDS = 90
 
@@ -33,7 +33,7 @@ def drive(plan: Plan, scratch: Path, stop: threading.Event, meanwhile: Callable[
     job_id = str(client.get_job_id())
     if plan.settings.cluster and plan.is_endless:
         return Outcome(job_id=job_id)
-    (scratch / "running").touch()
+    (scratch / RUNNING).write_text(job_id)
     result = client.get_job_execution_result()
     while not result.done():
         if stop.wait(0.05):

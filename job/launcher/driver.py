@@ -1,4 +1,4 @@
-"""The process that holds the JVM. `job.launcher.supervisor` starts it, with the log as its standard output."""
+"""The process that holds the JVM. `job.launcher.supervisor` starts it, and copies its output to the log."""
 
 import os
 import pickle
@@ -13,12 +13,17 @@ from pathlib import Path
 from job.launcher.gateway import connect, launch_jvm
 from job.launcher.outcome import Outcome, explain_failure
 
+_REMOVE_LATER = "import shutil, sys, time; time.sleep(1); shutil.rmtree(sys.argv[1], ignore_errors=True)"
 
-def _listen(stop: threading.Event) -> None:
+
+def _listen(stop: threading.Event, scratch: Path) -> None:
     """A byte on standard input asks the job to stop. The end of that input means that the command has died."""
     while os.read(0, 1):
         stop.set()
-    os.killpg(0, signal.SIGKILL)
+    try:
+        subprocess.Popen([sys.executable, "-I", "-c", _REMOVE_LATER, scratch], start_new_session=True)
+    finally:
+        os.killpg(0, signal.SIGKILL)
 
 
 def _run(jvm: subprocess.Popen[bytes], scratch: Path, stop: threading.Event) -> Outcome:
@@ -45,14 +50,17 @@ def _run(jvm: subprocess.Popen[bytes], scratch: Path, stop: threading.Event) -> 
 
 def main() -> None:
     scratch, stop, jvm = Path(sys.argv[1]), threading.Event(), None
-    threading.Thread(target=_listen, args=(stop,), daemon=True).start()
+    threading.Thread(target=_listen, args=(stop, scratch), daemon=True).start()
     try:
         jvm = launch_jvm(scratch)
         outcome = _run(jvm, scratch, stop)
     except Exception:
         traceback.print_exc()
         outcome = Outcome(error=explain_failure(traceback.format_exc()))
-    outcome.write(scratch)
+    try:
+        outcome.write(scratch)
+    except OSError:
+        traceback.print_exc()
     if jvm:
         jvm.kill()
         jvm.wait()

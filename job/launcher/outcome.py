@@ -7,7 +7,8 @@ from pathlib import Path
 
 from state.errors import find_user_error
 
-NOTES = "notes"
+NOTES, RUNNING = "notes", "running"
+"""The second file exists once the job has been submitted, and holds its id."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Runs the cluster tests in a network namespace that has only loopback, where the system allows one.
 
-Flink's Prometheus reporter listens on every interface, and has no setting to stop that.
+Flink's Prometheus reporter listens on every interface, and has no setting to stop that. A mount namespace lets a test
+fill a small disk of its own.
 """
 
 import fcntl
@@ -13,7 +14,7 @@ import sys
 
 import pytest
 
-UNSHARE = ["unshare", "--map-root-user", "--net"]
+UNSHARE = ["unshare", "--map-root-user", "--net", "--mount"]
 SIOCSIFFLAGS, IFF_UP = 0x8914, 1
 
 if "--isolated" in sys.argv:

@@ -89,7 +89,8 @@ def test_watch_follows_a_topic_that_comes_later_across_a_restart_of_the_broker(b
     ],
 )
 def test_a_mistake_gets_one_line_and_shows_no_secret(broker, tmp_path, password, message):
-    flags = login(tmp_path, password) if password else []
+    (tmp_path / "plain.properties").write_text("default.api.timeout.ms=3000")
+    flags = login(tmp_path, password) if password else ["--kafka-config", tmp_path / "plain.properties"]
     done = cybercscope("run", f"kafka://{broker.sasl_address}/absent", "--out", tmp_path / "out", *flags)
     (error,) = [line for line in done.stderr.splitlines() if not line.startswith("[")]
     assert message in error

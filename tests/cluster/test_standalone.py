@@ -3,6 +3,7 @@
 import re
 import time
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
@@ -81,7 +82,9 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
     assert metric(cluster, "scoring_microseconds") > 0
     wait_for(lambda: metric(cluster, "sensor_lag_seconds", 'sensor="keyed"'), "the gauge of lag")
     assert 0 < time.time() - START - metric(cluster, "sensor_lag_seconds", 'sensor="keyed"') < 3600
-    (checkpoint,) = wait_for(lambda: cluster.get(f"/jobs/{job}/metrics?get=lastCheckpointCompletedTimestamp"), "a gauge")
+    (checkpoint,) = wait_for(
+        lambda: cluster.get(f"/jobs/{job}/metrics?get=lastCheckpointCompletedTimestamp"), "a gauge"
+    )
     assert int(checkpoint["value"]) > START * 1000
 
     def restores():
@@ -123,14 +126,27 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
 def test_a_savepoint_of_flink_run_on_the_heap_resumes_in_parallel_on_rocksdb(cluster, broker, tmp_path):
     broker.create("rescale", PARTITIONS)
     broker.produce("rescale", part(0, 2))
-    run = ["run", broker.url("rescale"), "--out", broker.url("rescale"), *FLAGS, "--state-dir", tmp_path]
-    job = job_id(cluster.flink("run", "-d", "-p", 1, "-Dstate.backend.type=hashmap", "-pym", "job", *run))
+    run = ["run", broker.url("rescale"), "--out", broker.url("rescale"), *FLAGS]
+    # The broker is down when the job is submitted, and the cluster's settings have their older names.
+    broker.stop()
+    with ThreadPoolExecutor() as threads:
+        options = "-Dstate.backend=hashmap", f"-Dstate.checkpoints.dir={tmp_path.as_uri()}/checkpoints"
+        submitted = threads.submit(cluster.flink, "run", "-d", "-p", 1, *options, "-pym", "job", *run)
+        time.sleep(10)
+        broker.start()
+    job = job_id(submitted.result())
+    assert "waiting for it" in submitted.result().stdout
     wait_for_scores(broker, "rescale", 90)
     assert cluster.get(f"/jobs/{job}/checkpoints/config")["state_backend"] == "HashMapStateBackend"
-    assert cluster.flink("stop", "--savepointPath", tmp_path / "savepoints", job).returncode == 0
+    assert cluster.flink("stop", job).returncode == 0
+    assert list(tmp_path.glob("checkpoints/*"))
 
     broker.produce("rescale", part(1, 2))
-    job = job_id(cybercscope(*run, "--cluster", cluster.address, "--parallelism", 2, "--resume", "latest"))
+    job = job_id(
+        cybercscope(
+            *run, "--cluster", cluster.address, "--parallelism", 2, "--state-dir", cluster.folder, "--resume", "latest"
+        )
+    )
     restored = wait_for(lambda: cluster.get(f"/jobs/{job}/checkpoints").get("latest", {}).get("restored"), "a restore")
     assert restored["is_savepoint"]
     assert cluster.get(f"/jobs/{job}/checkpoints/config")["state_backend"] == "EmbeddedRocksDBStateBackend"

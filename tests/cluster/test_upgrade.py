@@ -41,19 +41,16 @@ def split_at_stop(records, lines):
     return lines[:before], lines[before:]
 
 
-def scores_in(out):
-    return in_order(read_results(out, "scores"))
-
-
-def upgrade(release, source, out, send_the_rest, all_read=lambda: True):
-    """Run the release and then the working tree on one source, and return the scores of both."""
-    run = [*source, "--out", out, *FLAGS]
-    savepoint = run_until(lambda: len(scores_in(out)) >= CLOSED_AT_STOP and all_read(), release, *run)
-    assert len(scores_in(out)) == CLOSED_AT_STOP
+def upgrade(release, run, read, send_the_rest, all_read=lambda: True):
+    """Run the release and then the working tree with one command line, and return the scores of both."""
+    savepoint = run_until(lambda: len(read("scores")) >= CLOSED_AT_STOP and all_read(), release, *run, *FLAGS)
+    assert len(read("scores")) == CLOSED_AT_STOP
     send_the_rest()
-    run_until(lambda: len(scores_in(out)) >= CLOSED_AT_END, WORKING_TREE, *run, "--resume", savepoint)
-    assert list(read_results(out, "rejects")) == []
-    return scores_in(out)
+    run_until(lambda: len(read("scores")) >= CLOSED_AT_END, WORKING_TREE, *run, *FLAGS, "--resume", savepoint)
+    assert read("rejects") == []
+    attackers = {incident["source"] for incident in read("incidents")}
+    assert attackers >= {ATTACKS[name].source for name in ("flood", "brute-force")}
+    return in_order(read("scores"))
 
 
 def check_continuity(scores, records):
@@ -81,7 +78,7 @@ def check_continuity(scores, records):
 
 
 def test_a_followed_folder_of_one_way_records(release, tmp_path):
-    records, logs = one_way(FLOWS), tmp_path / "logs"
+    records, logs, out = one_way(FLOWS), tmp_path / "logs", tmp_path / "out"
     before, after = split_at_stop(records, csv_lines(records))
     logs.mkdir()
 
@@ -90,7 +87,9 @@ def test_a_followed_folder_of_one_way_records(release, tmp_path):
             file.write(b"\n".join([*lines, b""]))
 
     append([HEADER, *before])
-    scores = upgrade(release, [logs, "--follow"], tmp_path / "out", lambda: append(after))
+    scores = upgrade(
+        release, [logs, "--follow", "--out", out], lambda kind: list(read_results(out, kind)), lambda: append(after)
+    )
     check_continuity(scores, records)
     for number in FLOOD_AGAIN:
         group = scores[number]["explanation"]["groups"][0]
@@ -98,14 +97,15 @@ def test_a_followed_folder_of_one_way_records(release, tmp_path):
         assert group["categorical"]["port"]["top"][0]["value"] == "80"
 
 
-def test_a_kafka_topic(release, broker, tmp_path):
+def test_a_kafka_topic_with_transactions_of_the_release(release, broker, tmp_path):
     before, after = split_at_stop(FLOWS, [(0, line) for line in json_lines(FLOWS)])
-    broker.create("upgrade", 1)
+    for topic in ("upgrade", "upgrade-scores"):
+        broker.create(topic, 1)
     broker.produce("upgrade", before)
     scores = upgrade(
         release,
-        [broker.url("upgrade"), "--group", "upgrade"],
-        tmp_path / "out",
+        [broker.url("upgrade"), "--group", "upgrade", "--out", broker.url("upgrade"), "--state-dir", tmp_path],
+        read=lambda kind: [record for _, record in broker.committed(f"upgrade-{kind}")],
         send_the_rest=lambda: broker.produce("upgrade", after),
         all_read=lambda: broker.lag("upgrade", "upgrade") == 0,
     )

@@ -52,6 +52,8 @@ def folder(tmp_path, monkeypatch):
         ("flows.csv --out out --false-alert-rate 5", "must be above 0 and at most 0.1"),
         (f"flows.csv --out out {FIELDS} --rules typo.toml", "typo.toml, line 1: each rule must begin"),
         (f"flows.csv --out out {FIELDS} --rules absent.toml", "absent.toml: No such file"),
+        (f"flows.csv --out out {FIELDS} --model used", "used is not a model"),
+        (f"flows.csv --out used {FIELDS} --follow --resume auto --state-dir s3://b", "needs a local --state-dir"),
         ("flows.csv --out out --speed 3", "unrecognized arguments: --speed"),
     ],
 )

@@ -25,12 +25,12 @@ class Moment:
     """The arrival time, in milliseconds, up to which every partition has been read."""
 
 
-def reachable(addresses: Sequence[str]) -> bool:
+def reachable(addresses: Sequence[str], seconds: float = 1) -> bool:
     """Tell whether any of the HOST:PORT addresses takes a connection."""
     for address in addresses:
         host, _, port = address.rpartition(":")
         try:
-            socket.create_connection((host.strip("[]"), int(port)), timeout=1).close()
+            socket.create_connection((host.strip("[]"), int(port)), timeout=seconds).close()
         except OSError:
             continue
         return True

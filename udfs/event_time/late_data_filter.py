@@ -9,18 +9,22 @@ import numpy as np
 import pyarrow as pa
 
 from state.description import Model
-from state.fragments import CLOSE, END, FORGET, SILENT, Fragment
-from state.watermarks import SENSOR_GROUPS, OpenWindow, SensorWatermark
+from state.fragments import END, FORGET, LAST_WINDOWS, SILENT, Fragment
+from state.watermarks import NEVER, SENSOR_GROUPS, OpenWindow, SensorWatermark
+from udfs.event_time.closing import Closed, close_all, close_complete, is_closed, reopen_gap
 from udfs.event_time.idleness_timer import PARTITION_IDLE_AFTER, Moment
-from udfs.event_time.watermark import advance, close_all, close_complete, current_time, is_late
+from udfs.event_time.watermark import CONFIRMING_RECORDS, Scale, advance, confirm_jump, current_time
 from udfs.kernels.ordering import runs
 from udfs.method.constants import WARM_UP
 from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
-from udfs.transport.fragments import close_window, cut
-from udfs.transport.micro_batches import ORIGIN_COLUMNS, rejects_of
+from udfs.reading.times import LAST_TIME
+from udfs.transport.fragments import close_window, cut, with_spills
+from udfs.transport.micro_batches import ORIGIN_COLUMNS, low_watermark_of, rejects_of
 
 MAX_AHEAD = 86_400
 """Seconds by which a flow may be dated after the wall clock."""
+JUMP_AFTER, JUMP_PAST_WALL_AFTER = 5.0, 300.0
+"""Seconds for which flows far ahead must go uncontradicted before the watermark follows them."""
 MAX_OPEN_WINDOWS = 20_000
 CROWDED_TTL = 3600.0
 """Seconds of silence after which a sensor that never finished its warm-up is forgotten, if its group is full."""
@@ -52,23 +56,33 @@ class LateDataFilter:
         self._group_capacity = math.ceil(limits.max_sensors / SENSOR_GROUPS)
         self._first_seen: dict[str, float] = {}
         self._last_seen: dict[str, dict[int, float]] = {}
-        """By sensor and partition. Both are in listening time."""
+        self._ahead_since: dict[str, dict[int, float]] = {}
+        """By sensor and partition. All three are in listening time."""
+        self._least_gap = limits.lateness // model.window
         self._reported_silent: set[str] = set()
 
     def _start_of(self, number: int) -> int:
         return number * self._model.window // 1000
 
-    def _closing_records(self, name: str, numbers: list[int]) -> list[Fragment]:
-        return [Fragment(name, self._start_of(number), CLOSE) for number in numbers]
+    def _scale(self, now: Moment, others_read_to: int = LAST_TIME) -> Scale:
+        return Scale(self._model.window, self._limits.lateness, int(now.wall * 1e6), others_read_to)
 
-    def _close_complete(self, name: str, sensor: SensorWatermark, now: Moment) -> list[int]:
+    def _closing_records(self, name: str, closed: Closed) -> Iterator[Fragment]:
+        for number, window in closed.items():
+            yield from close_window(name, self._start_of(number), [], window.size, is_new=False)
+
+    def _close_all(self, name: str, sensor: SensorWatermark, scale: Scale | None = None) -> Iterator[Fragment]:
+        current = current_time(sensor, (), scale) // self._model.window
+        return self._closing_records(name, close_all(sensor, current, self._least_gap))
+
+    def _close_complete(self, name: str, sensor: SensorWatermark, now: Moment) -> Closed:
         is_new = now.listening - self._first_seen.get(name, -math.inf) < PARTITION_IDLE_AFTER
         if is_new and len(sensor.partitions) < self._limits.partitions:
-            return []  # It may have a backlog in a partition that has not been fetched yet.
+            return {}  # It may have a backlog in a partition that has not been fetched yet.
         seen = self._last_seen.get(name, {})
         active = [number for number in sensor.partitions if now.listening - seen.get(number, 0) < PARTITION_IDLE_AFTER]
-        complete_before = (current_time(sensor, active) - self._limits.lateness) // self._model.window
-        return close_complete(sensor, complete_before, now.low_watermark)
+        complete_before = (current_time(sensor, active, self._scale(now)) - self._limits.lateness) // self._model.window
+        return close_complete(sensor, complete_before, now.low_watermark, self._least_gap)
 
     def _count_into_windows(self, sensor: SensorWatermark, numbers: np.ndarray) -> np.ndarray:
         """Count flows towards the windows with these numbers. Return the positions of those that find no room."""
@@ -82,15 +96,40 @@ class LateDataFilter:
             refused.append(order[first + taken : end])
         return np.concatenate(refused)
 
+    def _advance(
+        self, name: str, sensor: SensorWatermark, flows: pa.Table, usable: np.ndarray, now: Moment
+    ) -> np.ndarray:
+        """Move the watermarks on with the usable flows, and tell for each flow whether it is late."""
+        times, partitions = flows["time"].to_numpy(), flows["partition"].to_numpy()
+        late, ahead_since = np.zeros(len(times), bool), self._ahead_since.setdefault(name, {})
+        for partition in np.unique(partitions).tolist():
+            rows = np.flatnonzero((partitions == partition) & usable)
+            scale = self._scale(now, low_watermark_of(flows) * 1000 if partition < 0 else LAST_TIME)
+            late[rows], has_moved, came_back_to = advance(sensor, partition, times[rows], scale)
+            if came_back_to != NEVER:
+                reopen_gap(sensor, came_back_to // self._model.window)
+            if has_moved or len(sensor.partitions[partition].ahead) < CONFIRMING_RECORDS:
+                ahead_since.pop(partition, None)
+            self._last_seen.setdefault(name, {})[partition] = now.listening
+        return late | is_closed(sensor, times // self._model.window)
+
+    def _follow_jumps(self, name: str, sensor: SensorWatermark, now: Moment) -> None:
+        ahead_since = self._ahead_since.setdefault(name, {})
+        for number, partition in sensor.partitions.items():
+            if len(partition.ahead) < CONFIRMING_RECORDS:
+                ahead_since.pop(number, None)
+            elif (waited := now.listening - ahead_since.setdefault(number, now.listening)) >= JUMP_AFTER:
+                # While other files are being read, they may hold flows of the skipped time. Those are not late.
+                scale = self._scale(now, NEVER if number < 0 and now.low_watermark < LAST_TIME // 1000 else LAST_TIME)
+                confirm_jump(sensor, number, scale, may_pass_wall=waited >= JUMP_PAST_WALL_AFTER)
+
     def _admit_sensor(
         self, name: str, sensor: SensorWatermark, flows: pa.Table, now: Moment
     ) -> Iterator[Fragment | Reject]:
-        times, partitions = flows["time"].to_numpy(), flows["partition"].to_numpy()
-        numbers = times // self._model.window
-        ahead, late = times > (now.wall + MAX_AHEAD) * 1e6, is_late(sensor, numbers)
-        for partition in np.unique(partitions).tolist():
-            advance(sensor, partition, times[(partitions == partition) & ~ahead], self._limits.lateness)
-            self._last_seen.setdefault(name, {})[partition] = now.listening
+        times = flows["time"].to_numpy()
+        numbers, ahead = times // self._model.window, times > (now.wall + MAX_AHEAD) * 1e6
+        late = self._advance(name, sensor, flows, ~ahead, now)
+        self._follow_jumps(name, sensor, now)
         sensor.last_seen = now.wall
         self._reported_silent.discard(name)
         sensor.last_arrival = max(sensor.last_arrival, int(flows["arrival"].to_numpy().max()))
@@ -108,10 +147,13 @@ class LateDataFilter:
 
         admitted, refused = flows.drop_columns([*ORIGIN_COLUMNS, "sensor"]), ahead | late | full
         fragments = cut(name, admitted.filter(~refused) if refused.any() else admitted, self._model)
-        by_start = {start: list(parts) for start, parts in groupby(fragments, lambda fragment: fragment.start)}
-        for number in self._close_complete(name, sensor, now):
+        by_start = {}
+        for start, parts in groupby(fragments, lambda fragment: fragment.start):
+            window = sensor.open[start * 1000 // self._model.window]
+            by_start[start], window.size = with_spills(list(parts), window.size)
+        for number, window in self._close_complete(name, sensor, now).items():
             start = self._start_of(number)
-            yield from close_window(name, start, by_start.pop(start, []), no_earlier_parts=number not in was_open)
+            yield from close_window(name, start, by_start.pop(start, []), window.size, is_new=number not in was_open)
         yield from (fragment for parts in by_start.values() for fragment in parts)
 
     def admit(self, group: Group, micro_batch: pa.Table, now: Moment) -> Iterator[Fragment | Reject]:
@@ -145,18 +187,20 @@ class LateDataFilter:
         expired = []
         for name, sensor in group.items():
             if self._has_timed_out(name, now):
-                yield from self._closing_records(name, close_all(sensor, self._model.window))
+                yield from self._close_all(name, sensor, self._scale(now))
                 if sensor.closed_windows >= WARM_UP and name not in self._reported_silent:
                     self._reported_silent.add(name)
                     yield Fragment(name, self._start_of(sensor.closed_before), SILENT)
                 if now.wall >= self._expiry(group, sensor):
                     expired.append(name)
             elif sensor.open:
+                self._follow_jumps(name, sensor, now)
                 yield from self._closing_records(name, self._close_complete(name, sensor, now))
         for name in expired:
             del group[name]
             self._last_seen.pop(name, None)
             self._first_seen.pop(name, None)
+            self._ahead_since.pop(name, None)
             self._reported_silent.discard(name)
             yield Fragment(name, 0, FORGET)
 
@@ -169,5 +213,6 @@ class LateDataFilter:
     def finish(self, group: Group) -> Iterator[Fragment]:
         """Close every window, because the input has ended."""
         for name, sensor in group.items():
-            yield from self._closing_records(name, close_all(sensor, self._model.window))
+            yield Fragment(name, self._start_of(min(sensor.open, default=sensor.closed_before)), LAST_WINDOWS)
+            yield from self._close_all(name, sensor)
             yield Fragment(name, 0, END)

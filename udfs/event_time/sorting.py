@@ -1,5 +1,6 @@
 """An external sort of one sensor's flows by window, so that finite input may come in any order and be of any size."""
 
+import bisect
 import os
 import tempfile
 from collections import defaultdict
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from state.description import Model
-from state.fragments import END, Fragment
+from state.fragments import END, LAST_WINDOWS, Fragment, by_size
 from udfs.kernels.ordering import runs
 from udfs.reading.times import LAST_TIME
 from udfs.transport.fragments import cut_whole
@@ -17,8 +18,8 @@ from udfs.transport.ipc import from_bytes, to_bytes
 
 _RUN_FLOWS = 1 << 12
 _STEP_FLOWS = 1 << 17
-SortedRun = tuple[str, int, bytes]
-"""A sensor, the start in microseconds of the run's first window, and its flows."""
+SortedRun = tuple[str, int, int, bytes]
+"""A sensor, the starts in microseconds of the run's first and last window, and its flows."""
 
 
 def sorted_runs(flows: pa.Table, model: Model) -> Iterator[SortedRun]:
@@ -35,15 +36,18 @@ def sorted_runs(flows: pa.Table, model: Model) -> Iterator[SortedRun]:
     flows = flows.drop_columns("sensor").combine_chunks()
     for first, end in runs(codes[order]):
         for at in range(first, end, _RUN_FLOWS):
-            run = flows.take(order[at : min(at + _RUN_FLOWS, end)])
-            yield names[codes[order[at]]], int(numbers[order[at]]) * model.window, to_bytes(run, compress=True)
+            rows = order[at : min(at + _RUN_FLOWS, end)]
+            start, last_start = (int(number) * model.window for number in numbers[rows[[0, -1]]])
+            yield names[codes[rows[0]]], start, last_start, to_bytes(flows.take(rows), compress=True)
 
 
 class Sorter:
     """Keeps sorted runs in a temporary file, and merges each sensor's runs in steps of bounded size."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, lateness: int = 0) -> None:
+        """The windows within `lateness` of a sensor's last one are those that a later input may add flows to."""
+        self._model, self._lateness = model, lateness
+        self._last_starts: dict[str, int] = {}
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._spilled: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
         self._merging: dict[str, Iterator[list[Fragment]]] = {}
@@ -51,7 +55,8 @@ class Sorter:
     def __contains__(self, sensor: str) -> bool:
         return sensor in self._spilled
 
-    def add(self, sensor: str, start: int, data: bytes) -> None:
+    def add(self, sensor: str, start: int, last_start: int, data: bytes) -> None:
+        self._last_starts[sensor] = max(self._last_starts.get(sensor, 0), last_start)
         self._spilled[sensor].append((start, self._file.tell(), len(data)))
         self._file.write(data)
 
@@ -66,6 +71,17 @@ class Sorter:
             if at == len(spilled) or held >= 2 * left_over + _STEP_FLOWS // len(self._spilled):
                 yield self._take_before(sensor, tables, spilled[at][0] if at < len(spilled) else LAST_TIME)
                 held = left_over = len(tables[0])
+
+    def _steps(self, sensor: str) -> Iterator[list[Fragment]]:
+        """Cut the merged windows into steps that a TaskManager has room for, and add the control records."""
+        window = self._model.window
+        last_windows = (self._last_starts.pop(sensor) - self._lateness) // window * window // 1000
+        announcement = [Fragment(sensor, last_windows, LAST_WINDOWS)]
+        for fragments in self._merge(sensor):
+            at = bisect.bisect_left(fragments, last_windows, key=lambda fragment: fragment.start)
+            if at < len(fragments):
+                fragments[at:at], announcement = announcement, []
+            yield from by_size(fragments, lambda fragment: len(fragment.payload))
         yield [Fragment(sensor, 0, END)]
 
     def _take_before(self, sensor: str, tables: list[pa.Table], time: int) -> list[Fragment]:
@@ -80,7 +96,7 @@ class Sorter:
 
     def step(self, sensor: str) -> list[Fragment] | None:
         """Return the sensor's next windows in order, then the control record of its end, and then None."""
-        fragments = next(self._merging.setdefault(sensor, self._merge(sensor)), None)
+        fragments = next(self._merging.setdefault(sensor, self._steps(sensor)), None)
         if fragments is None:
             del self._spilled[sensor], self._merging[sensor]
         return fragments

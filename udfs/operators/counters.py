@@ -10,43 +10,73 @@ from pathlib import Path
 from typing import Any
 
 _WRITE_EVERY = 0.25
-INCIDENT_LINES = "incident-lines"
-"""The file in which workers leave the lines that a local run prints."""
+INCIDENT_LINES, WORKER_NOTES = "incident-lines", "worker-notes"
+"""The files in which workers leave the lines that a local run prints."""
+
+
+def _published(folder: Path, operator: str = "*") -> list[dict[str, Any]]:
+    paths = sorted(folder.glob(f"{operator}-*.counters"), key=lambda path: path.stat().st_mtime_ns)
+    return [json.loads(path.read_text()) for path in paths]
 
 
 class Counters:
-    """Named counters of one operator instance."""
+    """Named counters of one operator instance.
 
-    def __init__(self, metric_group: Any, folder: Path | None) -> None:
+    After a failure Flink replays input, and its metrics start from zero. The terminal adds up all instances that there
+    have been, so each publishes how far it has come in its streams, and a later one leaves out what is not beyond that.
+    """
+
+    def __init__(self, metric_group: Any, folder: Path | None, operator: str) -> None:
         self._metrics = metric_group.add_group("cybercscope")
-        self._path = folder / f"{uuid.uuid4().hex}.counters" if folder else None
+        self._path = folder / f"{operator}-{uuid.uuid4().hex}.counters" if folder else None
         self._counters: dict[str, Any] = {}
         self._counts: Counter[str] = Counter()
-        self._dirty = False
+        self._reached: dict[str, int] = {}
+        earlier = _published(folder, operator) if folder else []
+        self._counted_to = {stream: position for one in earlier for stream, position in one["reached"].items()}
+        self._dirty = self._is_replay = False
         self._closed = threading.Event()
         self._writer = threading.Thread(target=self._write_now_and_then, daemon=True)
         if self._path:
             self._writer.start()
 
-    def add(self, name: str, amount: int = 1) -> None:
-        """Count. A name "rejects/late" is the metric `rejects`, with the label reason="late"."""
+    def counted_to(self, stream: str) -> int:
+        """Return the last position of the stream that an earlier instance counted, or -1."""
+        return self._counted_to.get(stream, -1)
+
+    def reach_past(self, stream: str, position: int) -> None:
+        """Note how far a stream has come. Once it is past the replay it may begin again, as a rotated file does."""
+        if position > self.counted_to(stream):
+            self._reached[stream] = position
+            self._counted_to.pop(stream, None)
+
+    def reach(self, stream: str, position: int) -> None:
+        """Do the same, and say that the next amounts are all for this position."""
+        self._is_replay = position <= self.counted_to(stream)
+        self.reach_past(stream, position)
+
+    def add(self, name: str, amount: int = 1, new_amount: int | None = None) -> None:
+        """Count. A name "rejects/late" is the metric `rejects`, with the label reason="late".
+
+        `new_amount` is the part that is no replay, for an amount that spans several positions.
+        """
         if name not in self._counters:
             metric, _, reason = name.partition("/")
             group = self._metrics.add_group("reason", reason.replace(" ", "_")) if reason else self._metrics
             self._counters[name] = group.counter(metric)
         self._counters[name].inc(int(amount))
-        self._counts[name] += amount
+        self._counts[name] += amount * (not self._is_replay) if new_amount is None else new_amount
         self._dirty = True
 
     def gauge(self, name: str, read: Callable[[], int], sensor: str | None = None) -> None:
         """Publish a gauge, with the sensor as a label if one is given. PyFlink reads it after each bundle of input."""
         (self._metrics if sensor is None else self._metrics.add_group("sensor", sensor)).gauge(name, read)
 
-    def tell(self, line: str) -> None:
-        """Have a local run print the line. One that is told again after a recovery is printed once."""
+    def tell(self, line: str, file_name: str = INCIDENT_LINES) -> None:
+        """Have a local run print the line. An incident's line that is told again after a recovery is printed once."""
         if self._path:
-            with contextlib.suppress(OSError), self._path.with_name(INCIDENT_LINES).open("ab", buffering=0) as file:
-                file.write(line.encode() + b"\n")
+            with contextlib.suppress(OSError), self._path.with_name(file_name).open("ab", buffering=0) as file:
+                file.write(line.encode(errors="replace") + b"\n")
 
     def close(self) -> None:
         """Write the final counts."""
@@ -61,13 +91,13 @@ class Counters:
             if self._dirty:
                 self._dirty, draft = False, self._path.with_suffix(".draft")
                 with contextlib.suppress(OSError):  # The progress line is not worth the job.
-                    draft.write_text(json.dumps(dict(self._counts)))
+                    draft.write_text(json.dumps({"counts": dict(self._counts), "reached": dict(self._reached)}))
                     draft.replace(self._path)
 
 
 def read_counters(folder: Path) -> Counter[str]:
     """Add up what all operator instances have published."""
     total: Counter[str] = Counter()
-    for path in folder.glob("*.counters"):
-        total.update(json.loads(path.read_text()))
+    for published in _published(folder):
+        total.update(published["counts"])
     return total

@@ -62,13 +62,15 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         watermark = ctx.timer_service().current_watermark() if self._brokers else self._file_watermarks.get(key, 0)
         return self._idleness_timer.now(watermark, record_arrived=record_arrived)
 
-    def _emit(self, outputs: Iterable[Fragment | Reject]) -> Iterator[Any]:
+    def _emit(self, outputs: Iterable[Fragment | Reject], key: int) -> Iterator[Any]:
+        rejects = []
         for output in outputs:
             if isinstance(output, Reject):
                 self._late += output.reason == LATE
-                yield from self.reject([output])
+                rejects.append(output)
             else:
                 yield tuple(output)
+        yield from self.reject(rejects, key)
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:
         """Ask for a tick at the next whole second at which there may be work, and for one at the end of the input."""
@@ -86,7 +88,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         key, micro_batch = value[0], from_bytes(value[1])
         self._file_watermarks[key] = low_watermark_of(micro_batch)
         now = self._now(key, ctx, record_arrived=True)
-        yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now))
+        yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now), key)
         self._store.save(key)
         self._set_timers(key, now, ctx)
         self._flows += len(micro_batch)
@@ -97,10 +99,10 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
     def on_timer(self, timestamp: int, ctx: KeyedProcessFunction.OnTimerContext) -> Iterator[Any]:
         key = ctx.get_current_key()
         if ctx.time_domain() == TimeDomain.EVENT_TIME:
-            yield from self._emit(self._filter.finish(self._store.load(key)))
+            yield from self._emit(self._filter.finish(self._store.load(key)), key)
         else:
             now = self._now(key, ctx, record_arrived=False)
-            yield from self._emit(self._filter.tick(self._store.load(key), now))
+            yield from self._emit(self._filter.tick(self._store.load(key), now), key)
             self._set_timers(key, now, ctx)
             self._add_gauges(self._store.load(key))
         self._store.save(key)

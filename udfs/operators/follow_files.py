@@ -1,5 +1,7 @@
 """The operator that follows folders."""
 
+import logging
+import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,12 +14,15 @@ from pyflink.datastream import KeyedProcessFunction, RuntimeContext
 from state.description import Model
 from state.file_positions import FILE_POSITIONS
 from state.keyed import RecordStore
+from udfs.method.explain.sentence import printable
+from udfs.operators.counters import WORKER_NOTES
 from udfs.operators.streams import Counting
 from udfs.reading.batch import Reject
 from udfs.reading.follower import Follower
 from udfs.transport.micro_batches import make_micro_batches
 
 _READ_SECONDS, _STALE_SECONDS = 0.9, 3
+_MOST_NOTES = 100
 
 
 class FollowFiles(Counting, KeyedProcessFunction):
@@ -30,6 +35,17 @@ class FollowFiles(Counting, KeyedProcessFunction):
         super().open(runtime_context)
         self._store = RecordStore(runtime_context, FILE_POSITIONS, self._model)
         self._polled = 0.0
+        self._noted: set[str] = set()
+
+    def _pass_over(self, path: Path) -> None:
+        """Say once for each kind of log, such as dns.log and its rotated copies, that it is not read."""
+        self.counters.add("files_passed_over", 1, 0)
+        kind = re.sub(r"\d", "", path.name.partition(".")[0])
+        if kind not in self._noted and len(self._noted) < _MOST_NOTES:
+            self._noted.add(kind)
+            note = printable(f"note: not read, since it is no flow log: {path}, and other files like it")
+            logging.warning(note)
+            self.counters.tell(note, WORKER_NOTES)
 
     def process_element(self, heartbeat: Row, ctx: KeyedProcessFunction.Context) -> Iterator[Any]:
         # Heartbeats that queued up behind a slow job are skipped. Otherwise a checkpoint would wait for them all.
@@ -38,9 +54,11 @@ class FollowFiles(Counting, KeyedProcessFunction):
         for read in self._follower.poll(self._store.load(0), _READ_SECONDS):
             if isinstance(read, Reject):
                 yield from self.reject([read])
+            elif isinstance(read, Path):
+                self._pass_over(read)
             else:
-                yield from self.account(read.batch)
                 lines, times = np.arange(len(read.block)) + read.block.first_line, np.zeros(len(read.block), np.int64)
+                yield from self.account(read.batch, self.new_lines(read.block.name, lines))
                 times[read.batch.rows] = read.batch.flows["time"].to_numpy() // 1000
                 yield from make_micro_batches(
                     read.block, read.batch, np.full_like(lines, -1), times, lines, read.low_watermark // 1000

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from pyflink.common import Row
 from pyflink.datastream import ProcessFunction
 
@@ -37,5 +38,9 @@ class ReadMessages(Counting, ProcessFunction):
     def process_element(self, row: Row, ctx: ProcessFunction.Context) -> Iterator[Any]:
         messages, arrivals = unpack_messages(row[0], self._topic)
         batch = self._reader.read(messages)
-        yield from self.account(batch)
+        is_new = np.ones(len(messages), bool)
+        for partition in np.unique(messages.partitions).tolist():
+            lines = messages.partitions == partition
+            is_new[lines] = self.new_lines(str(partition), messages.offsets[lines])
+        yield from self.account(batch, is_new)
         yield from make_micro_batches(messages, batch, messages.partitions, arrivals, messages.offsets)

@@ -1,6 +1,7 @@
 """The window function: runs the method on each window, with the sensor's description and incidents in keyed state."""
 
 import logging
+import math
 import time
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -10,14 +11,16 @@ from typing import Any
 from pyflink.datastream import ProcessWindowFunction, RuntimeContext
 
 from state.description import Model
-from state.fragments import CLOSE, END, FORGET, SILENT, Fragment
+from state.fragments import CLOSE_SPILLED, END, FORGET, LAST_WINDOWS, SILENT, SPILL, Fragment, pack_payloads
 from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
-from state.keyed import DescriptionStore, RecordStore
+from state.keyed import DescriptionStore, HeldFlows, RecordStore
+from state.model_file import ModelFolders
 from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
 from udfs.incidents.tracker import Tracker
 from udfs.method.constants import THIN_WINDOW, WARM_UP
 from udfs.method.options import Options
 from udfs.method.step import step
+from udfs.operators.handover import Handover
 from udfs.operators.streams import INCIDENTS, REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
 from udfs.results import Record, regime_record, score_record, switch_record, to_json
@@ -31,12 +34,24 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     counter_names = ("flows", "windows", "regimes", "alerts", "incidents", "muted", "scoring_microseconds")
 
-    def __init__(self, model: Model, options: Options, progress: Path | None, rules: RulesFile | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        progress: Path | None,
+        rules: RulesFile | None = None,
+        model_folders: ModelFolders | None = None,
+        *,
+        takes_checkpoints: bool = True,
+    ) -> None:
         self._model, self._options, self.progress, self._rules_file = model, options, progress, rules
+        self._model_folders, self._takes_checkpoints = model_folders or ModelFolders(), takes_checkpoints
 
     def open(self, runtime_context: RuntimeContext) -> None:
         super().open(runtime_context)
         self._descriptions = DescriptionStore(runtime_context, self._model)
+        self._held_flows = HeldFlows(runtime_context, in_memory=not self._takes_checkpoints)
+        self._handover = Handover(runtime_context, self._model, self._model_folders, self._held_flows)
         self._open_incidents = RecordStore(runtime_context, OPEN_INCIDENTS, self._model)
         self._past_incidents = RecordStore(runtime_context, PAST_INCIDENTS, self._model)
         self._open_by_sensor: dict[str, int] = {}
@@ -56,14 +71,22 @@ class ScoreWindows(Counting, ProcessWindowFunction):
                 self.counters.tell(incident_line(record))
             yield INCIDENTS, to_json(record)
 
-    def _score(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[Any]:
+    def _score(
+        self, tracker: Tracker, start: int, payloads: list[bytes], *, learns: bool = True, reports: bool = True
+    ) -> Iterator[Any]:
         sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
-        payloads = [fragment.payload for fragment in fragments if fragment.kind != CLOSE]
-        window, before = assemble(fragments[0].start, payloads, self._model), self._descriptions.load(sensor)
+        window, before = assemble(start, payloads, self._model), self._descriptions.load(sensor)
+        if learns:
+            self._handover.note_learnt(sensor, start, payloads)
+        payloads.clear()  # A flood's payloads take as much memory as its window.
         mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
         after, verdict = step(before, window, self._options, mute=mute)
-        self._descriptions.save(sensor, before, after)
+        if learns:
+            self._descriptions.save(sensor, before, after)
+        if not reports:
+            return
 
+        self.counters.reach(sensor, after.windows)
         self.counters.add("scoring_microseconds", int((time.perf_counter() - started) * 1e6))
         self.counters.add("flows", len(window))
         self.counters.add("windows")
@@ -73,15 +96,53 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         self.counters.add("thin_windows", len(window) < THIN_WINDOW)
         self.counters.add("warming_windows", verdict.warming_up)
         yield to_json(score_record(sensor, window, self._model.window, verdict, rules.name_of(sensor, verdict.regime)))
-        if switch := switch_record(sensor, window, verdict):
+        if learns and (switch := switch_record(sensor, window, verdict)):
             yield SWITCHES, to_json(switch)
-        if regime := regime_record(sensor, window, before, after, self._options.units):
+        if learns and (regime := regime_record(sensor, window, before, after, self._options.units)):
             yield REGIMES, to_json(regime)
-        yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))
+        if learns or verdict.alert:
+            yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))
+
+    def _score_carried(self, tracker: Tracker, end: float) -> Iterator[Any]:
+        """Catch up on a model's last windows. Those with the same results as in the earlier run are not reported."""
+        for start, payloads, differs in self._handover.take_before(tracker.sensor, end):
+            yield from self._score(tracker, start, payloads, reports=differs)
+
+    def _score_after_model(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Iterator[Any]:
+        """Score a window while a model's last windows still wait."""
+        sensor, description = tracker.sensor, self._descriptions.load(tracker.sensor)
+        if description.windows and start * 1000 <= description.volume.last_start:
+            # A few very late flows must not disturb the model. A full window means that this input is an older one.
+            if len(assemble(start, payloads, self._model)) < description.history.flows / 2:
+                yield from self._score(tracker, start, payloads, learns=False)
+                return
+            yield from self._score_carried(tracker, math.inf)
+        yield from self._score_carried(tracker, start)
+        for _, carried_payloads, _ in self._handover.take_before(sensor, start + 1):
+            payloads += carried_payloads
+        self._handover.note_new_flows(sensor)
+        yield from self._score(tracker, start, payloads)
+
+    def _take_fragments(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[Any]:
+        sensor, start, kind, _ = fragments[-1]
+        payloads = [fragment.payload for fragment in fragments if fragment.payload]
+        if kind == SPILL:
+            self._held_flows.put(sensor, str(start), pack_payloads(payloads))
+            return
+        if kind == CLOSE_SPILLED:
+            payloads += self._held_flows.take(sensor, str(start))
+        score = self._score_after_model if self._handover.is_carrying(sensor) else self._score
+        yield from score(tracker, start, payloads)
+
+    def _end(self, tracker: Tracker) -> Iterator[Any]:
+        yield from self._score_carried(tracker, math.inf)
+        yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
+        self._handover.leave_model(tracker.sensor, self._descriptions.load(tracker.sensor), tracker.past)
 
     def _forget(self, tracker: Tracker) -> Iterator[Any]:
         yield from self._emit_incidents(tracker, tracker.close_all(EXPIRED))
         self._descriptions.forget(tracker.sensor, WARM_UP)
+        self._handover.forget(tracker.sensor)
         self._open_incidents.forget(tracker.sensor)
         self._past_incidents.forget(tracker.sensor)
         self._open_by_sensor.pop(tracker.sensor, None)
@@ -92,13 +153,19 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         tracker = Tracker(
             sensor, self._model, rules, self._open_incidents.load(sensor), self._past_incidents.load(sensor)
         )
+        if past := self._handover.start_sensor(sensor, self._descriptions):
+            tracker.past.update(past)
+            self._past_incidents.save(sensor)
         last = fragments[-1]
         if last.kind == SILENT:
             regime = self._descriptions.load(sensor).current
             yield from self._emit_incidents(tracker, tracker.after_silence(last.start * 1000, regime))
         elif last.kind == END:
-            yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
+            yield from self._end(tracker)
+        elif last.kind == LAST_WINDOWS:
+            yield from self._score_carried(tracker, last.start)
+            self._handover.begin_last_windows(sensor, self._descriptions.load(sensor))
         elif last.kind == FORGET:
             yield from self._forget(tracker)
         else:
-            yield from self._score(tracker, fragments)
+            yield from self._take_fragments(tracker, fragments)

@@ -18,11 +18,11 @@ class SortFlows(KeyedProcessFunction):
     step sets a timer for the next, and that timer fires only when Flink has taken the step's output.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, lateness: int = 0) -> None:
+        self._model, self._lateness = model, lateness
 
     def open(self, runtime_context: RuntimeContext) -> None:
-        self._sorter = Sorter(self._model)
+        self._sorter = Sorter(self._model, self._lateness)
 
     def process_element(self, value: SortedRun, ctx: KeyedProcessFunction.Context) -> None:
         if value[0] not in self._sorter:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 from pyflink.common import Types
 from pyflink.datastream import OutputTag, RuntimeContext
 
@@ -12,13 +13,18 @@ from udfs.operators.counters import Counters
 from udfs.reading.batch import REASONS, Batch, Reject
 from udfs.results import reject_record, to_json
 
-SORTED_RUN = Types.TUPLE([Types.STRING(), Types.LONG(), BYTES])
+SORTED_RUN = Types.TUPLE([Types.STRING(), Types.LONG(), Types.LONG(), BYTES])
 FRAGMENT = Types.TUPLE([Types.STRING(), Types.LONG(), Types.INT(), BYTES])
 MICRO_BATCH = Types.TUPLE([Types.INT(), BYTES])
 SWITCHES = OutputTag("switches", Types.STRING())
 REGIMES = OutputTag("regimes", Types.STRING())
 INCIDENTS = OutputTag("incidents", Types.STRING())
 REJECTS = OutputTag("rejects", Types.STRING())
+
+
+def _place_of(reject: Reject, key: int | str) -> tuple[str, int]:
+    place, _, position = reject.origin.rpartition(":")
+    return f"rejects {key} {place}", int(position) if position.isdecimal() else 0
 
 
 class Counting:
@@ -29,21 +35,41 @@ class Counting:
     """The folder through which a local run's terminal reads the counters."""
 
     def open(self, runtime_context: RuntimeContext) -> None:
-        self.counters = Counters(runtime_context.get_metrics_group(), self.progress)
+        self.counters = Counters(runtime_context.get_metrics_group(), self.progress, type(self).__name__)
         for name in self.counter_names:
             self.counters.add(name, 0)
 
     def close(self) -> None:
         self.counters.close()
 
-    def reject(self, rejects: Iterable[Reject]) -> Iterator[Any]:
-        """Count the rejects, and address them to their side output."""
-        for reject in rejects:
-            self.counters.add(f"rejects/{reject.reason}")
-            yield REJECTS, to_json(reject_record(reject))
+    def _is_new(self, reject: Reject, key: int | str = "") -> bool:
+        stream, position = _place_of(reject, key)
+        return position > self.counters.counted_to(stream)
 
-    def account(self, batch: Batch) -> Iterator[Any]:
-        """Count a batch's lines, and emit its rejects."""
-        self.counters.add("flows_read", len(batch.flows))
-        self.counters.add("skipped", batch.skipped)
+    def reject(self, rejects: Iterable[Reject], key: int | str = "") -> Iterator[Any]:
+        """Count the rejects, and address them to their side output. `key` is that of a keyed operator."""
+        furthest: dict[str, int] = {}
+        for reject in rejects:
+            stream, position = _place_of(reject, key)
+            furthest[stream] = max(furthest.get(stream, 0), position)
+            self.counters.add(f"rejects/{reject.reason}", 1, self._is_new(reject, key))
+            yield REJECTS, to_json(reject_record(reject))
+        for stream, reached in furthest.items():
+            self.counters.reach_past(stream, reached)
+
+    def account(self, batch: Batch, is_new: np.ndarray | None = None) -> Iterator[Any]:
+        """Count a batch's lines, and emit its rejects. `is_new` tells for each line whether it is no replay."""
+        flows, skipped = len(batch.flows), batch.skipped
+        if is_new is not None and not is_new.all():
+            flows = int(is_new[batch.rows].sum())
+            replayed_rejects = sum(not self._is_new(reject) for reject in batch.rejects)
+            skipped = min(skipped, max(int(is_new.sum()) - flows - len(batch.rejects) + replayed_rejects, 0))
+        self.counters.add("flows_read", len(batch.flows), flows)
+        self.counters.add("skipped", batch.skipped, skipped)
         return self.reject(batch.rejects)
+
+    def new_lines(self, stream: str, positions: np.ndarray) -> np.ndarray:
+        """Tell for each of a stream's next positions whether it is no replay."""
+        is_new = positions > self.counters.counted_to(stream)
+        self.counters.reach_past(stream, int(positions.max(initial=-1)))
+        return is_new

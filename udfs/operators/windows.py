@@ -4,7 +4,7 @@ from typing import Any
 
 from pyflink.datastream.window import TimeWindow, Trigger, TriggerResult, TumblingEventTimeWindows
 
-from state.fragments import CLOSE, PART, Fragment
+from state.fragments import CLOSE, CLOSE_SPILLED, PART, SPILL, Fragment
 
 END_OF_TIME = 2**63 - 1
 Element = tuple[str, int, int, bytes]
@@ -18,7 +18,7 @@ class _SensorWindow(TimeWindow):
 
 
 class _WhenComplete(Trigger):
-    """Fires on a control record, and on a fragment that holds its whole window. Timers never fire it."""
+    """Fires on a control record, and on a fragment that holds its whole window or spills it. Timers never fire it."""
 
     def on_element(self, element: Element, timestamp: int, window: TimeWindow, ctx: Any) -> TriggerResult:
         return TriggerResult.CONTINUE if Fragment(*element).kind == PART else TriggerResult.FIRE_AND_PURGE
@@ -44,7 +44,7 @@ class SensorWindows(TumblingEventTimeWindows):
 
     def assign_windows(self, element: Element, timestamp: int, context: Any) -> list[TimeWindow]:
         fragment = Fragment(*element)
-        if fragment.kind not in (PART, CLOSE):
+        if fragment.kind not in (PART, SPILL, CLOSE, CLOSE_SPILLED):
             return [_SensorWindow(-1, 0)]
         windows = super().assign_windows(element, fragment.start, context)
         return [_SensorWindow(window.start, window.end) for window in windows]

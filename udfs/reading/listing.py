@@ -1,6 +1,7 @@
 """The files that a list of inputs names."""
 
 import glob
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,11 +11,23 @@ LARGE_FILE = 32 << 20
 """Bytes from which it pays to start several workers, and to split one file among them."""
 
 
+def _files_below(top: Path) -> Iterator[Path]:
+    """Follow links, such as Zeek's `current`. Each folder is entered once, and never one that holds `top`."""
+    visited = set(map(str, top.resolve().parents))
+    for folder, subfolders, names in os.walk(top, followlinks=True):
+        if (real := os.path.realpath(folder)) in visited:
+            subfolders.clear()
+            continue
+        visited.add(real)
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        files = (Path(folder, name) for name in names if not name.startswith("."))
+        yield from filter(os.path.isfile, files)
+
+
 def _paths(name: str, must_exist: bool) -> Iterator[Path]:
     path = Path(name)
     if path.is_dir():
-        found = (file for file in sorted(path.rglob("*")) if file.is_file())
-        yield from (file for file in found if not any(part.startswith(".") for part in file.relative_to(path).parts))
+        yield from sorted(_files_below(path))
     elif path.is_file():
         yield path
     elif must_exist and path.exists():

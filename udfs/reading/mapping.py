@@ -56,7 +56,8 @@ class Format:
 
     def model(self, window: int, components: int) -> Model:
         oriented = tuple(name for name, part in self.categorical.items() if isinstance(part, ServerPort | Direction))
-        return Model(window, tuple(self.categorical), tuple(self.continuous), components, oriented)
+        known = self.name if self.marks else ""
+        return Model(window, tuple(self.categorical), tuple(self.continuous), components, oriented, known)
 
     @property
     def units(self) -> tuple[str, ...]:

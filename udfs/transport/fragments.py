@@ -7,12 +7,23 @@ import numpy as np
 import pyarrow as pa
 
 from state.description import Model
-from state.fragments import CLOSE, PART, WHOLE, Fragment, decode_payload, encode_payload, payload_schema
+from state.fragments import (
+    CLOSE,
+    CLOSE_SPILLED,
+    PART,
+    SPILL,
+    SPILL_BYTES,
+    WHOLE,
+    Fragment,
+    decode_payload,
+    encode_payload,
+    payload_schema,
+)
 from udfs.kernels.ordering import runs
 from udfs.method.window import Window
 from udfs.transport.fragment_migration import orient_fragment
 
-_FRAGMENT_FLOWS = 50_000
+_FRAGMENT_BYTES = 4 << 20
 
 
 def cut(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
@@ -23,23 +34,34 @@ def cut(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
     if (numbers[1:] < numbers[:-1]).any():
         order = np.argsort(numbers, kind="stable")
         flows, numbers = flows.take(order), numbers[order]
+    most = max(len(flows) * _FRAGMENT_BYTES // flows.nbytes, 1)
     for first, end in runs(numbers):
-        for at in range(first, end, _FRAGMENT_FLOWS):
-            (batch,) = flows.slice(at, min(_FRAGMENT_FLOWS, end - at)).combine_chunks().to_batches()
+        for at in range(first, end, most):
+            (batch,) = flows.slice(at, min(most, end - at)).combine_chunks().to_batches()
             yield Fragment(sensor, int(numbers[first]) * model.window // 1000, PART, encode_payload(batch, model))
 
 
-def close_window(sensor: str, start: int, last_parts: list[Fragment], *, no_earlier_parts: bool) -> list[Fragment]:
-    """Return a window's last fragments, followed by the control record that closes it unless one holds it whole."""
-    if no_earlier_parts and len(last_parts) == 1:
+def with_spills(parts: list[Fragment], earlier_bytes: int) -> tuple[list[Fragment], int]:
+    """Mark the fragments at which a window passes a multiple of SPILL_BYTES. Also return its new size."""
+    marked, size = [], earlier_bytes
+    for part in parts:
+        spills = (size + len(part.payload)) // SPILL_BYTES > size // SPILL_BYTES
+        marked.append(part._replace(kind=SPILL) if spills else part)
+        size += len(part.payload)
+    return marked, size
+
+
+def close_window(sensor: str, start: int, last_parts: list[Fragment], size: int, *, is_new: bool) -> list[Fragment]:
+    """Return a window's last fragments, and the control record that closes it unless one fragment holds it whole."""
+    if is_new and len(last_parts) == 1:
         return [last_parts[0]._replace(kind=WHOLE)]
-    return [*last_parts, Fragment(sensor, start, CLOSE)]
+    return [*last_parts, Fragment(sensor, start, CLOSE_SPILLED if size >= SPILL_BYTES else CLOSE)]
 
 
 def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
     """Cut flows into windows and close each. The table must hold all the flows of those windows."""
     for start, parts in itertools.groupby(cut(sensor, flows, model), lambda fragment: fragment.start):
-        yield from close_window(sensor, start, list(parts), no_earlier_parts=True)
+        yield from close_window(sensor, start, *with_spills(list(parts), 0), is_new=True)
 
 
 def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:

@@ -1,12 +1,14 @@
 import math
 from collections import Counter
+from itertools import cycle
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from state.description import Model
-from state.fragments import END, FORGET, PART, SILENT, WHOLE, Fragment
+from state.fragments import END, FORGET, LAST_WINDOWS, PART, SILENT, WHOLE, Fragment
 from state.watermarks import SENSOR_GROUPS, WATERMARKS
 from udfs.event_time.idleness_timer import Moment
 from udfs.event_time.late_data_filter import LateDataFilter, Limits
@@ -46,7 +48,7 @@ class Stream:
                 self.rejects.append(output)
             elif output.kind == FORGET:
                 self.forgotten.append(output.sensor)
-            elif output.kind not in (SILENT, END):
+            elif output.kind not in (SILENT, LAST_WINDOWS, END):
                 assert output.kind != WHOLE or output[:2] not in self.waiting
                 if output.payload:
                     self.waiting[output[:2]] += len(assemble(output.start, [output.payload], MODEL))
@@ -56,12 +58,13 @@ class Stream:
             key: WATERMARKS.decode(WATERMARKS.encode(group, MODEL), MODEL) for key, group in self.groups.items()
         }
 
-    def send(self, times, sensor="a", partition=0, arrival=0):
+    def send(self, times, sensor="a", partition=0, arrival=0, others_read_to=1e9):
         sensors = [sensor] * len(times) if isinstance(sensor, str) else sensor
         data, rows = join_messages([f"{time},{name},80".encode() for time, name in zip(times, sensors, strict=True)])
         block = Messages(data, "flows", partitions=np.full_like(rows, partition), offsets=rows)
         batch = recognise(block, FLAGS).read(block)
-        for group, micro_batch in make_micro_batches(block, batch, block.partitions, np.full_like(rows, arrival), rows):
+        origins = block.partitions, np.full_like(rows, arrival), rows
+        for group, micro_batch in make_micro_batches(block, batch, *origins, int(others_read_to * 1000)):
             now = Moment(self.wall, self.listening, self.low_watermark)
             self._take(self.filter.admit(self.groups.setdefault(str(group), {}), from_bytes(micro_batch), now))
 
@@ -111,7 +114,107 @@ def test_sensors_with_wrong_clocks_are_scored_on_their_own_time():
 def test_a_watermark_follows_a_real_jump():
     stream = Stream()
     stream.send([*range(100, 110), *range(900, 908)])
+    stream.wait(4)
+    assert stream.closed == []
+    stream.wait(1)
     assert stream.closed == [("a", 100, 10)]
+    stream.send([5000 + tenth / 10 for tenth in range(100)])
+    assert stream.closed[1:] == [("a", 900, 8)]
+
+
+@pytest.mark.parametrize("wall", [200, 1e6], ids=["live", "replayed"])
+@pytest.mark.parametrize("batch", [1, 8, 1000])
+def test_eight_flows_an_hour_ahead_make_nobody_late(wall, batch):
+    stream, times = Stream(), [*range(100, 133), *range(3700, 3780, 10), *range(133, 200)]
+    stream.wall = wall
+    for first in range(0, len(times), batch):
+        stream.send(times[first : first + batch])
+    assert (stream.rejects, stream.closed) == ([], [("a", start, 10) for start in range(100, 190, 10)])
+
+
+def test_on_live_data_no_burst_and_no_pause_moves_the_watermark_past_the_wall_clock():
+    stream = Stream()
+    stream.wall = 133
+    stream.send([*range(100, 133), *range(3700, 4000), *range(134, 400, 4)])
+    stream.wait(30)
+    stream.send(range(133, 163))
+    assert stream.rejects == []
+    assert [start for _, start, _ in stream.closed] == list(range(100, 150, 10))
+
+
+def test_a_clock_that_is_set_ahead_for_good_is_followed_after_five_minutes():
+    stream = Stream()
+    for second in range(100, 420):
+        stream.wall, stream.listening = second, second
+        stream.send([second + 3600 * (second >= 110)])
+    assert stream.rejects == []
+    assert stream.closed[-1] == ("a", 4000, 10)
+
+
+@pytest.mark.parametrize(("ahead", "lost"), [([3700] * 8, 0), (range(3700, 3900), 7)])
+def test_a_watermark_that_has_jumped_comes_back_and_closes_no_window_twice(ahead, lost):
+    stream = Stream()
+    stream.send([*range(100, 130), *ahead])
+    stream.wait(6)
+    assert stream.closed[2] == ("a", 120, 10)
+    for second in range(130, 200):
+        stream.send([second])
+    assert len(stream.rejects) == lost
+    assert stream.closed[-6:] == [("a", 130, 10 - lost), *(("a", start, 10) for start in range(140, 190, 10))]
+    stream.send(range(200, 3950))
+    assert len({window[:2] for window in stream.closed}) == len(stream.closed)
+
+
+def test_a_clock_that_was_ahead_from_the_start_comes_back_when_it_is_corrected():
+    stream = Stream()
+    stream.wall = 200
+    stream.send(range(3700, 3760))
+    stream.send(range(160, 200))
+    assert len(stream.rejects) == 7
+    assert stream.closed[-1] == ("a", 180, 10)
+
+
+def test_old_flows_do_not_drag_a_right_clock_back():
+    stream = Stream()
+    stream.send([*range(1000, 1030), *range(100, 150), *range(1030, 1040)])
+    assert (len(stream.rejects), stream.closed[-1]) == (50, ("a", 1020, 10))
+
+
+def test_a_partition_that_runs_ahead_closes_no_window_of_an_idle_one():
+    stream = Stream(partitions=2)
+    stream.wall = 110
+    stream.send(range(100, 110))
+    stream.send(range(3700, 3800), partition=1)
+    stream.wait(20)
+    stream.send(range(130, 135))
+    assert stream.rejects == []
+
+
+def test_followed_files_that_overlap_make_each_other_not_late():
+    stream = Stream()
+    stream.low_watermark = 100_000
+    stream.send(range(100, 200), partition=-1, arrival=199_000, others_read_to=100)
+    stream.send(range(100, 150), partition=-1, arrival=149_000, others_read_to=199)
+    stream.low_watermark = math.inf
+    stream.wait(1)
+    assert (stream.rejects, [flows for *_, flows in stream.closed]) == ([], [20] * 5 + [10] * 4)
+
+
+BURSTS = st.tuples(st.sampled_from([-3600, -40, -12, -3, 0, 0, 0, 9, 60, 3600]), st.sampled_from([1, 7, 8, 30, 110]))
+
+
+@given(st.lists(BURSTS, min_size=2, max_size=8), st.lists(st.integers(1, 60), min_size=1, max_size=5))
+def test_the_same_flows_are_late_however_they_are_batched(bursts, sizes):
+    offsets = np.repeat(*zip(*bursts, strict=True))
+    times = (10_000 + np.arange(len(offsets)) / 4 + offsets).tolist()
+    whole, batched, first = Stream(), Stream(), 0
+    whole.send(times)
+    for size in cycle(sizes):
+        if first >= len(times):
+            break
+        batched.send(times[first : first + size * 3])
+        first += size * 3
+    assert [reject.text for reject in whole.rejects] == [reject.text for reject in batched.rejects]
 
 
 def test_a_slow_partition_holds_windows_back_until_it_is_idle():

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from state.description import Model
-from state.fragments import END, PART, flow_schema
+from state.fragments import END, LAST_WINDOWS, PART, flow_schema
 from udfs.event_time import sorting
 from udfs.transport import fragments
 from udfs.transport.fragments import assemble
@@ -17,7 +17,7 @@ MODEL = Model(1_000_000, (), ())
 def test_every_window_comes_out_complete_once_in_order_and_in_small_steps(monkeypatch, shuffled):
     monkeypatch.setattr(sorting, "_RUN_FLOWS", 16)
     monkeypatch.setattr(sorting, "_STEP_FLOWS", 100)
-    monkeypatch.setattr(fragments, "_FRAGMENT_FLOWS", 25)
+    monkeypatch.setattr(fragments, "_FRAGMENT_BYTES", 500)
     random = np.random.default_rng(0)
     times, sensors = random.integers(0, 100 * 10**6, 4000), random.choice(["a", "b"], 4000)
     times = times if shuffled else np.sort(times)
@@ -32,10 +32,11 @@ def test_every_window_comes_out_complete_once_in_order_and_in_small_steps(monkey
             assert len(step) < 40
             for fragment in step:
                 payloads += filter(None, [fragment.payload])
-                if fragment.kind == END:
-                    windows.append(END)
+                if fragment.kind in (LAST_WINDOWS, END):
+                    windows.append(fragment.kind)
                 elif fragment.kind != PART:
                     windows.append((fragment.start // 1000, len(assemble(fragment.start, payloads, MODEL))))
                     payloads = []
-        assert windows == [*sorted(Counter(times[sensors == sensor] // 10**6).items()), END]
+        *earlier, last = sorted(Counter(times[sensors == sensor] // 10**6).items())
+        assert windows == [*earlier, LAST_WINDOWS, last, END]
     sorter.close()

@@ -25,6 +25,12 @@ class _State:
     def value(self):
         return self._entries.get(None)
 
+    def get(self, key):
+        return self._entries.get(key)
+
+    def is_empty(self):
+        return not self._entries
+
     def items(self):
         return self._entries.items()
 
@@ -37,7 +43,7 @@ class _State:
         self.put(None, value)
 
     def remove(self, key):
-        del self._entries[key]
+        self._entries.pop(key, None)
 
     def clear(self):
         self._entries.clear()

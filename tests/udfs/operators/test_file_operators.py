@@ -6,8 +6,9 @@ from pyflink.common import Row
 from job.config.inputs import open_files
 from state.description import Model
 from state.errors import UserError
-from state.fragments import END, WHOLE, Fragment
+from state.fragments import END, LAST_WINDOWS, WHOLE, Fragment
 from tests.udfs.operators.harness import Harness
+from udfs.operators.counters import read_counters
 from udfs.operators.follow_files import FollowFiles
 from udfs.operators.read_files import ReadFiles, assign_splits
 from udfs.operators.sort_flows import SortFlows
@@ -44,6 +45,7 @@ def test_finite_files_come_out_as_whole_windows_in_order_at_their_end(sorter):
     windows = [
         (sensor, start, kind, len(assemble(start, [payload], MODEL)) if payload else 0)
         for sensor, start, kind, payload in map(Fragment._make, sorter.output)
+        if kind != LAST_WINDOWS
     ]
     assert windows == [
         ("a", 0, WHOLE, 2),
@@ -77,3 +79,16 @@ def test_a_followed_file_is_read_again_from_the_checkpoint_after_a_failure(tmp_p
     batches = [from_bytes(micro_batch) for _, micro_batch in follower.output]
     assert [batch["time"].to_pylist() for batch in batches] == [[1_000_000], [2_000_000, 3_000_000]]
     assert batches[1]["offset"].to_pylist() == [3, 4]
+
+
+def test_the_terminal_counts_no_replayed_line(tmp_path):
+    (logs := tmp_path / "logs").mkdir()
+    follower = Harness(FollowFiles(Follower([str(logs)], FLAGS, declared_format(FLAGS)), MODEL, tmp_path))
+    follower.checkpoint()
+    for text in ("time,sensor,port\n1,a,80\nbad\n", "", "2,a,80\n\nworse\n3,a,80\n"):
+        with (logs / "flows.csv").open("a") as file:
+            file.write(text)
+        follower.process(Row(time.time()), 0)
+        follower.function.close()
+        follower.fail()
+    assert +read_counters(tmp_path) == {"flows_read": 3, "skipped": 2, "rejects/malformed": 2}

@@ -6,7 +6,7 @@ from pyflink.common import Row
 from pyflink.datastream import TimeDomain
 
 from state.description import Model
-from state.fragments import CLOSE, END, FORGET, PART, SILENT, WHOLE, Fragment
+from state.fragments import CLOSE, END, FORGET, LAST_WINDOWS, PART, SILENT, WHOLE, Fragment
 from tests.udfs.operators.harness import Harness
 from udfs.event_time import idleness_timer
 from udfs.event_time.late_data_filter import Limits
@@ -84,7 +84,7 @@ def test_a_closed_window_stays_closed_after_a_failure(topic):
     topic.send(101, 111)
     assert [reject["text"] for reject in topic.filter.side["rejects"]] == ["101,80"]
     topic.filter.end_input()
-    assert topic.emitted()[-3:] == [(110, PART), (110, CLOSE), (0, END)]
+    assert topic.emitted()[-4:] == [(110, PART), (110, LAST_WINDOWS), (110, CLOSE), (0, END)]
 
 
 def test_a_silent_sensor_is_scored_then_ticks_once_a_minute_and_then_expires(topic):

@@ -3,14 +3,17 @@ from datetime import UTC
 
 import pytest
 
+from state import fragments as fragments_module
 from state.errors import UserError
 from state.fragments import CLOSE, END, FORGET, SILENT, Fragment
 from tests.helpers import MODEL, UNITS, expected_results, in_order, traffic
 from tests.udfs.operators.harness import WindowHarness
 from tests.udfs.operators.inputs import flow_table
 from udfs.method.options import Options
+from udfs.operators.counters import read_counters
 from udfs.operators.score_windows import ScoreWindows
 from udfs.rules import rules_file
+from udfs.transport import fragments as transport
 from udfs.transport.fragments import cut, cut_whole
 
 SENSORS = {"a": traffic((None, 25), ("flood", 3), (None, 2), flows=80), "b": traffic((None, 5), flows=4, seed=1)}
@@ -118,3 +121,40 @@ def test_changed_rules_are_taken_up_and_bad_ones_are_not(tmp_path, monkeypatch, 
     assert caplog.text.count("rules.toml, line 2: port must be") == 1
     assert [one["closed_because"] for one in results(harness)["incidents"]] == [None, "muted"]
     assert harness.metrics["cybercscope_muted"] == 2
+
+
+@pytest.mark.parametrize("takes_checkpoints", [True, False])
+def test_a_large_window_waits_in_small_entries_and_is_scored_whole(monkeypatch, takes_checkpoints):
+    for module in (fragments_module, transport):
+        monkeypatch.setattr(module, "SPILL_BYTES", 6000)
+    monkeypatch.setattr(transport, "_FRAGMENT_BYTES", 2000)
+    harness = WindowHarness(ScoreWindows(MODEL, Options(units=UNITS), None, takes_checkpoints=takes_checkpoints), MODEL)
+    for fragment in whole("a"):
+        harness.send([fragment])
+        contents = harness.state["window-contents", "a"].get(fragment.start, [])
+        assert sum(len(element[3]) for element in contents) < 6000
+        if takes_checkpoints:
+            harness.checkpoint()
+            harness.fail()
+    assert (harness.writes["held-flows"] > 30) == takes_checkpoints
+    assert not harness.state["held-flows", "a"]
+    assert results(harness) == expected_results(a=SENSORS["a"])
+
+
+def test_state_from_another_format_is_refused():
+    harness, resumed = scorer(replace(MODEL, format="zeek")), scorer(replace(MODEL, format="suricata"))
+    harness.send(whole("b"))
+    resumed.state = harness.state
+    with pytest.raises(UserError, match="made from zeek records, and this input is suricata"):
+        resumed.send(whole("b"))
+
+
+def test_the_terminal_counts_no_replayed_window(tmp_path):
+    harness = WindowHarness(ScoreWindows(MODEL, Options(units=UNITS), tmp_path), MODEL)
+    harness.checkpoint()
+    for windows in (27, 10, 30):
+        harness.send(whole("a")[:windows])
+        harness.function.close()
+        harness.fail()
+    counts = read_counters(tmp_path)
+    assert [counts[name] for name in ("flows", "windows", "alerts", "incidents")] == [len(SENSORS["a"]), 30, 3, 1]

@@ -1,10 +1,15 @@
 import gzip
 import os
+from pathlib import Path
 
 import pytest
 
+from job.synthetic import write_csv
 from state.description import Model
-from state.file_positions import FILE_POSITIONS
+from state.file_positions import FILE_POSITIONS, FilePosition
+from tests.helpers import traffic
+from tests.zeek import conn_log
+from udfs.reading.batch import Reject
 from udfs.reading.detect.matching import declared_format
 from udfs.reading.flags import Flags
 from udfs.reading.follower import Follower, Read
@@ -62,3 +67,43 @@ def test_a_file_of_another_kind_is_reported_once(tmp_path, poll):
     assert ["the whole file is left out" in reject.detail for reject in poll.rejects] == [True]
     poll()
     assert not poll.rejects
+
+
+def zeek_follower(folder):
+    flags = Flags(format="zeek")
+    return Follower([str(folder)], Flags(), declared_format(flags))
+
+
+def test_links_are_followed_once_and_zeeks_other_logs_are_passed_over(tmp_path):
+    logs, spool, flows = tmp_path / "logs", tmp_path / "spool", traffic((None, 1), flows=20)
+    for folder in (logs, spool):
+        folder.mkdir()
+    links = {logs / "current": spool, logs / "again": spool, spool / "loop": logs, spool / "up": tmp_path}
+    for link, target in (links | {logs / "dead": tmp_path / "gone", logs / "self": logs / "self"}).items():
+        link.symlink_to(target)
+    (tmp_path / "outside.log").write_text(conn_log(flows, 60))
+    (spool / "conn.log").write_text(conn_log(flows))
+    (spool / "dns.log").write_text('{"ts":1.5,"uid":"C","id.orig_h":"10.0.0.1","id.resp_p":53,"query":"a"}\n')
+    (spool / "stderr.log").write_text("listening on eth0\n")
+    write_csv(flows, spool / "other-flows.csv")
+    for path in spool.glob("*.*"):
+        os.utime(path, (0, 0))
+    reads = list(zeek_follower(logs).poll({}, 60))
+    assert sorted(read.name for read in reads if isinstance(read, Path)) == ["dns.log", "stderr.log"]
+    assert [len(read.batch.flows) for read in reads if isinstance(read, Read)] == [len(flows)]
+    assert [Path(read.origin).name for read in reads if isinstance(read, Reject)] == ["other-flows.csv:1"]
+
+
+def test_many_files_are_looked_at_over_several_polls_before_any_is_read_or_forgotten(tmp_path):
+    for number in range(5):
+        (tmp_path / f"{number}.csv").write_text(f"time,port\n{50 - number},80\n")
+    follower, positions = Follower([str(tmp_path)], FLAGS, declared_format(FLAGS)), {"gone": FilePosition(0)}
+    assert [list(follower.poll(positions, 0)) for _ in range(4)] == [[]] * 4
+    assert list(positions) == ["gone"]
+    assert [read.batch.flows["time"][0].as_py() // 10**6 for read in follower.poll(positions, 60)] == [
+        46,
+        47,
+        48,
+        49,
+        50,
+    ]

@@ -28,5 +28,6 @@ FORMATS = [
         source=(("src_addr", "SrcAddr"),),
         destination=(("dst_addr", "DstAddr"),),
         orientation=_ORIENTATION,
+        lateness=420,  # softflowd exports a flow up to 5 minutes after its last packet, and looks once a minute.
     )
 ]

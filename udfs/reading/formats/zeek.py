@@ -21,7 +21,7 @@ FORMATS = [
         },
         source=(("id.orig_h", "id_orig_h"),),
         destination=(("id.resp_h", "id_resp_h"),),
-        lateness=65,
+        lateness=360,  # A TCP connection that is half open or idle is written 5 minutes after its last packet.
         # One JSON stream may hold every log. conn_long tells of connections that are still open.
         skip=(Skip(("_path",), "conn|conn_red|", unless=True), Skip(_STATE, "")),
     )

@@ -1,0 +1,118 @@
+"""Kafka's options, and jobs that share topics. Each test is one or two local runs against a real broker."""
+
+import time
+from datetime import UTC, datetime
+
+import pytest
+from confluent_kafka import Consumer, TopicPartition
+
+from benchmarks.servers import PASSWORD, keytool, wait_for
+from job.results.files import read_results
+from job.synthetic import START, write_csv
+from tests.cluster.runs import live_run
+from tests.helpers import cybercscope, traffic
+
+FAST = ["--lateness", "5s", "--checkpoint-interval", "500ms"]
+HEADER = ["--header", "time,port", "--time-field", "time", "--categorical", "port"]
+
+
+def messages(seconds, partition=0):
+    return [(partition, f"{START + second},80".encode()) for second in seconds]
+
+
+def tls_config(broker, folder, kind):
+    certificate = folder / "broker.pem"
+    certificate.write_bytes(keytool("-exportcert", "-rfc", store=broker.keys))
+    store = {
+        "JKS": f"ssl.truststore.location={broker.keys}\nssl.truststore.password={PASSWORD}\n"
+        f"ssl.ca.location={certificate}",
+        "PEM": f"ssl.truststore.location={certificate}\nssl.truststore.type=PEM",
+    }
+    (folder / "tls.properties").write_text(f"security.protocol=SSL\n{store[kind]}\n")
+    return ["--kafka-config", folder / "tls.properties"]
+
+
+@pytest.mark.parametrize(("offsets", "store"), [("committed", "JKS"), ("time", "PEM")])
+def test_a_replay_over_tls_starts_at_its_offset_and_skips_tombstones(broker, tmp_path, offsets, store):
+    topic = f"from-{offsets}"
+    broker.create(topic, 1)
+    broker.produce(topic, messages(range(60)))
+    time.sleep(0.05)
+    start = datetime.now(UTC).isoformat() if offsets == "time" else offsets
+    broker.produce(topic, [*messages(range(60, 90)), (0, None), *messages(range(90, 100))])
+    broker.lag("ours", topic)  # It waits for the group's coordinator.
+    consumer = Consumer({"bootstrap.servers": broker.address, "group.id": "ours", "log_level": 0})
+    consumer.commit(offsets=[TopicPartition(topic, 0, 60 if offsets == "committed" else 5)], asynchronous=False)
+    consumer.close()
+
+    url, tls = f"kafka://{broker.tls_address}/{topic}", tls_config(broker, tmp_path, store)
+    flags = [*HEADER, *FAST, *tls, "--offsets", start, "--group", "ours", "--stop-at-end"]
+    done = cybercscope("run", url, "--out", url, *flags, cwd=tmp_path)
+    assert "0 rejects, 1 skipped line" in done.stdout, done.stderr
+    assert [score["flows"] for _, score in broker.committed(f"{topic}-scores")] == [30, 10]
+    assert cybercscope("report", url, *tls, cwd=tmp_path).stdout.startswith("0 incidents")
+    assert list((tmp_path / "cybercscope-state/model").iterdir())
+
+
+def test_from_the_latest_offset_a_new_partition_is_read_in_time(broker, tmp_path):
+    broker.create("growing", 1)
+    broker.produce("growing", messages(range(60)))
+    flags = [
+        *HEADER,
+        "--lateness",
+        "20s",
+        "--checkpoint-interval",
+        "500ms",
+        "--offsets",
+        "latest",
+        "--group",
+        "growing",
+    ]
+    with live_run(tmp_path / "log", broker.url("growing"), "--out", tmp_path / "out", *flags) as run:
+        run.until(lambda: broker.lag("growing", "growing") == 0, "the first checkpoint")
+        broker.add_partitions("growing", 2)
+        broker.produce("growing", [*messages(range(60, 100)), *messages(range(60, 100), 1)])
+        wait_for(lambda: broker.lag("growing", "growing") == 0, "the new partition", 60)
+        broker.produce("growing", [*messages(range(100, 115)), *messages(range(100, 115), 1)])
+        run.until(lambda: list(read_results(tmp_path / "out", "scores")), "a score")
+    assert [score["flows"] for score in read_results(tmp_path / "out", "scores")] == [60]
+    assert list(read_results(tmp_path / "out", "rejects")) == []
+
+
+def test_two_jobs_that_follow_one_path_share_topics_and_one_is_killed(broker, tmp_path):
+    (tmp_path / "logs").mkdir()
+    broker.create("shared-scores", 1)
+
+    def command(host):
+        return (
+            tmp_path / "logs",
+            "--follow",
+            "--out",
+            broker.url("shared"),
+            *FAST,
+            "--state-dir",
+            tmp_path / host,
+            "--resume",
+            "auto",
+        )
+
+    def add_windows(first):
+        write_csv(traffic((None, 5), start=START + 30 * first), tmp_path / "next")
+        (tmp_path / "next").rename(tmp_path / f"logs/{first}.csv")
+
+    def starts():
+        return [score["window_start"] for _, score in broker.committed("shared-scores")]
+
+    add_windows(0)
+    with live_run(tmp_path / "log-a", *command("a")) as steady:
+        with live_run(tmp_path / "log-b", *command("b")) as killed:
+            killed.until(lambda: len(starts()) == 2 * 4, "the scores of both")
+            add_windows(5)
+            time.sleep(1)  # So that the kill meets a transaction.
+        add_windows(10)
+        with live_run(tmp_path / "log-c", *command("b")) as resumed:
+            resumed.until(lambda: len(starts()) >= 2 * 14, "the scores of both")
+        assert "restarts" not in steady.output + killed.output + resumed.output
+    assert sorted(starts()) == sorted(2 * list(set(starts())))
+    ids = broker.transactional_ids("shared-scores")
+    assert 2 <= len(ids) <= 10

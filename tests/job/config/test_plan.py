@@ -1,0 +1,50 @@
+import os
+
+import pytest
+
+from job.config import plan
+from job.config.saved_state import state_identity
+from job.config.settings import Settings
+from tests.helpers import traffic
+from tests.zeek import conn_log
+
+
+def planned(tmp_path, notes, **settings):
+    (tmp_path / "logs").mkdir(exist_ok=True)
+    settings = Settings(out=str(tmp_path / "out"), follow=True, **{"format": "zeek", **settings})
+    return plan.make_plan([str(tmp_path / "logs")], settings, notes.append)
+
+
+def test_auto_takes_the_newest_state_or_starts_afresh_and_a_fresh_start_beside_state_warns(tmp_path):
+    notes = []
+    assert planned(tmp_path, notes, resume="auto").resume is None
+    for age, name in enumerate(["checkpoints/b/chk-9", "savepoints/savepoint-a", "checkpoints/a/chk-70"]):
+        (tmp_path / "out/state" / name).mkdir(parents=True)
+        (tmp_path / "out/state" / name / "_metadata").touch()
+        os.utime(tmp_path / "out/state" / name / "_metadata", (100 - age, 100 - age))
+    (tmp_path / "out/state/checkpoints/b/chk-10").mkdir()
+    assert planned(tmp_path, notes, resume="auto", model="deleted").resume.endswith("checkpoints/b/chk-9")
+    assert planned(tmp_path, notes).resume is None
+    assert [note.split()[0] for note in notes] == ["There", "Going", "WARNING:"]
+
+
+@pytest.mark.parametrize(
+    "other_log", ["#separator \\x09\n#path\tdns\n#fields\tts\tquery\n", '{"ts":1.5,"query":"a"}\n']
+)
+def test_a_folder_with_only_zeeks_other_logs_is_waited_on(tmp_path, monkeypatch, other_log):
+    (tmp_path / "logs").mkdir()
+    (tmp_path / "logs/dns.log").write_text(other_log)
+    (tmp_path / "logs/stderr.log").write_text("listening\n")
+    monkeypatch.setattr(
+        plan.time, "sleep", lambda _: (tmp_path / "logs/conn.log").write_text(conn_log(traffic((None, 1))))
+    )
+    notes = []
+    assert planned(tmp_path, notes, format="auto").source.format.name == "zeek"
+    assert notes[0].startswith("Waiting for a first conn log")
+
+
+def test_a_state_folder_of_the_same_path_on_another_machine_has_another_identity(tmp_path):
+    identity = state_identity(tmp_path.as_uri())
+    assert state_identity(tmp_path.as_uri()) == identity
+    (tmp_path / "identity").unlink()
+    assert state_identity(tmp_path.as_uri()) != identity
