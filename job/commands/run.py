@@ -123,3 +123,7 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
     elif counts or (isinstance(plan.out, Path) and not plan.is_endless):
         _check_mostly_read(plan, counts)
         progress.warn(counts, ended=True)
+        if plan.model_source and counts["warming_windows"]:
+            progress.say(
+                "note: some windows were still warming up: --model knows nothing or too little of their sensor"
+            )

@@ -171,7 +171,8 @@ def _model_target(settings: Settings, out: Path | Topic, folder: Path, *, by_fli
     """Return where the workers write the model. Those of a cluster can be trusted to reach only the --out folder."""
     if isinstance(out, Topic) and (by_flink or settings.cluster):
         return None
-    return folder / (model_folder.NAME if by_flink else model_folder.UNFINISHED)  # `flink run -d` does not see the end.
+    # `flink run -d` does not see the job's end, so there the workers write the model in place.
+    return folder / model_folder.NAME if by_flink else model_folder.unfinished_model(folder)
 
 
 def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: bool = False) -> Plan:

@@ -32,12 +32,11 @@ def _defaults(plan: Plan) -> dict[str, str]:
         # An element is a batch of flows, so few of them are worth keeping in a worker.
         "python.state.cache-size": "64",
         "python.fn-execution.arrow.batch.size": "10000",
-        "python.fn-execution.bundle.size": "50000",
         # No operator keeps or changes a record that it was given, so chained ones need no copies.
         "pipeline.object-reuse": "true",
     }
     if not plan.is_live:
-        return options | {"state.backend.type": "hashmap"}
+        return options | {"state.backend.type": "hashmap", "python.fn-execution.bundle.size": "50000"}
     return options | {
         # A replayed backlog can leave many windows open, which only a backend on disk can hold.
         "state.backend.type": "rocksdb",

@@ -57,6 +57,12 @@ def transformations(env: Any) -> dict[int, Any]:
     return {node.getId(): node for root in roots for node in root.getTransitivePredecessors()}
 
 
+def limit_bundles(stream: Any, elements: int) -> None:
+    """Set the bundle size of the Python operator that emits the stream. One in the job's configuration wins."""
+    operator = stream._j_data_stream.getTransformation().getOperator()
+    operator.getConfiguration().setString("python.fn-execution.bundle.size", str(elements))
+
+
 def stop_with_savepoint(client: Any, folder: str, seconds: int) -> str:
     """Stop a job, and return the URI of its savepoint. PyFlink's own method cannot wait for a limited time."""
     canonical = java("org.apache.flink.core.execution.SavepointFormatType").CANONICAL

@@ -11,6 +11,7 @@ from pyflink.datastream import StreamExecutionEnvironment
 from job.config.inputs import Say
 from job.config.plan import Plan
 from job.config.topics import Topic
+from job.flink.internals import limit_bundles
 from job.flink.kafka_source import kafka_messages
 from job.flink.sinks import file_sink, kafka_sink
 from job.flink.sources import heartbeats, task_numbers
@@ -26,6 +27,9 @@ from udfs.reading.flags import Flags
 from udfs.reading.follower import Follower
 
 _SENSOR = _SENSOR_GROUP = itemgetter(0)
+_LIVE_BUNDLE = 32
+"""Batches of about 1 MB that a live operator is sent before Flink waits for it. They queue in the TaskManager's direct
+memory, of which a stock cluster has 128 MB."""
 
 
 def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
@@ -70,6 +74,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
             .name("gate")
             .uid("gate")
         )
+        limit_bundles(fragments, _LIVE_BUNDLE)
         rejects = rejects.union(fragments.get_side_output(REJECTS))
     else:
         fragments = (
@@ -91,6 +96,8 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         .name("score windows")
         .uid("score-windows")
     )
+    if plan.is_live:
+        limit_bundles(scores, _LIVE_BUNDLE)
 
     # 4. Write each kind of result.
     write = kafka_sink(env, plan, plan.out, say) if isinstance(plan.out, Topic) else file_sink(plan, plan.out)

@@ -23,6 +23,7 @@ def tables(env: StreamExecutionEnvironment, uid: str) -> Iterator[StreamTableEnv
     before = transformations(env)
     table_env = StreamTableEnvironment.create(env)
     table_env.get_config().set("table.local-time-zone", "UTC")
+    table_env.get_config().set("python.fn-execution.bundle.size", "50000")  # Here an element is one message.
     yield table_env
     for id_, transformation in transformations(env).items():
         if id_ not in before and transformation.getClass().getSimpleName().startswith(

@@ -1,6 +1,11 @@
+import os
+
 import pytest
 
 from benchmarks.servers import Broker, Cluster, kill, wait_for
+
+# These jobs are short, so Java's optimising compiler would only slow their start.
+os.environ["JVM_ARGS"] = "-XX:TieredStopAtLevel=1"
 
 
 @pytest.fixture(scope="session")

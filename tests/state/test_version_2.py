@@ -1,16 +1,23 @@
 """State of format version 2, as it stood in Flink. Every release must open these files: never write them again.
 
-They hold the office after a day and 12 minutes, in which 10.0.3.7 has begun to contact new hosts.
+The description holds the office after a day and 12 minutes, in which 10.0.3.7 has begun to contact new hosts.
 """
 
 from pathlib import Path
 
 import pyarrow as pa
 
+from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
 from state.keyed import DescriptionStore
+from state.watermarks import WATERMARKS
 from tests.helpers import drive
 from tests.state.test_keyed import RecordingState
+from tests.state.test_version_1 import GROUP_OF_A
+from tests.udfs.event_time import test_late_data_filter
 from tests.udfs.method.hosts.office import DAY, HOUR, MINUTE, MODEL, SMB, findings, like, office, spread
+from tests.udfs.operators import test_handover
+from udfs.incidents.tracker import Tracker
+from udfs.rules.rules import Rules
 
 SAVED = Path(__file__).parent / "version_2"
 RESUMED = DAY + 12 * MINUTE
@@ -38,3 +45,28 @@ def test_an_attack_that_had_begun_is_counted_on():
     _, (verdict,) = drive(pa.concat_tables([office(RESUMED, 2 * MINUTE), contacts]), MODEL, saved_description())
     (finding,) = findings(verdict)
     assert (finding["host"], finding["since"], finding["total"]) == ("10.0.3.7", "2026-01-06T00:00:00Z", 70)
+
+
+def test_a_model_goes_on_in_the_middle_of_a_window(tmp_path):
+    flows = test_handover.FLOWS.filter(test_handover.POSITIONS >= 30.5)
+    scores, incidents = test_handover.run(flows, tmp_path / "next", SAVED / "model")
+    assert (scores[0]["flows"], scores[0]["warming_up"]) == (test_handover.EXPECTED[30]["flows"], False)
+    assert (incidents[0]["source"], incidents[0]["regime"], incidents[0]["seen_before"]) == ("203.0.113.66", 1, 1)
+
+
+def test_an_open_incident_closes_under_its_id_and_is_counted_with_the_earlier_one():
+    model = test_handover.MODEL
+    saved = (
+        schema.decode((SAVED / schema.state_name).read_bytes(), model) for schema in (OPEN_INCIDENTS, PAST_INCIDENTS)
+    )
+    tracker = Tracker("a", model, Rules(), *saved)
+    (record,) = tracker.close_all("quiet")
+    assert (record["id"], record["start"], len(record["samples"])) == ("6cc37b7b6583ba3f", "2026-01-05T01:10:00Z", 10)
+    assert tracker.past["source 203.0.113.66"].number == 2
+
+
+def test_a_watermark_that_has_jumped_still_comes_back():
+    stream = test_late_data_filter.Stream()
+    stream.groups = {str(GROUP_OF_A): WATERMARKS.decode((SAVED / "clocks").read_bytes(), test_late_data_filter.MODEL)}
+    stream.send(range(133, 150))
+    assert (len(stream.rejects), stream.closed) == (4, [("a", 130, 3)])

@@ -3,6 +3,7 @@ import os
 import pytest
 
 from job.config import plan
+from job.config.model_folder import find_model, finish_model, start_model, unfinished_model
 from job.config.saved_state import state_identity
 from job.config.settings import Settings
 from tests.helpers import traffic
@@ -48,3 +49,16 @@ def test_a_state_folder_of_the_same_path_on_another_machine_has_another_identity
     assert state_identity(tmp_path.as_uri()) == identity
     (tmp_path / "identity").unlink()
     assert state_identity(tmp_path.as_uri()) != identity
+
+
+def test_a_model_replaces_the_one_that_it_started_from_only_if_its_run_succeeds(tmp_path):
+    (tmp_path / ".model-of-process-99999999").mkdir()
+    (model := tmp_path / "model").mkdir()
+    for name in ("a.ccs", "b.ccs"):
+        (model / name).write_text("old")
+    for succeeded, contents in ((False, ["old", "old"]), (True, ["new", "old"])):
+        start_model(draft := unfinished_model(tmp_path), find_model(str(tmp_path)))
+        (draft / "a.ccs").write_text("new")
+        finish_model(draft, succeeded=succeeded)
+        assert [path.read_text() for path in sorted(model.iterdir())] == contents
+        assert list(tmp_path.iterdir()) == [model]
