@@ -18,7 +18,10 @@ import pandas as pd
 import pyarrow as pa
 
 from benchmarks.tables import print_head, print_row
+from job.results.files import Record, time_of
 from state.description import Description, Model
+from udfs.incidents.records import CLOSED, END_OF_INPUT
+from udfs.incidents.tracker import Tracker
 from udfs.kernels.ordering import runs
 from udfs.method.options import Options
 from udfs.method.step import step
@@ -27,6 +30,7 @@ from udfs.method.window import Window
 WINDOW, MINUTE, DAY = 120, 60, 86400
 GRACE, AFTERMATH, PAUSE = 10 * MINUTE, 30 * MINUTE, 10 * MINUTE
 """An attack may be named until GRACE after its end, and owns the alerts until AFTERMATH. PAUSE parts two incidents."""
+OTHER_ALERTS = {"other incidents a day": ".1f", "the same, as the job's records": ".1f", "other windows alerted": ".2%"}
 
 
 @dataclass(frozen=True)
@@ -60,37 +64,56 @@ def _windows(flows: pd.DataFrame, model: Model) -> Iterator[Window]:
         yield Window(start, times[first:end], categories, values[first:end].T, sources, destinations)
 
 
-def _scored(flows: pd.DataFrame, options: Options) -> pd.DataFrame:
-    """Return each window's start, whether it alerts, and the sources and destinations that lead its groups."""
+def _scored(flows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each window's start, whether it alerts, and the hosts that lead its groups. Also return the incidents."""
     categorical = tuple(name for name in ("port", "protocol") if name in flows)
     model = Model(WINDOW * 10**6, categorical, tuple(flows.columns.drop(["time", "src", "dst", *categorical])))
     description, rows = Description.empty(model), []
+    tracker, records = Tracker("", model), list[Record]()
     for window in _windows(flows, model):
         description, verdict = step(description, window, options)
+        records += tracker.after_window(window.start, verdict, None)
         groups = verdict.explanation["groups"] if verdict.alert and verdict.explanation else []
         named = ({group[side]["top"][0]["value"] for group in groups} for side in ("sources", "destinations"))
         rows.append((window.start / 1e6, verdict.alert, *named))
-    return pd.DataFrame(rows, columns=["start", "alert", "sources", "destinations"])
+    incidents = [
+        (time_of(record, "start") / 1e6, time_of(record, "end") / 1e6, record["source"], record["destination"])
+        for record in (*records, *tracker.close_all(END_OF_INPUT))
+        if record["status"] == CLOSED
+    ]
+    return (
+        pd.DataFrame(rows, columns=["start", "alert", "sources", "destinations"]),
+        pd.DataFrame(incidents, columns=["start", "end", "sources", "destinations"]),
+    )
 
 
-def run(drill: Drill) -> tuple[pd.DataFrame, tuple[float, float]]:
-    """Return which attacks were found. Also return the other incidents a day and the share of other windows alerted."""
+def run(drill: Drill) -> tuple[pd.DataFrame, tuple[float, float, float]]:
+    """Return which attacks were found, and as how many incidents. Also return the figures of OTHER_ALERTS."""
     generator = runpy.run_path(str(drill.network.with_name("attacks.py")))
     background = copied(pd.read_parquet(drill.network), drill.copies)
     flows, attacks = generator["lay_over"](background, generator["ATTACKS"], drill.seed)
-    windows, found = _scored(flows, Options(false_alert_rate=drill.false_alert_rate)), []
-    is_other = windows.start >= windows.start.min() + DAY
+    (windows, incidents), found, told = _scored(flows, Options(false_alert_rate=drill.false_alert_rate)), [], []
+    second_day, days = windows.start.min() + DAY, np.ptp(windows.start) / DAY - 1
+    is_other, is_other_incident = windows.start >= second_day, incidents.start >= second_day
     for attack in attacks.itertuples():
-        since_start = windows.start > attack.start - WINDOW
-        named = windows["destinations" if attack.kind == "flood" else "sources"]
-        found.append(
-            any(attack.address in hosts for hosts in named[since_start & (windows.start < attack.end + GRACE)])
+        since_start, role = (
+            windows.start > attack.start - WINDOW,
+            "destinations" if attack.kind == "flood" else "sources",
         )
+        named = windows[role][since_start & (windows.start < attack.end + GRACE)]
+        found.append(any(attack.address in hosts for hosts in named))
         is_other &= ~since_start | (windows.start >= attack.end + AFTERMATH)
+        about_it = (
+            (incidents[role] == attack.address)
+            & (incidents.end > attack.start)
+            & (incidents.start < attack.end + GRACE)
+        )
+        told.append(about_it.sum())
+        is_other_incident &= ~about_it
     alerts = windows.start[is_other & windows.alert].to_numpy()
-    incidents = np.count_nonzero(np.diff(alerts, prepend=-np.inf) > PAUSE)
-    noise = incidents / (np.ptp(windows.start) / DAY - 1), len(alerts) / is_other.sum()
-    return attacks.assign(network=drill.network.stem, found=found), noise
+    bursts = np.count_nonzero(np.diff(alerts, prepend=-np.inf) > PAUSE)
+    noise = bursts / days, is_other_incident.sum() / days, len(alerts) / is_other.sum()
+    return attacks.assign(network=drill.network.stem, found=found, incidents=told), noise
 
 
 def main() -> None:
@@ -112,9 +135,11 @@ def main() -> None:
     print_head(f"found, of {len(arguments.seeds)} each", *names, "all")
     for kind, counts in (*found.iterrows(), (f"all, of {sum(map(len, tables))}", found.sum())):
         print_row(kind, *counts, counts.sum())
-    incidents, shares = np.reshape(noises, (len(names), -1, 2)).mean(axis=1).T
-    print_row("other incidents a day", *(f"{count:.1f}" for count in incidents), "")
-    print_row("other windows alerted", *(f"{share:.2%}" for share in shares), "")
+    told_once = pd.concat(tables).groupby("network").incidents.agg(lambda counts: (counts == 1).sum())[names]
+    print_row("told as exactly one incident", *told_once, told_once.sum())
+    means = np.reshape(noises, (len(names), -1, len(OTHER_ALERTS))).mean(axis=1).T
+    for (name, form), figures in zip(OTHER_ALERTS.items(), means, strict=True):
+        print_row(name, *(format(figure, form) for figure in figures), "")
 
 
 if __name__ == "__main__":

@@ -39,8 +39,8 @@ def test_a_scan_in_a_live_zeek_folder_gives_one_webhook_call_within_two_checkpoi
             start([COMMAND, "watch", out, *receivers], tmp_path / "watch"),
         ]
         try:
-            scored(37)
-            append(40, ("scan", 4))  # Its last flows close the scan's first window.
+            scored(27)  # The default lateness keeps 13 windows open.
+            append(40, ("scan", 4), (None, 10))  # Its last flows close the scan's first window.
             before, closed_at = checkpoints(), time.time()
             wait_for(lambda: server.calls, "the webhook")
             assert checkpoints() - before <= 2
@@ -48,8 +48,8 @@ def test_a_scan_in_a_live_zeek_folder_gives_one_webhook_call_within_two_checkpoi
 
             (tmp_path / "rules.toml").write_text('[[mute]]\nport = 80\nreason = "load test"')
             wait_for(lambda: "are now in force" in (tmp_path / "run").read_text(), "the new rules")
-            append(44, ("scan", 2), ("flood", 2), (None, 4))
-            scored(49)
+            append(54, ("scan", 2), ("flood", 2), (None, 14))
+            scored(59)
             assert sum(bool(score["muted"]) for score in read_results(out, "scores")) == 2
             assert len(list(read_results(out, "incidents"))) == 1
         finally:

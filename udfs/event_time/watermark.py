@@ -37,8 +37,13 @@ class Advance(NamedTuple):
 
 
 @inlined
+def _window_start(time: int, scale: Scale) -> int:
+    return time // scale.window * scale.window
+
+
+@inlined
 def _complete_before(watermark: int, scale: Scale) -> int:
-    return (watermark - scale.lateness) // scale.window * scale.window
+    return _window_start(watermark - scale.lateness, scale)
 
 
 @inlined
@@ -64,7 +69,7 @@ def _jump(state: np.ndarray, ahead: np.ndarray, count: int, scale: Scale, may_pa
             target = max(target, candidate)
     if target == NEVER:
         return count
-    next_window = (state[_TIME] // scale.window + 1) * scale.window
+    next_window = _window_start(state[_TIME], scale) + scale.window
     state[_GAP_END], state[_BEHIND], state[_TIME], left = target, 0, target, 0
     for time in ahead[:count]:
         if time - state[_TIME] <= scale.lateness:
@@ -89,10 +94,8 @@ def _add_ahead(ahead: np.ndarray, count: int, time: int) -> int:
 @inlined
 def _comes_back(state: np.ndarray, time: int, scale: Scale) -> bool:
     """Count a flow that is behind the watermark, and tell whether such flows show that its last jump was wrong."""
-    in_gap, is_fresh = (
-        time < state[_GAP_END] // scale.window * scale.window,
-        state[_TIME] - state[_GAP_END] <= scale.lateness,
-    )
+    in_gap = time < _window_start(state[_GAP_END], scale)
+    is_fresh = state[_TIME] - state[_GAP_END] <= scale.lateness
     if in_gap and is_fresh:
         return True
     # The time before a sensor's first flows is no gap: old flows must not drag a right clock back.
@@ -101,24 +104,25 @@ def _comes_back(state: np.ndarray, time: int, scale: Scale) -> bool:
     return state[_BEHIND] >= CONFIRMING_RECORDS
 
 
+@inlined
+def _go_back(state: np.ndarray, time: int, scale: Scale) -> None:
+    """The windows that became complete after the jump may have been closed, so their flows stay late."""
+    first, end = _window_start(state[_GAP_END], scale), _complete_before(state[_LATE_FROM], scale)
+    if time < first < end:
+        state[_PASSED_FROM], state[_PASSED_TO] = first, end
+    state[_TIME], state[_LATE_FROM], state[_GAP_END], state[_BEHIND] = time, time, 0, 0
+
+
 @kernel
 def _advance(state: np.ndarray, ahead: np.ndarray, count: int, times: np.ndarray, scale: Scale) -> tuple:
     """Change `state` and the first `count` times of `ahead` in place. Return the new count, and an Advance's fields."""
     late, has_moved, came_back_to = np.zeros(len(times), np.bool_), False, NEVER
     for at, time in enumerate(times):
-        complete_before, late[at] = (
-            _complete_before(state[_LATE_FROM], scale),
-            state[_PASSED_FROM] <= time < state[_PASSED_TO],
-        )
-        if time < max(complete_before, state[_GAP_START]):
+        late[at] = state[_PASSED_FROM] <= time < state[_PASSED_TO]
+        if time < max(_complete_before(state[_LATE_FROM], scale), state[_GAP_START]):
             late[at] = late[at] or time < state[_GAP_START] or not _comes_back(state, time, scale)
             if not late[at]:
-                if complete_before > state[_GAP_END] // scale.window * scale.window > time:
-                    state[_PASSED_FROM], state[_PASSED_TO] = (
-                        state[_GAP_END] // scale.window * scale.window,
-                        complete_before,
-                    )
-                state[_TIME], state[_LATE_FROM], state[_GAP_END], state[_BEHIND] = time, time, 0, 0
+                _go_back(state, time, scale)
                 count, has_moved, came_back_to = 0, True, time if came_back_to == NEVER else min(came_back_to, time)
         elif time - state[_TIME] > scale.lateness:
             count, is_first = _add_ahead(ahead, count, time), state[_TIME] < 0
