@@ -44,6 +44,9 @@ class _Watcher(Progress):
     def show(self, counts: Counter[str]) -> None:
         self.counts = counts
 
+    def tell(self, line: str) -> None:
+        """Incidents are not printed, since they would break up the table."""
+
 
 def _feed(folder: Path, windows: int, watcher: _Watcher) -> None:
     def checkpoints() -> list[Path]:
