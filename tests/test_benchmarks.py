@@ -34,4 +34,4 @@ def lay_over(flows, attacks, seed):
     return pd.concat([flows, scan]).sort_values("time"), episodes
 """)
     attacks, noise = drills.run(drills.Drill(tmp_path / "office.parquet", 0, 2, 0.001))
-    assert (attacks.found.tolist(), noise) == ([True, False], (0, 0))
+    assert (attacks.found.tolist(), attacks.incidents.tolist(), noise) == ([True, False], [1, 0], (0, 0, 0))
