@@ -87,12 +87,17 @@ class KafkaClient:
             return len(admin.describeTopics([self._topic.name]).allTopicNames().get()[self._topic.name].partitions())
 
     def create_missing(self, names: list[str]) -> None:
-        """Create the topics that do not exist, with the broker's defaults."""
+        """Create the topics that do not exist, with the broker's defaults. Another job may be creating them too."""
         with self._admin(f"create the topics {', '.join(names)}") as admin:
             present, default = set(admin.listTopics().names().get()), java("java.util.Optional").empty()
             new = java(_KAFKA + "clients.admin.NewTopic")
-            if missing := [new(name, default, default) for name in names if name not in present]:
-                admin.createTopics(missing).all().get()
+            missing = [new(name, default, default) for name in names if name not in present]
+            for creation in admin.createTopics(missing).values().values() if missing else ():
+                try:
+                    creation.get()
+                except Py4JJavaError as error:
+                    if error.java_exception.getCause().getClass().getSimpleName() != "TopicExistsException":
+                        raise
 
     def sample_topic(self) -> tuple[list[int], list[bytes]]:
         """Return each partition's end offset, and the first messages of each."""
