@@ -3,7 +3,7 @@ PYTHON ?= $(shell for candidate in python3.11 python3.12 python3; do $$candidate
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-browser kafka test-cluster lint wheel-check bench
+.PHONY: demo test test-browser kafka test-cluster test-sensors lint wheel-check bench
 
 $(READY): pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -32,6 +32,9 @@ kafka: $(READY) build/kafka
 
 test-cluster: kafka
 	$(BIN)/python -m tests.cluster -q
+
+test-sensors: $(READY)
+	$(BIN)/python -m pytest -q tests/sensors
 
 lint: $(READY)
 	$(BIN)/ruff check .

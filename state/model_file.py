@@ -92,6 +92,14 @@ def _read_values(path: Path, model: Model) -> list[tuple[str, int, bytes]]:
     return values
 
 
+def window_of(path: Path) -> int | None:
+    """Return the length of the model's windows in microseconds, or None if the file cannot be read."""
+    try:
+        return int(unpack(path.read_bytes())[0]["model"]["window"])
+    except (OSError, ValueError, KeyError, TypeError, UserError):
+        return None
+
+
 def check_sensor(path: Path, model: Model) -> None:
     """Raise UserError if the file is damaged, or was made with other settings."""
     _read_values(path, model)

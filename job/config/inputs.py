@@ -6,18 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from state.errors import UserError
+from udfs.method.explain.sentence import printable
+from udfs.reading.archives import Source, files_in
+from udfs.reading.detect.duplicates import overlaps
 from udfs.reading.detect.inference import ASSUMED_ORDER
 from udfs.reading.detect.matching import check_alike
 from udfs.reading.detect.recognition import InputFile, recognise_file
 from udfs.reading.flags import Flags
-from udfs.reading.listing import list_files
+from udfs.reading.listing import REPEATS_OPEN, is_of_open_connections, list_files
 from udfs.reading.opening import UnknownFormatError
 
 Say = Callable[[str], None]
 """Tells the user something."""
+_REPEATS = "other files hold all their flows"
+_OVERLAPS = "some flows stand in other files too, and count twice"
 
 
-def _some(paths: list[Path]) -> str:
+def _some(paths: list[Source]) -> str:
     return ", ".join(path.name for path in paths[:3]) + f" and {len(paths) - 3:,} more" * (len(paths) > 3)
 
 
@@ -40,26 +45,42 @@ def _made_consistent(files: list[InputFile], flags: Flags) -> list[InputFile]:
     return [reread_if_needed(file) for file in files]
 
 
-def open_files(names: Sequence[str], flags: Flags, say: Say = lambda _: None) -> list[InputFile]:
-    """Recognise every file, and say what was assumed. Other kinds of file in a folder are passed over."""
+def _recognise_all(names: Sequence[str], flags: Flags) -> tuple[list[InputFile], dict[Source, UnknownFormatError]]:
+    """Return the files that hold flows, and why each other one does not. A file that is named must hold some."""
     files: list[InputFile] = []
-    foreign, named = {}, {Path(name).absolute() for name in names}
-    for path in list_files(names):
+    passed_over, named = {}, {Path(name).absolute() for name in names}
+    for path in (file for listed in list_files(names) for file in files_in(listed)):
         try:
+            if is_of_open_connections(path.name) and path not in named:
+                raise UnknownFormatError(f"{path} repeats open connections: flows are in the conn log", REPEATS_OPEN)
             files += filter(None, [recognise_file(path, flags)])
         except UnknownFormatError as error:
             if path in named:
                 raise
-            foreign[path] = error
+            passed_over[path] = error
+    return files, passed_over
+
+
+def open_files(names: Sequence[str], flags: Flags, say: Say = lambda _: None) -> list[InputFile]:
+    """Recognise every file, and say what was assumed. Other kinds of file in a folder or an archive are passed over."""
+    files, passed_over = _recognise_all(names, flags)
     if not files:
-        raise next(iter(foreign.values()), UserError(f"there is nothing to read in {', '.join(names)}"))
-    files, noted = _made_consistent(files, flags), defaultdict(list)
+        raise next(iter(passed_over.values()), UserError(f"there is nothing to read in {', '.join(names)}"))
+    files = _made_consistent(files, flags)
     for file in files:
         check_alike(files[0].format, file.format, str(file.path))
+    not_read, noted = defaultdict[str, list[Source]](list), defaultdict[str, list[Source]](list)
+    for path, error in passed_over.items():
+        not_read[error.since].append(path)
+    for file, is_whole in overlaps(files):
+        (not_read[_REPEATS] if is_whole else noted[_OVERLAPS]).append(file.path)
+    repeated = set(not_read.get(_REPEATS, ()))
+    files = [file for file in files if file.path not in repeated]
+    for file in files:
         for note in file.notes:
             noted[note].append(file.path)
-    if foreign:
-        say(f"note: not read, since their format is not recognised: {_some(list(foreign))}")
+    for since, paths in not_read.items():
+        say(printable(f"note: not read, since {since}: {_some(paths)}"))
     for note, paths in noted.items():
-        say(f"note: in {_some(paths)}, {note}")
+        say(printable(f"note: in {_some(paths)}, {note}"))
     return files

@@ -1,35 +1,37 @@
 """A run, checked as far as it can be before a JVM starts."""
 
 import os
-import re
 import time
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from job.config import model_folder
+from job.config.census import Census
 from job.config.connector_jar import find_connector
 from job.config.inputs import Say, open_files
-from job.config.model_folder import check_model_folder, find_model
+from job.config.model_folder import check_model_folder, find_model, sensor_files
 from job.config.saved_state import AUTO, as_uri, find_resume, local_folder, newest_state
-from job.config.setting_values import tzinfo_of
+from job.config.setting_values import AUTO_WINDOW, show_duration, tzinfo_of
 from job.config.settings import Settings
 from job.config.topics import SCHEME, Topic, ask_broker, reachable_topic
 from job.results.files import KINDS, result_files
 from state.description import Model
 from state.errors import UserError
-from state.model_file import ModelFolders
+from state.model_file import ModelFolders, window_of
 from udfs.event_time.idleness_timer import reachable
 from udfs.event_time.late_data_filter import Limits
+from udfs.method.explain.sentence import printable
 from udfs.method.options import Options
-from udfs.reading.blocks import Block
+from udfs.reading.archives import Source, files_in, size_of
 from udfs.reading.detect.matching import declared_format
-from udfs.reading.detect.recognition import InputFile, read_head, recognise
+from udfs.reading.detect.recognition import InputFile, Search, read_head, recognise
 from udfs.reading.flags import Flags
+from udfs.reading.followed_files import may_grow
 from udfs.reading.listing import LARGE_FILE, list_files
 from udfs.reading.mapping import Format
-from udfs.reading.opening import UnknownFormatError
 from udfs.rules.rules_file import RulesFile
 
 
@@ -71,7 +73,7 @@ class Plan:
 
     @property
     def local_parallelism(self) -> int:
-        large = isinstance(self.source, list) and sum(file.path.stat().st_size for file in self.source) >= LARGE_FILE
+        large = isinstance(self.source, list) and sum(size_of(file.path) for file in self.source) >= LARGE_FILE
         return self.settings.parallelism or (min(os.cpu_count() or 1, 4) if large else 1)
 
     def model(self, format_: Format) -> Model:
@@ -97,35 +99,40 @@ def _state_dir(settings: Settings, folder: Path) -> str:
     return as_uri(settings.state_dir or str(default))
 
 
-def _is_other_zeek_log(head: Block | None) -> bool:
-    return bool(head and re.match(rb'#separator |\{\s*("_path":\s*"\w+",.*)?"ts":', head.data[:1000]))
-
-
 def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
     """Return the format of the first file that can be read. If there is none and the flags do not say, wait."""
-    waited = False
+    waited, searches = False, defaultdict[Source, Search](Search)
     while True:
-        errors, is_zeek_folder = [], False
-        for path in list_files(inputs):
-            head = None
+        errors, awaited = [], ""
+        for path in (file for listed in list_files(inputs) for file in files_in(listed)):
             try:
-                if head := read_head(path, growing=True):
-                    reader = recognise(head, flags)
+                if head := read_head(path, growing=may_grow(path)):
+                    reader = recognise(head, flags, so_far=searches[path].blocks(path))
                     for note in reader.notes:
-                        say(f"note: {note}")
+                        say(printable(f"note: {note}"))
                     return reader.format
             except UserError as error:
                 errors.append(error)
-                is_zeek_folder |= isinstance(error, UnknownFormatError) and _is_other_zeek_log(head)
-        if errors and not is_zeek_folder:
+                awaited = awaited or getattr(error, "awaits", "")
+        if errors and not awaited:
             raise errors[0]
         if declared := declared_format(flags):
             return declared
         if not waited:
-            awaited = "conn log" if is_zeek_folder else "file"
-            say(f"Waiting for a first {awaited} in {', '.join(inputs)}, to see its format.")
+            what = "conn log" if awaited == "zeek" else "flow event" if awaited else "file"
+            say(f"Waiting for a first {what} in {', '.join(inputs)}, to see its format.")
         waited = True
         time.sleep(1)
+
+
+def _with_window(settings: Settings, files: list[InputFile], model: Path | None, say: Say) -> Settings:
+    """Settle --window auto. A model can go on only with its own window."""
+    window = window_of(sensor_files(model)[0]) if model else None
+    if not window:
+        census = Census.of(files)
+        window = census.suggest_window() if census.flows else Settings.window
+    say(f"note: --window auto is {show_duration(window)}")
+    return replace(settings, window=window)
 
 
 def _source(inputs: Sequence[str], settings: Settings, say: Say, *, waits: bool) -> list[InputFile] | Followed | Topic:
@@ -191,6 +198,10 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
         raise UserError(f"no Flink cluster answers at {settings.cluster}")
     rules = RulesFile(Path(settings.rules).absolute(), tzinfo_of(settings.timezone)) if settings.rules else None
     is_service = (by_flink or settings.resume == AUTO) and not settings.stop_at_end
+    if settings.window == AUTO_WINDOW and (settings.follow or any(name.startswith(SCHEME) for name in inputs)):
+        raise UserError(
+            "--window auto is for finite files: run `inspect` on some saved logs, and give what it suggests"
+        )
     source = _source(inputs, settings, say, waits=is_service)
     is_live = not isinstance(source, list)
 
@@ -203,6 +214,8 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
     # A service's command line outlives the model that it once started from.
     has_model = settings.model and not (resume and not Path(settings.model).exists())
     model_source = find_model(str(settings.model)) if has_model else None
+    if isinstance(source, list) and settings.window == AUTO_WINDOW:
+        settings = _with_window(settings, source, model_source, say)
     ends = not is_live or settings.stop_at_end
     model_target = _model_target(settings, out, folder, by_flink=by_flink) if ends else None
     try:

@@ -9,6 +9,7 @@ from typing import Any
 
 _MICROSECONDS = {"ms": 10**3, "s": 10**6, "m": 60 * 10**6, "h": 3600 * 10**6, "d": 86400 * 10**6}
 Parser = Callable[[Any], Any]
+AUTO_WINDOW = 0
 
 
 def text(value: Any) -> str:
@@ -26,6 +27,17 @@ def names(value: Any) -> tuple[str, ...]:
     if len(set(found)) < len(found):
         raise ValueError("must not name a field twice")
     return found
+
+
+def header(value: Any) -> tuple[str, ...]:
+    """Parse the names of columns, which may also be set apart by blanks, as AWS shows a flow log's format.
+
+    >>> header("${start} ${end}"), header("Dst Port,time")
+    (('start', 'end'), ('Dst Port', 'time'))
+    """
+    if isinstance(value, str) and "," not in value:
+        value = [re.sub(r"^\$\{(.*)\}$", r"\1", name) for name in value.split("\t" if "\t" in value else None)]
+    return names(value)
 
 
 def whole(least: int, most: int) -> Parser:
@@ -83,6 +95,10 @@ def duration(least: str, most: str) -> Parser:
         return microseconds(value)
 
     return parse
+
+
+def window(value: Any) -> int:
+    return AUTO_WINDOW if value == "auto" else duration("1ms", "366d")(value)
 
 
 def show_duration(length: int) -> str:

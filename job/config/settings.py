@@ -37,7 +37,12 @@ class Settings:
     destination_field: str | None = _setting(
         INPUT, values.text, None, "F", "the field that holds the destination address"
     )
-    header: tuple[str, ...] | None = _setting(INPUT, values.names, None, "A,B", "the columns of CSV that has no header")
+    header: tuple[str, ...] | None = _setting(
+        INPUT, values.header, None, "A,B", "the columns of records that have no header"
+    )
+    record_field: str | None = _setting(
+        INPUT, values.text, None, "F", "the field of an envelope that holds the records (default: found by itself)"
+    )
     timezone: str = _setting(INPUT, values.zone, "UTC", "ZONE", "the zone of times that name none")
     date_order: str = _setting(
         INPUT, values.choice("auto", "dmy", "mdy"), "auto", "ORDER", "dmy or mdy, for 01/02/2024"
@@ -54,7 +59,13 @@ class Settings:
         INPUT, values.choice("auto", *SECONDS), "auto", "UNIT", "s, ms, us or ns, for a known format's durations"
     )
 
-    window: int = _setting(METHOD, values.duration("1ms", "366d"), "30s", "TIME", "the length of a window, τ")
+    window: int = _setting(
+        METHOD,
+        values.window,
+        "30s",
+        "TIME",
+        "the length of a window, τ; for finite files, auto takes what `inspect` suggests",
+    )
     components: int = _setting(METHOD, values.whole(2, 512), 48, "K", "components in a regime")
     sweeps: int = _setting(METHOD, values.whole(1, 1000), Options.sweeps, "N", "the most Gibbs sweeps over a window")
     seed: int = _setting(METHOD, values.whole(0, 2**63 - 1), 0, "N", "the seed of the sampler")

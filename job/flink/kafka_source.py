@@ -1,7 +1,6 @@
 """Flows from a Kafka topic."""
 
 import time
-from dataclasses import replace
 
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from pyflink.table import DataTypes, Schema
@@ -15,32 +14,17 @@ from job.config.topics import Topic, ask_broker
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
 from state.errors import UserError
+from udfs.method.explain.sentence import printable
 from udfs.operators.read_messages import batch_messages
 from udfs.reading.blocks import Block
-from udfs.reading.conventions import Conventions
-from udfs.reading.delimited import Delimited
-from udfs.reading.detect.matching import declared_format
-from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
-from udfs.reading.json_lines import JsonLines
 from udfs.reading.messages import join_messages
-from udfs.reading.reader import Reader
-
-_ONLY_CSV = ("csv", "cicflowmeter", "argus", "aws-vpc")
+from udfs.reading.topics import TopicReader
 
 
-def _reader(topic: Topic, messages: list[bytes], flags: Flags) -> Reader | None:
-    """Return how the topic is read, or None if that must wait for a message."""
-    if messages or flags.header:
-        try:
-            reader = recognise(Block(join_messages(messages)[0], f"the topic {topic.name}"), flags)
-        except UserError as error:
-            is_json = flags.header or any(message.lstrip().startswith(b"{") for message in messages)
-            raise UserError(str(error) + ("" if is_json else "; CSV messages with no header need --header")) from None
-        syntax = replace(reader.syntax, fixed=True) if isinstance(reader.syntax, Delimited) else reader.syntax
-        return replace(reader, syntax=syntax, preamble=0)
-    declared = declared_format(flags) if flags.format not in _ONLY_CSV else None
-    return Reader(JsonLines(), declared, Conventions(flags.timezone)) if declared else None
+def _reader(topic: Topic, messages: list[bytes], flags: Flags) -> TopicReader | None:
+    sample = Block(join_messages(messages)[0], f"the topic {topic.name}")
+    return TopicReader.of(sample, flags)
 
 
 def _start_options(offsets: str) -> dict[str, str]:
@@ -73,7 +57,7 @@ def _schema(ends: list[int]) -> Schema:
 
 def kafka_messages(
     env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say: Say
-) -> tuple[DataStream, Reader, int]:
+) -> tuple[DataStream, TopicReader, int]:
     """Return the topic's messages in batches, the reader for their format, and the number of partitions."""
     settings, flags = plan.settings, plan.settings.part(Flags)
     properties = read_properties(settings.kafka_config)
@@ -89,8 +73,8 @@ def kafka_messages(
         ends, messages = ask_broker(client.sample_topic, say, waits=True)
         reader = _reader(topic, messages, flags)
 
-    for note in reader.notes:
-        say(f"note: {note}")
+    for note in reader.reader.notes:
+        say(printable(f"note: {note}"))
     options = {
         "topic": topic.name,
         "format": "raw",

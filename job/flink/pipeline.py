@@ -48,7 +48,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         )
     elif isinstance(source, Topic):
         messages, reader, partitions = kafka_messages(env, plan, source, say)
-        format_, brokers = reader.format, source.brokers
+        format_, brokers = reader.reader.format, source.brokers
         batches = (
             messages.process(ReadMessages(source.name, reader, progress), MICRO_BATCH)
             .name("read messages")

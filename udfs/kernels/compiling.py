@@ -12,7 +12,12 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that loops vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy", "nogil": True}
+_OPTIONS = {
+    "no_cfunc_wrapper": True,
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "nogil": True,
+}
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from ((?:udfs|state)[\w.]*) import (\w*)", re.MULTILINE)
 
@@ -51,5 +56,8 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a function into the kernels that call it."""
-    return cast(Function, njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a function into the kernels that call it. Python cannot call it, and it cannot allocate.
+
+    In return it counts no references to its arrays, which would take longer than most such functions' own work.
+    """
+    return cast(Function, njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))

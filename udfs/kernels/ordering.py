@@ -62,6 +62,16 @@ def by_step(order: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return order
 
 
+def running_median(values: np.ndarray, width: int) -> np.ndarray:
+    """Return the median of the `width` values around each one.
+
+    >>> running_median(np.array([1, 9, 2, 3]), 3).tolist()
+    [1, 2, 3, 3]
+    """
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, width // 2, "edge"), width)
+    return np.sort(windows, axis=1)[:, width // 2]
+
+
 def runs(*columns: np.ndarray) -> Iterator[tuple[int, int]]:
     """Yield the start and end of each run of equal rows.
 

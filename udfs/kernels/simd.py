@@ -181,6 +181,19 @@ def equal_bytes(_: Any, array: Any, offset: Any, byte: Any) -> Any:
 
 
 @intrinsic
+def copy_bytes(_: Any, source: Any, offset: Any, target: Any, target_offset: Any) -> Any:
+    """Copy 64 bytes."""
+
+    def emit(builder: Any, data: Any, at: Any, out: Any, out_at: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(8), BYTES)
+        bytes_ = builder.load(_address(builder, data, at, vector), align=1)
+        builder.store(bytes_, _address(builder, out, out_at, vector), align=1)
+        return at
+
+    return _lowered(types.intp, [source, types.intp, target, types.intp], emit)
+
+
+@intrinsic
 def lowest_bit(_: Any, bits: Any) -> Any:
     """Return the position of the lowest bit that is set; 64 if none is."""
     return _lowered(types.int64, [types.uint64], lambda b, value: b.cttz(value, ir.IntType(1)(0)))

@@ -17,7 +17,9 @@ from state.keyed import RecordStore
 from udfs.method.explain.sentence import printable
 from udfs.operators.counters import WORKER_NOTES
 from udfs.operators.streams import Counting
+from udfs.reading.archives import Source
 from udfs.reading.batch import Reject
+from udfs.reading.followed_files import PassedOver
 from udfs.reading.follower import Follower
 from udfs.transport.micro_batches import make_micro_batches
 
@@ -37,13 +39,13 @@ class FollowFiles(Counting, KeyedProcessFunction):
         self._polled = 0.0
         self._noted: set[str] = set()
 
-    def _pass_over(self, path: Path) -> None:
+    def _pass_over(self, path: Source, since: str) -> None:
         """Say once for each kind of log, such as dns.log and its rotated copies, that it is not read."""
         self.counters.add("files_passed_over", 1, 0)
         kind = re.sub(r"\d", "", path.name.partition(".")[0])
         if kind not in self._noted and len(self._noted) < _MOST_NOTES:
             self._noted.add(kind)
-            note = printable(f"note: not read, since it is no flow log: {path}, and other files like it")
+            note = printable(f"note: not read, since {since}: {path}, and other files like it")
             logging.warning(note)
             self.counters.tell(note, WORKER_NOTES)
 
@@ -54,8 +56,8 @@ class FollowFiles(Counting, KeyedProcessFunction):
         for read in self._follower.poll(self._store.load(0), _READ_SECONDS):
             if isinstance(read, Reject):
                 yield from self.reject([read])
-            elif isinstance(read, Path):
-                self._pass_over(read)
+            elif isinstance(read, PassedOver):
+                self._pass_over(*read)
             else:
                 lines, times = np.arange(len(read.block)) + read.block.first_line, np.zeros(len(read.block), np.int64)
                 yield from self.account(read.batch, self.new_lines(read.block.name, lines))

@@ -11,6 +11,7 @@ from pyflink.datastream import ProcessFunction
 from state.description import Model
 from udfs.event_time.sorting import sorted_runs
 from udfs.operators.streams import Counting
+from udfs.reading.archives import outermost, size_of
 from udfs.reading.detect.recognition import InputFile
 from udfs.reading.listing import LARGE_FILE
 
@@ -27,16 +28,20 @@ class InputSplit:
 
 
 def assign_splits(files: list[InputFile], parallelism: int) -> list[list[InputSplit]]:
-    """Split each large file among all tasks, and give each small one to the task that has least to read."""
+    """Split each large file among all tasks, and give each other one to the task that has least to read.
+
+    A compressed archive is unpacked by whoever reads it, so its small members stay together.
+    """
     tasks: list[list[InputSplit]] = [[] for _ in range(parallelism)]
-    loads = [0] * len(tasks)
+    loads, lightest, archive = [0] * len(tasks), 0, None
     for file in files:
-        size = file.path.stat().st_size
-        if size >= LARGE_FILE:
+        size = size_of(file.path)
+        if size >= LARGE_FILE and not file.conventions.has_summer_time:
             for number, task in enumerate(tasks):
                 task.append(InputSplit(file, number, len(tasks)))
         else:
-            lightest = loads.index(min(loads))
+            if outermost(file.path) != archive:
+                lightest, archive = loads.index(min(loads)), outermost(file.path)
             tasks[lightest].append(InputSplit(file))
             loads[lightest] += size
     return tasks

@@ -9,7 +9,7 @@ from pyflink.common import Row
 from pyflink.datastream import ProcessFunction
 
 from udfs.operators.streams import Counting
-from udfs.reading.reader import Reader
+from udfs.reading.topics import TopicReader
 from udfs.transport.message_batches import pack_messages, unpack_messages
 from udfs.transport.micro_batches import make_micro_batches
 
@@ -32,7 +32,7 @@ def batch_messages(values: "Series", partitions: "Series", offsets: "Series", ar
 class ReadMessages(Counting, ProcessFunction):
     """Parses batches of messages, and emits a micro-batch of flows for each group of sensors."""
 
-    def __init__(self, topic: str, reader: Reader, progress: Path | None) -> None:
+    def __init__(self, topic: str, reader: TopicReader, progress: Path | None) -> None:
         self._topic, self._reader, self.progress = topic, reader, progress
 
     def process_element(self, row: Row, ctx: ProcessFunction.Context) -> Iterator[Any]:

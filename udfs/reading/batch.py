@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 MALFORMED, BAD_TIME, TOO_LONG, LATE, OVER_LIMIT = REASONS = "malformed", "bad time", "too long", "late", "over limit"
+FIRST_FLOWS, LAST_FLOWS = slice(15), slice(-15, None)
 REJECT_TEXT = 2000
 """Characters of a rejected record that are kept."""
 
@@ -45,8 +46,20 @@ class Records:
 @dataclass
 class Batch:
     flows: pa.Table
+    """In the order of the input."""
     rows: np.ndarray
-    """Each flow's position in its block."""
+    """The line of its block that each flow is from. An envelope may hold many."""
     rejects: list[Reject]
     skipped: int
     """Counted where each line is skipped, never as the remainder, so that tests notice a line that is lost."""
+    lines: pa.Array | None = None
+    line_of_flow: np.ndarray | None = None
+    """The records' texts with no envelope, and which of them is each flow's. Parquet has none."""
+
+    def texts(self, flows: np.ndarray) -> pa.Array:
+        assert self.lines is not None and self.line_of_flow is not None
+        return self.lines.take(self.line_of_flow[flows])
+
+    def time_at(self, end: slice) -> int:
+        """Return the median event time of a few flows at one end, which one stray flow cannot move."""
+        return int(np.median(self.flows["time"].to_numpy()[end]))

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from udfs.reading.batch import REJECT_TEXT
-from udfs.reading.opening import CutOffError
+from udfs.reading.batch import REJECT_TEXT, TOO_LONG, Fault
+from udfs.reading.compression import CutOffError
 from udfs.reading.scanning import line_bounds
 
 MAX_LINE = 1 << 20
@@ -73,11 +73,22 @@ class Block:
     def origin(self, row: int) -> str:
         return f"{self.name}:{self.first_line + row}"
 
+    def starting_at(self, row: int) -> "Block":
+        return Block(self.data[self.bounds[row] :], self.name, self.first_line + row)
+
     def join(self, rows: np.ndarray) -> pa.Buffer:
         """Return these lines, which are in order, as one buffer."""
         if rows[-1] - rows[0] + 1 == len(rows):
             return pa.py_buffer(self.data)[self.bounds[rows[0]] : self.bounds[rows[-1] + 1]]
         return self.lines.take(rows).buffers()[2][: int(np.sum(self.bounds[rows + 1] - self.bounds[rows]))]
+
+
+def long_lines(block: Block, rows: np.ndarray) -> tuple[np.ndarray, list[Fault]]:
+    """Return the rows that are short enough to read, and a fault for each of the others."""
+    too_long = block.bounds[rows + 1] - block.bounds[rows] > MAX_LINE
+    return rows[~too_long], [
+        Fault(row, TOO_LONG, f"a line of over {MAX_LINE:,} bytes") for row in rows[too_long].tolist()
+    ]
 
 
 def split_blocks(

@@ -14,7 +14,7 @@ from udfs.kernels.simd import BYTES, bit_count
 from udfs.reading.batch import MALFORMED, Fault, Records
 from udfs.reading.blocks import Block
 from udfs.reading.fields import Field, find
-from udfs.reading.scanning import byte_mask, find_any_case, keep_fields
+from udfs.reading.scanning import byte_mask, keep_fields, rows_with
 from udfs.reading.values import ABSENT
 
 _QUOTE, _CR, _SPACE = b'"\r '
@@ -29,6 +29,10 @@ _TIDYING = [
 ]
 """Ways to make columns that blanks set apart regular: none, only Argus's padded arrow, and all runs of blanks."""
 _UNCLOSED = -1
+OPEN_CONNECTIONS = "conn_long", "open_conn"
+"""Zeek logs with the fields of the conn log, which tell of connections that it will hold again when they end."""
+_UNDER_OPEN_CONNECTIONS, _UNDER_OTHER_LOG = ("#path conn_long",), ("#path",)
+"""The names that hold from a #path line on. No record is read under them."""
 
 
 @kernel
@@ -136,26 +140,31 @@ class Delimited:
     def _header(self, line: str, time: Field) -> tuple[str, ...] | None:
         if self.zeek:
             marker, *names = split_header(line.strip(), self.delimiter) or [""]
+            if marker == "#path" and names and names[0].startswith(OPEN_CONNECTIONS):
+                return _UNDER_OPEN_CONNECTIONS
+            if self.names == _UNDER_OPEN_CONNECTIONS:
+                return _UNDER_OTHER_LOG if marker == "#path" else None
             return tuple(names) if marker == "#fields" else None
         cells = split_header(line.lstrip("#"), self.delimiter)
         is_header = find(time, cells) is not None and not any(cell.replace(".", "", 1).isdigit() for cell in cells)
         return cells if is_header else None
 
-    def _header_rows(self, block: Block, time: Field) -> Iterator[int]:
-        """Yield the rows that may be headers. Every header names the time field, though perhaps in another case."""
-        name = "#fields" if self.zeek else self.names[find(time, self.names) or 0]
-        at = 0
-        while (at := find_any_case(block.data, name.encode(), at)) >= 0:
-            row = int(np.searchsorted(block.bounds, at, "right")) - 1
-            at = int(block.bounds[row + 1])
-            yield row
-
     def headers(self, block: Block, time: Field) -> Iterator[tuple[int, "Delimited"]]:
-        """Yield the rows of the block that are headers, each with the syntax of the lines below it."""
-        for row in self._header_rows(block, time):
-            names = self._header(block.line(row).decode(), time)
+        """Yield the rows of the block that are headers, each with the syntax of the lines below it.
+
+        Every header names the time field, though perhaps in another case.
+        """
+        syntax, words = self, ("#fields", "#path") if self.zeek else (self.names[find(time, self.names) or 0],)
+        for row in sorted({row for word in words for row in rows_with(block.data, block.bounds, word.encode())}):
+            names = syntax._header(block.line(row).decode(), time)
             if names and (names == self.names or not self.fixed):
-                yield row, replace(self, names=names)
+                yield row, (syntax := replace(self, names=names))
+
+    def share_that_fits(self, head: Block) -> float:
+        """Return the share of these lines, comments aside, that have as many fields as there are names."""
+        fields, fits = self._count(self._tidy(head))
+        is_record = (fields > 0) & (head.bytes_[head.bounds[:-1]] != ord("#"))
+        return float(fits[is_record].mean()) if is_record.any() else 0.0
 
     def _spread_records(self, block: Block, rows: np.ndarray, fields: np.ndarray, fits: np.ndarray) -> dict[int, int]:
         """Find records with a line break inside quotes: the position of each one's first line, and of its last.

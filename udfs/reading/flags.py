@@ -1,10 +1,11 @@
 """What the user says about the input, and how it changes a format."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from udfs.reading.fields import find
 from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Measure, Number, Time
+from udfs.reading.measures import Category, Either, End, Measure, Number, Time
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
@@ -21,6 +22,7 @@ class Flags:
     source_field: str | None = None
     destination_field: str | None = None
     header: tuple[str, ...] | None = None
+    record_field: str | None = None
     timezone: str = "UTC"
     date_order: str = "auto"
     clock: str = "auto"
@@ -29,14 +31,25 @@ class Flags:
     label_field: str | None = None
     """Read as one more categorical attribute, the last. Only grading asks for it."""
 
+    @property
+    def describe_a_format(self) -> bool:
+        return bool(self.time_field and (self.categorical or self.continuous))
+
+
+def _scaled(part: Any, seconds: float) -> Any:
+    if isinstance(part, Either):
+        return replace(part, otherwise=_scaled(part.otherwise, seconds))
+    return (
+        replace(part, scale=seconds)
+        if isinstance(part, End) or (isinstance(part, Number) and part.unit == "s")
+        else part
+    )
+
 
 def with_duration_unit(declared: Format, seconds: float) -> Format:
     """Return the format with its fields of duration in a unit of that many seconds."""
-    scaled = {
-        name: replace(measure, scale=seconds) if isinstance(measure, Number) and measure.unit == "s" else measure
-        for name, measure in declared.continuous.items()
-    }
-    return replace(declared, continuous=scaled, duration_unit=None)
+    scaled = {name: _scaled(measure, seconds) for name, measure in declared.continuous.items()}
+    return replace(declared, time=_scaled(declared.time, seconds), continuous=scaled, duration_unit=None)
 
 
 def with_flags(declared: Format, flags: Flags) -> Format:

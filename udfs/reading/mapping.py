@@ -11,9 +11,10 @@ from state.description import Model
 from state.fragments import flow_schema
 from udfs.reading.batch import MALFORMED
 from udfs.reading.fields import Columns, Field
-from udfs.reading.measures import Category, End, Measure, Part, Skip, Time
+from udfs.reading.measures import Category, EventTime, Measure, Part, Skip
 from udfs.reading.orientation import Direction, Orientation, ServerPort, either
-from udfs.reading.values import to_categories, to_texts
+from udfs.reading.times import NO_TIME
+from udfs.reading.values import to_names, to_texts
 
 ONLY_SENSOR, UNNAMED_SENSOR = "default", "(none)"
 MAX_SENSOR_NAME = 200
@@ -26,7 +27,7 @@ class Format:
     name: str
     marks: tuple[Field, ...]
     """The fields by which it is recognised."""
-    time: Time | End
+    time: EventTime
     categorical: dict[str, Category]
     continuous: dict[str, Measure]
     source: tuple[Field, ...] = ()
@@ -39,12 +40,24 @@ class Format:
     """A pattern for whole lines that are no records, such as a footer's."""
     columns_vary: bool = False
     """Whether users choose its columns. An attribute that a header lacks is then left out, with a note."""
-    bare_header: tuple[str, tuple[str, ...]] | None = None
-    """For files with no header: a pattern for their first line, and their columns."""
+    bare_header: Callable[[list[str], str], tuple[str, tuple[str, ...]] | None] | None = field(default=None, repr=False)
+    """For input with no header: takes its first lines and its name, and returns its delimiter and its columns."""
+    keywords: tuple[bytes, ...] = ()
+    """Its records or its header hold one of these. They are searched for if an input begins with other lines."""
+    other_logs: tuple[bytes, ...] = ()
+    """Names of logs that look like its flows and are none. A shipper's envelope may hold such a name."""
     needs: bytes = b""
     """A pattern that the input must hold somewhere."""
     yields_to: str = ""
     """A format that is read in its place if any other file has that one."""
+    yields_to_flags: bool = False
+    """Whether input is read as generic if the flags name its time and attributes. Release 0.1.0 read it that way."""
+    may_be_empty: Skip | None = None
+    """Marks the records whose sensor leaves out numbers because they are zero."""
+    absent: tuple[str, ...] = ()
+    """Attributes that no record of this input has. They are missing values, and so are not modelled."""
+    receipt_time: Field = ()
+    """The collector's time, which can stand in where an exporter sends none."""
     twelve_hours: bool = False
     """Whether its dates with the year last come with a 12-hour clock that may lack AM and PM."""
     clues: tuple[Field, ...] = ()
@@ -75,13 +88,21 @@ class Format:
     @property
     def wanted(self) -> list[Field]:
         """The fields to read."""
-        optional = [*self.source, *self.destination, *(rule.field for rule in self.skip)]
+        optional = [*self.source, *self.destination, *(field for rule in self.skip for field in rule.fields)]
+        optional += [field for part in self.parts for field in part.optional_fields]
         return list(dict.fromkeys([*self.required, *optional, *(self.orientation.fields if self.orientation else ())]))
+
+    @property
+    def wanted_to_infer(self) -> list[Field]:
+        """The fields to read while working out how an input is written."""
+        return list(
+            dict.fromkeys([*self.wanted, *self.clues, *(self.may_be_empty.fields if self.may_be_empty else ())])
+        )
 
     def _sensors(self, columns: Columns) -> pa.Array:
         if not self.sensor:
             return pa.repeat(ONLY_SENSOR, len(columns))
-        names = to_categories(columns.raw(self.sensor))
+        names = to_names(columns.raw(self.sensor))
         lengths = pc.utf8_length(names).to_numpy()
         columns.mark_bad(
             self.sensor, lengths > MAX_SENSOR_NAME, MALFORMED, f"a name of up to {MAX_SENSOR_NAME} characters"
@@ -112,6 +133,7 @@ class Format:
             else part.read(columns)
             for part in (self.time, *self.categorical.values(), *self.continuous.values())
         )
+        columns.mark_bad_times(self.time.fields[0], np.asarray(time) == NO_TIME)
         arrays = [time, source, destination, *attributes, self._sensors(columns)]
         flows = pa.Table.from_arrays(arrays, schema=flow_schema(len(self.categorical), len(self.continuous)))
         if not columns.faults:

@@ -1,11 +1,20 @@
-"""Kafka messages as a block of lines."""
+"""Messages, from Kafka or from inside an envelope, as a block of lines."""
 
+import re
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from udfs.reading.blocks import Block, as_utf8
+from udfs.reading.scanning import count_lines, find_any_case
+from udfs.reading.spread_json import LONG_OBJECT, one_record_a_line
+
+_GZIP, _MOST_UNPACKED = b"\x1f\x8b", 64 << 20
+_LIST_OF_OBJECTS = re.compile(rb"\s*\[\s*[{\]]")
 
 
 @dataclass(frozen=True)
@@ -19,23 +28,45 @@ class Messages(Block):
         return f"{self.name}/{self.partitions[row]}:{self.offsets[row]}"
 
 
+def _gunzip(message: bytes) -> bytes:
+    """CloudWatch compresses each message. One that cannot be unpacked whole becomes one line, which is rejected."""
+    unpacker = zlib.decompressobj(zlib.MAX_WBITS | 16)
+    try:
+        text = unpacker.decompress(message, _MOST_UNPACKED)
+    except zlib.error:
+        text = b""
+    return text if unpacker.eof and not unpacker.unused_data else b"a gzip message that is damaged, or over 64 MiB"
+
+
 def _lines(message: bytes) -> bytes:
-    """A JSON object that is spread over lines is one record. In any other message, each line is."""
-    message = message.strip(b"\r\n")
+    """Each JSON object is a record, also in a list or spread over lines. In any other message, each line is."""
+    message = (_gunzip(message) if message.startswith(_GZIP) else message).strip(b"\r\n")
     first_line = message.partition(b"\n")[0].strip()
     if first_line.startswith(b"{") and not first_line.endswith(b"}"):
-        return message.replace(b"\n", b" ")
+        message = message.replace(b"\n", b" ")
+    holds_several = first_line.startswith(b"{") and (b"}{" in message or len(message) > LONG_OBJECT)
+    if holds_several or _LIST_OF_OBJECTS.match(message):
+        return b"".join(one_record_a_line(iter([message]))).rstrip(b"\n")
     return message
 
 
-def join_messages(values: Sequence[bytes | None]) -> tuple[bytes, np.ndarray]:
+def join_messages(values: pa.Array | Sequence[bytes | None]) -> tuple[bytes, np.ndarray]:
     """Return the messages as lines, and the message that each line is from. A tombstone is a blank line."""
-    messages = [value or b"" for value in values]
-    data, sources = b"\n".join([*messages, b""]), np.arange(len(messages))
-    if data.count(b"\n") != len(messages):
-        messages = [_lines(message) for message in messages]
-        data, sources = (
-            b"\n".join([*messages, b""]),
-            np.repeat(sources, [message.count(b"\n") + 1 for message in messages]),
-        )
+    sources = np.arange(len(values))
+    if not len(values):
+        return b"", sources
+    array = (values.cast(pa.binary()) if isinstance(values, pa.Array) else pa.array(values, pa.binary())).fill_null(b"")
+    _, offsets, buffer = pc.binary_join_element_wise(array, b"", b"\n").buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(values) + 1)
+    data = buffer[: bounds[-1]].to_pybytes()
+    is_plain = (
+        count_lines(data) == len(values)
+        and np.diff(bounds).max() <= LONG_OBJECT
+        and not np.isin(np.frombuffer(data, np.uint8)[bounds[:-1]], [_GZIP[0], ord("[")]).any()
+        and find_any_case(data, b"}{") < 0
+    )
+    if not is_plain:
+        messages = [_lines(message) for message in array.to_pylist()]
+        data = b"\n".join([*messages, b""])
+        sources = np.repeat(sources, [message.count(b"\n") + 1 for message in messages])
     return as_utf8(data), sources

@@ -1,30 +1,21 @@
 """A file as a stream of UTF-8 lines, whatever its compression, encoding and line ends."""
 
-import bz2
 import codecs
-import gzip
-import lzma
-import zlib
 from collections.abc import Iterator
-from io import BufferedReader
-from itertools import chain
 from pathlib import Path
 
-import zstandard
-
 from state.errors import UserError
-from udfs.reading.spread_json import is_spread, one_record_a_line
+from udfs.reading.archives import Source
+from udfs.reading.compression import CHUNK, SNIFF, decompressed, peek
+from udfs.reading.spread_json import LONG_OBJECT, is_spread, one_record_a_line
 
-_CHUNK, _SNIFF = 1 << 20, 1 << 12
-_ZSTD_FEED = 256
-"""Few enough bytes that even the densest frame cannot blow them up past some megabytes."""
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook: unpack it, or save it as CSV",
+    b"PK\x03\x04": "a workbook, or an archive inside too many others: save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
     b"\x0c\xa5\x01\x00": "an nfcapd file: export it with nfdump -o csv",
     **dict.fromkeys(
         [b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\n\r\r\n"],
-        "a packet capture: make flows of it first, with Zeek for one",
+        "a packet capture: make flows of it first, with `suricata -r` or `zeek -r`",
     ),
 }
 _MARKS = [
@@ -35,59 +26,20 @@ _MARKS = [
 ]
 
 
-class CutOffError(Exception):
-    """The rest of a compressed file cannot be read."""
-
-
 class UnknownFormatError(UserError):
-    """A file holds no flows that can be recognised. In a folder, it is passed over with a note."""
+    """A file holds no flows that can be read. In a folder, it is passed over with a note."""
+
+    def __init__(self, message: str, since: str = "their format is not recognised", awaits: str = "") -> None:
+        """`since` goes into that note. `awaits` is the format of the flows that live input like this may yet bring."""
+        super().__init__(message)
+        self.since, self.awaits = since, awaits
 
 
-def _unzstd(file: BufferedReader) -> Iterator[bytes]:
-    frame = None
-    while data := file.read(_ZSTD_FEED):
-        while data:
-            frame = frame or zstandard.ZstdDecompressor().decompressobj()
-            text = frame.decompress(data)
-            yield from (text[at : at + _CHUNK] for at in range(0, len(text), _CHUNK))
-            data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
-    if frame:
-        raise EOFError("the last frame is not whole")
+class DamagedFileError(UnknownFormatError):
+    """Not even the start of a file can be read."""
 
-
-def _decompressed(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        magic = file.peek(10)[:10]
-        stream: BufferedReader | gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile = file
-        if magic.startswith(b"\x1f\x8b"):
-            stream = gzip.GzipFile(fileobj=file)
-        elif magic.startswith(b"BZh") and magic[4:] == b"1AY&SY":
-            stream = bz2.BZ2File(file)
-        elif magic.startswith(b"\xfd7zXZ"):
-            stream = lzma.LZMAFile(file)  # noqa: SIM115
-        is_zstd = magic.startswith(b"\x28\xb5\x2f\xfd") or magic[1:4] == b"\x2a\x4d\x18"
-        try:
-            yield from _unzstd(file) if is_zstd else iter(lambda: stream.read1(_CHUNK), b"")
-        except (EOFError, OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
-            if getattr(error, "errno", None):
-                raise
-            raise CutOffError(f"the rest of the file is cut off or damaged ({error})") from None
-
-
-def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """Return the start of a stream, and the whole stream."""
-
-    def failing(error: CutOffError) -> Iterator[bytes]:
-        yield from taken
-        raise error
-
-    taken: list[bytes] = []
-    try:
-        while sum(map(len, taken)) < _SNIFF and (chunk := next(chunks, None)) is not None:
-            taken.append(chunk)
-    except CutOffError as error:
-        return b"".join(taken)[:_SNIFF], failing(error)
-    return b"".join(chunk[:_SNIFF] for chunk in taken)[:_SNIFF], chain(taken, chunks)
+    def __init__(self, path: Source, cause: object) -> None:
+        super().__init__(f"cannot read {path}: {cause}", "they are cut off, damaged or encrypted")
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -99,19 +51,22 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def _text(path: Path) -> tuple[Iterator[bytes], bool]:
+def _text(path: Source) -> tuple[Iterator[bytes], bool]:
     """Return the file's text, and whether decompressing is all that was done to it."""
-    start, chunks = _peek(_decompressed(path))
+    start, chunks = peek(decompressed(path.open("rb")))
     raw = start
     if start[:4] in _NOT_TEXT:
         raise UnknownFormatError(f"{path} is {_NOT_TEXT[start[:4]]}")
     if encoding := _wide_encoding(start):
-        start, chunks = _peek(text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
+        start, chunks = peek(text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
     if start.startswith(codecs.BOM_UTF8):
-        start, chunks = _peek(_without_first(chunks, len(codecs.BOM_UTF8)))
+        start, chunks = peek(_without_first(chunks, len(codecs.BOM_UTF8)))
     if b"\r" in start[:-1] and b"\n" not in start:
-        start, chunks = _peek(chunk.replace(b"\r", b"\n") for chunk in chunks)
-    return (one_record_a_line(chunks), False) if is_spread(start) else (chunks, start == raw)
+        start, chunks = peek(chunk.replace(b"\r", b"\n") for chunk in chunks)
+    is_unchanged = start == raw
+    if len(start) == SNIFF and b"\n" not in start:
+        start, chunks = peek(chunks, LONG_OBJECT)
+    return (one_record_a_line(chunks), False) if is_spread(start) else (chunks, is_unchanged)
 
 
 def _without_first(chunks: Iterator[bytes], count: int) -> Iterator[bytes]:
@@ -121,16 +76,16 @@ def _without_first(chunks: Iterator[bytes], count: int) -> Iterator[bytes]:
         count = max(count - len(chunk), 0)
 
 
-def read_chunks(path: Path, skip: int = 0) -> Iterator[bytes]:
+def read_chunks(path: Source, skip: int = 0) -> Iterator[bytes]:
     """Yield the file's text in chunks of any size, without its first `skip` bytes."""
     try:
         chunks, unchanged = _text(path)
-        if skip and unchanged:
-            start, chunks = _peek(chunks)
+        if skip and unchanged and isinstance(path, Path):
+            start, chunks = peek(chunks)
             with path.open("rb") as file:
                 if file.read(len(start)) == start:
                     file.seek(skip)
-                    yield from iter(lambda: file.read(_CHUNK), b"")
+                    yield from iter(lambda: file.read(CHUNK), b"")
                     return
         yield from _without_first(chunks, skip)
     except OSError as error:

@@ -19,12 +19,12 @@ _FLAG_LETTERS = {"F": FIN, "S": SYN, "R": RST, "P": PSH, "A": ACK, "U": URG}
 
 
 def _parse_flags(text: str, base: int) -> float:
-    """Return TCP flags from a number, or from nfdump's letters; NaN if it is neither.
+    """Return TCP flags from a number, or from the letters of nfdump or SiLK; NaN if it is neither.
 
     >>> _parse_flags("18", 10), _parse_flags("12", 16), _parse_flags("0x12", 10), _parse_flags("...A..S.", 10)
     (18, 18, 18, 18)
     """
-    if base == 10 and re.fullmatch(r"[.CEUAPRSF]+", text):
+    if base == 10 and re.fullmatch(r"[. CEUAPRSF]+", text):
         return sum(bit for letter, bit in _FLAG_LETTERS.items() if letter in text)
     try:
         return int(text, 16 if text.startswith("0x") else base) & 0xFF

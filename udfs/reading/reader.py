@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from state.fragments import flow_schema
-from udfs.reading.batch import MALFORMED, TOO_LONG, Batch, Fault, Reject
-from udfs.reading.blocks import MAX_LINE, Block, split_blocks
+from udfs.reading.archives import Source
+from udfs.reading.batch import LAST_FLOWS, MALFORMED, TOO_LONG, Batch, Fault, Reject
+from udfs.reading.blocks import Block, long_lines, split_blocks
 from udfs.reading.conventions import Conventions
 from udfs.reading.delimited import Delimited
+from udfs.reading.envelopes import Envelope, Unwrapped
 from udfs.reading.fields import Columns, Field
 from udfs.reading.json_lines import JsonLines
 from udfs.reading.mapping import Format
@@ -35,15 +36,17 @@ class Reader:
     """All that is needed to read one input."""
 
     syntax: Syntax
+    """That of the records, once they are out of their envelope."""
     format: Format
     conventions: Conventions
     preamble: int = 0
     """Lines above the first header."""
     notes: tuple[str, ...] = ()
     """What was assumed about the input."""
+    envelope: Envelope = field(default_factory=Envelope)
 
     def _sections(self, block: Block) -> list[Section]:
-        """Cut the block at its headers."""
+        """Cut a block of records at its headers."""
         syntax, first, sections = self.syntax, 0, []
         for row, below in syntax.headers(block, self.format.time.fields[0]):
             if row + block.first_line > self.preamble:
@@ -51,23 +54,31 @@ class Reader:
                 syntax, first = below, row + 1
         return [*sections, (syntax, np.arange(first, len(block)))]
 
-    def after(self, block: Block) -> "Reader":
-        """Return the reader for the next block, which stands under this block's last header."""
-        return replace(self, syntax=self._sections(block)[-1][0])
+    def _unwrap(self, block: Block) -> Unwrapped:
+        return self.envelope.unwrap(block, self.format.other_logs)
 
-    def _parse(self, block: Block, wanted: list[Field]) -> Iterator[Columns | Fault | Skipped]:
-        """Yield the block's flow records, the lines that cannot be parsed, and counts of the lines to skip."""
+    def after(self, block: Block, batch: Batch | None = None) -> "Reader":
+        """Return the reader for the next block, which stands under this block's last header and follows its flows."""
+        reader = self
+        if isinstance(self.syntax, Delimited) and not self.syntax.fixed:
+            reader = replace(reader, syntax=self._sections(self._unwrap(block).records)[-1][0])
+        return reader.going_on_from(batch.time_at(LAST_FLOWS)) if batch and len(batch.flows) else reader
+
+    def going_on_from(self, event_time: int) -> "Reader":
+        return replace(self, conventions=replace(self.conventions, near=event_time))
+
+    def _parse(self, unwrapped: Unwrapped, wanted: list[Field]) -> Iterator[Columns | Fault | Skipped]:
+        """Yield the flow records, the lines that cannot be parsed, and counts of the lines to skip."""
+        block, borrowed = unwrapped.records, unwrapped.columns
         if block.damage:
             yield Fault(0, MALFORMED, block.damage)
             return
         sections = self._sections(block)
         yield Skipped(len(sections) - 1)  # The headers between them.
         for syntax, all_rows in sections:
-            too_long = block.bounds[all_rows + 1] - block.bounds[all_rows] > MAX_LINE
-            yield from (
-                Fault(row, TOO_LONG, f"a line of over {MAX_LINE:,} bytes") for row in all_rows[too_long].tolist()
-            )
-            rows, lacking = all_rows[~too_long], [field[0] for field in self.format.required if syntax.lacks(field)]
+            rows, too_long = long_lines(block, all_rows)
+            yield from too_long
+            lacking = [field[0] for field in self.format.required if syntax.lacks(field) and field not in borrowed]
             if isinstance(syntax, Delimited) and syntax.zeek and any(map(syntax.lacks, self.format.marks)):
                 yield Skipped(len(rows))  # Another of Zeek's logs.
             elif lacking:
@@ -77,6 +88,7 @@ class Reader:
                     yield from records.faults
                     yield Skipped(records.continuation_lines)
                     if len(records.rows):
+                        records.columns |= {name: column.take(records.rows) for name, column in borrowed.items()}
                         flows, other_events = self.format.flows_only(
                             Columns(records, self.conventions, block.first_line)
                         )
@@ -93,10 +105,10 @@ class Reader:
         return self.syntax.is_filler(text) or bool(re.fullmatch(self.format.filler, text.strip()))
 
     def read(self, block: Block) -> Batch:
-        """Turn each line of the block into a flow or a reject, or count it as skipped."""
-        tables = [flow_schema(len(self.format.categorical), len(self.format.continuous)).empty_table()]
-        rows, faults, skipped = [np.zeros(0, np.int64)], list[Fault](), 0
-        for part in self._parse(block, self.format.wanted):
+        """Turn each record of the block into a flow or a reject, or count it as skipped."""
+        unwrapped = self._unwrap(block)
+        tables, rows, faults, skipped = [], [np.zeros(0, np.int64)], list[Fault](), unwrapped.skipped
+        for part in self._parse(unwrapped, self.format.wanted):
             if isinstance(part, Fault):
                 faults.append(part)
             elif isinstance(part, Skipped):
@@ -106,36 +118,41 @@ class Reader:
                 tables.append(part_flows)
                 rows.append(part_rows)
                 faults += part.faults.values()
-        rejects = []
+        records, refused = unwrapped.records, unwrapped.faults
         for fault in sorted(faults):
-            if self._is_no_record(block, fault):
+            if self._is_no_record(records, fault):
                 skipped += 1
             else:
-                rejects.append(Reject(fault.reason, fault.detail, block.origin(fault.row), block.text(fault.row)))
-        return Batch(pa.concat_tables(tables), np.concatenate(rows), rejects, skipped)
+                refused.append((fault._replace(row=int(unwrapped.rows[fault.row])), records.text(fault.row)))
+        refused.sort(key=lambda pair: pair[0].row)
+        rejects = [Reject(fault.reason, fault.detail, block.origin(fault.row), text) for fault, text in refused]
 
-    def _with_readers(self, blocks: Iterable[Block]) -> Iterator[tuple["Reader", Block]]:
-        reader = self
-        for block in blocks:
-            yield reader, block
-            reader = reader.after(block)
+        schema = flow_schema(len(self.format.categorical), len(self.format.continuous))
+        flows, lines = pa.concat_tables(tables or [schema.empty_table()]), np.concatenate(rows)
+        if (lines[1:] < lines[:-1]).any():
+            flows, lines = flows.take(np.argsort(lines)), np.sort(lines)
+        return Batch(flows, unwrapped.rows[lines], rejects, skipped, records.lines, lines)
 
     def columns(self, blocks: Iterable[Block]) -> Iterator[Columns]:
         """Yield the records as they are written, to infer how they are to be read."""
-        for reader, block in self._with_readers(blocks):
-            parts = reader._parse(block, [*self.format.wanted, *self.format.clues])
+        reader = self
+        for block in blocks:
+            parts = reader._parse(reader._unwrap(block), self.format.wanted_to_infer)
             yield from (part for part in parts if isinstance(part, Columns))
+            reader = reader.after(block)
 
     def read_blocks(self, blocks: Iterable[Block], split: int = 0, splits: int = 1) -> Iterator[Batch]:
         """Read every `splits`-th block. The others are only searched for headers."""
-        return (
-            reader.read(block) for at, (reader, block) in enumerate(self._with_readers(blocks)) if at % splits == split
-        )
+        reader = self
+        for at, block in enumerate(blocks):
+            batch = reader.read(block) if at % splits == split else None
+            yield from filter(None, [batch])
+            reader = reader.after(block, batch)
 
 
 @dataclass(frozen=True)
 class TextFile:
-    path: Path
+    path: Source
     reader: Reader
 
     @property
@@ -144,7 +161,7 @@ class TextFile:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.reader.syntax.names
+        return *self.reader.syntax.names, *(borrowed.field[0] for borrowed in self.reader.envelope.borrowed)
 
     @property
     def conventions(self) -> Conventions:

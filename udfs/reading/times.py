@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from udfs.reading.blocks import decode
 from udfs.reading.conventions import Conventions
 from udfs.reading.values import as_mask, to_numbers, trimmed
 
@@ -26,11 +27,19 @@ _REWRITES = [
 """Dates with a weekday, a month's name or no separators, to the one form that `_TIME` takes."""
 _TIME = (
     rf"^(?P<a>\d{{1,4}})[-/.] ?(?P<b>\d{{1,2}}|{'|'.join(_MONTHS)})[-/.] ?(?P<c>\d{{1,4}})\.?"
-    r"(?:(?:T|,?\s+|[_:-])(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r"(?:(?:T|,?\s+|[_:.+-])(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r"[\s\x{a0}\x{202f}]*(?P<half>[AP]\.?M\.?)?)?"
     r"\s*(?P<zone>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<east>\d\d):?(?P<east_minute>\d\d)?)?$"
 )
-_OFFICE_MORNING = 8
+OFFICE_MORNING = 8
+_CONTINUES_WITHIN = 2 * 3600 * 10**6
+_HALVES = {
+    "AM": ("上午", "午前", "오전", "VORM.", "A. M.", "A.\u00a0M.", "ÖÖ", "ص", "DOP.", "DE.", "FM", "AP.", "SA"),
+    "PM": ("下午", "午後", "오후", "NACHM.", "P. M.", "P.\u00a0M.", "ÖS", "م", "ODP.", "DU.", "EM", "IP.", "CH"),
+}
+"""As Java writes them in other locales."""
+_CODE_PAGES = "gbk", "shift_jis", "euc_kr"
+"""Windows saves the first three marks in these. Lines that are not UTF-8 have been decoded as cp1252."""
 
 
 @dataclass(frozen=True)
@@ -80,20 +89,41 @@ def from_epoch(numbers: np.ndarray) -> np.ndarray:
         return np.where((scaled >= 0) & (scaled < LAST_TIME), scaled, NO_TIME).astype(np.int64)
 
 
-def _in_zone(wall: pa.Array, zone: str) -> np.ndarray:
-    """Return microseconds since the epoch. An hour that the clocks repeat is read as its first passing."""
+def is_zero(times: np.ndarray) -> np.ndarray:
+    """Mark the start of 1970, as it is printed in any zone."""
+    return (times >= 0) & (times <= 14 * 3600 * 10**6) & (times % (900 * 10**6) == 0)
+
+
+def _in_zone(wall: pa.Array, conventions: Conventions) -> np.ndarray:
+    """Return microseconds since the epoch."""
+    zone = conventions.zone
     if zone[0] in "+-" and wall.type.tz is None:
         wall = pc.subtract(
             wall.cast(pa.int64()), int(zone[0] + "1") * (int(zone[1:3]) * 60 + int(zone[4:])) * 60_000_000
         )
     elif zone != "UTC" and wall.type.tz is None:
-        wall = pc.assume_timezone(wall, zone, ambiguous="earliest", nonexistent="latest")
+        wall = pc.assume_timezone(
+            wall, zone, ambiguous="latest" if conventions.second_pass else "earliest", nonexistent="latest"
+        )
     return wall.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+
+
+def _with_english_halves(texts: pa.Array) -> pa.Array:
+    """Replace another language's mark for morning or afternoon, before or after the time of day."""
+    for half, marks in _HALVES.items():
+        misread = [decode(mark.encode(page)).upper() for mark, page in zip(marks, _CODE_PAGES, strict=False)]
+        mark, clock = "|".join(rf"\Q{spelling}\E" for spelling in (*marks, *misread)), r"(\d\d?:\d\d(?::[\d.]+)?)"
+        for pattern in (rf"{clock}\s*(?:{mark})$", rf"(?:{mark})\s*{clock}$"):
+            texts = pc.replace_substring_regex(texts, pattern, rf"\1 {half}")
+    return texts
 
 
 def spell_out(texts: pa.Array) -> Spelled:
     texts = pc.utf8_upper(texts)
     parts = pc.extract_regex(texts, _TIME)
+    if parts.null_count > texts.null_count and pc.any(pc.match_substring_regex(texts, r"[^\d\s.,:/+-]")).as_py():
+        texts = _with_english_halves(texts)
+        parts = pc.extract_regex(texts, _TIME)
     if (
         parts.null_count > texts.null_count
         and pc.any(pc.match_substring_regex(texts, r"[A-Z]{3}|^\d{8}[T _-]")).as_py()
@@ -125,7 +155,7 @@ def _is_afternoon(hours: np.ndarray, lines: np.ndarray, afternoons: tuple[tuple[
     """`hours` are 12 · day + hour mod 12."""
     keys, starts = np.array([*afternoons, (2**62, 0)]).T
     at = np.searchsorted(keys, hours)
-    return np.where(keys[at] == hours, lines >= starts[at], hours % 12 < _OFFICE_MORNING)
+    return np.where(keys[at] == hours, lines >= starts[at], hours % 12 < OFFICE_MORNING)
 
 
 def _from_spellings(texts: pa.Array, at: np.ndarray, conventions: Conventions, lines: np.ndarray) -> np.ndarray:
@@ -141,7 +171,10 @@ def _from_spellings(texts: pa.Array, at: np.ndarray, conventions: Conventions, l
     valid &= (spelled.a >= 0) & (hour < np.where(twelve, 13, 24)) & (minute < 60) & (second <= 60)
     hour = np.where(twelve, hour % 12 + 12 * afternoon, hour)
     wall = np.where(valid, (days * 86400 + hour * 3600 + minute * 60 + second) * 1_000_000 + spelled.fraction, 0)
-    local = _in_zone(pa.array(wall, pa.timestamp("us")), conventions.zone)
+    local = _in_zone(pa.array(wall, pa.timestamp("us")), conventions)
+    if conventions.afternoons is not None and conventions.is_live and conventions.near is not None:
+        other_half = local + np.where(afternoon, -1, 1) * 12 * 3600 * 10**6
+        local = np.where(unmarked & (np.abs(other_half - conventions.near) < _CONTINUES_WITHIN), other_half, local)
     return np.where(valid, np.where(spelled.zoned, wall - spelled.east * 60_000_000, local), NO_TIME)
 
 
@@ -169,7 +202,7 @@ def to_times(column: pa.Array, conventions: Conventions, lines: np.ndarray) -> n
     if pa.types.is_string(column.type):
         times = _from_texts(column, conventions, lines)
     elif pa.types.is_timestamp(column.type):
-        times = _in_zone(column.cast(pa.timestamp("us", column.type.tz), safe=False), conventions.zone)
+        times = _in_zone(column.cast(pa.timestamp("us", column.type.tz), safe=False), conventions)
     else:
         times = from_epoch(to_numbers(column)[0])
     return np.where((times >= 0) & (times < LAST_TIME), times, NO_TIME)

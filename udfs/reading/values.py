@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-ABSENT = ["", "-", "(empty)", "null", "NULL", "None", "NA", "N/A", "n/a", "#N/A"]
+ABSENT = ["", "-", "(empty)", "null", "NULL", "None", "NA", "N/A", "n/a", "#N/A", "NaT"]
 """What sensors and spreadsheets write where there is no value."""
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 EITHER_DECIMAL = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -22,6 +22,11 @@ def _only_decimal(mark: str, other: str) -> str:
 COMMA_DECIMAL, POINT_DECIMAL = _only_decimal(",", r"\."), _only_decimal(r"\.", ",")
 _GROUPED_BY_BLANKS = "^[+-]?\\d{1,3}([ '\u00a0\u202f\u2019]\\d{3})+([.,]\\d+)?$"
 _NOT_FINITE = r"^[+-]?(?i:inf|infinity|nan|∞|#DIV/0!|#NUM!|#NAME\?)$"
+_DURATIONS = (
+    r"^(?:(?P<d>-?\d+) ?(?:days?|d),? \+?)?(?P<h>\d+):(?P<m>\d\d):(?P<s>\d\d(?:\.\d+)?)$",
+    r"^P(?:(?P<d>-?\d+)D)?T(?:(?P<h>\d+)H)?(?:(?P<m>\d+)M)?(?:(?P<s>\d+(?:\.\d+)?)S)?$",
+    r"^(?P<d>-?\d+) days?(?P<h>)(?P<m>)(?P<s>)$",
+)
 _PADDING = " \t\r\n\"'\u00a0\u202f\ufeff"
 
 
@@ -70,6 +75,33 @@ def to_numbers(column: pa.Array, *, decimal_comma: bool = False) -> tuple[np.nda
     good = pc.match_substring_regex(texts, NUMBER)
     bad = pc.invert(pc.or_(good, pc.match_substring_regex(texts, _NOT_FINITE)))
     return _floats(pc.if_else(good, texts, None)), as_mask(bad)
+
+
+def to_seconds(column: pa.Array) -> np.ndarray:
+    """Return the seconds of durations that are spelled out, as by pandas or in ISO 8601, and NaN for any other text.
+
+    >>> to_seconds(pa.array(["1 days 00:00:02.25", "0:01:00", "P0DT0H1M2.5S", "-1 days +23:59:59", "2"])).tolist()
+    [86402.25, 60.0, 62.5, -1.0, nan]
+    """
+    texts, seconds = trimmed(column), np.full(len(column), np.nan)
+    for pattern in _DURATIONS:
+        parts = pc.extract_regex(texts, pattern)
+        amounts = [_floats(pc.if_else(pc.equal(part, ""), "0", part)) for part in parts.flatten()]
+        seconds = np.fmax(seconds, np.dot((86400, 3600, 60, 1), amounts))
+    return seconds
+
+
+def to_names(column: pa.Array) -> pa.StringArray:
+    """Return the texts as they are written but for padding, and an empty text where there is none.
+
+    >>> to_names(pa.array(["NA", " 1.0", "1", "-", None])).to_pylist()
+    ['NA', '1.0', '1', '', '']
+    """
+    if not pa.types.is_string(column.type):
+        return to_categories(column)
+    encoded = column.dictionary_encode()
+    names = pc.utf8_trim(encoded.dictionary, _PADDING)
+    return pc.if_else(pc.is_in(names, pa.array(ABSENT[:3])), "", names).take(encoded.indices).fill_null("")
 
 
 def to_categories(column: pa.Array) -> pa.StringArray:

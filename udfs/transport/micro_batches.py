@@ -34,11 +34,11 @@ def make_micro_batches(
     """
     groups = (hash_texts(batch.flows["sensor"].combine_chunks()) >> np.uint64(8)) % np.uint64(SENSOR_GROUPS)
     metadata = {"name": block.name.encode(errors="replace"), "low_watermark": str(low_watermark)}
-    order = np.lexsort((batch.rows, groups))
+    order = np.argsort(groups, kind="stable")
     for first, end in runs(groups[order]):
         of_group = order[first:end]
         rows, flows = batch.rows[of_group], batch.flows.take(of_group)
-        origins = partitions[rows], arrivals[rows], offsets[rows], block.lines.take(rows)
+        origins = partitions[rows], arrivals[rows], offsets[rows], batch.texts(of_group)
         for name, column in zip(ORIGIN_COLUMNS, origins, strict=True):
             flows = flows.append_column(name, [column])
         yield int(groups[of_group[0]]), to_bytes(flows.replace_schema_metadata(metadata), compress=True)

@@ -35,14 +35,17 @@ def test_counts_span_disorder_and_advice(tmp_path, inspect, capsys):
 
 def test_other_logs_in_a_folder_or_glob_are_passed_over_with_a_note(tmp_path, inspect):
     (tmp_path / "conn.log").write_text(zeek_tsv(ZEEK))
-    (tmp_path / "conn.2.log").write_text(lines(ZEEK))
+    (tmp_path / "conn.2.log").write_text(lines(ZEEK | {"ts": T + 1}))
     (tmp_path / "dns.log").write_text(zeek_tsv({"ts": T, "id.resp_p": 53}))
     (tmp_path / "conn_long.log").write_text("#path\tconn_long\n" + zeek_tsv(ZEEK))
     for name in (tmp_path, tmp_path / "*.log"):
         found = inspect(name)
         assert (found["flows"], found["notes"]) == (
             2,
-            ["not read, since their format is not recognised: conn_long.log, dns.log"],
+            [
+                "not read, since they repeat connections that are still open: conn_long.log",
+                "not read, since they are no flow logs: dns.log",
+            ],
         )
 
 

@@ -1,11 +1,17 @@
 import os
+from dataclasses import replace
 
 import pytest
 
+from job.commands.inspection import inspect_files
 from job.config import plan
 from job.config.model_folder import find_model, finish_model, start_model, unfinished_model
+from job.config.plan import make_plan
 from job.config.saved_state import state_identity
+from job.config.setting_values import AUTO_WINDOW
 from job.config.settings import Settings
+from job.synthetic import write_csv
+from state.errors import UserError
 from tests.helpers import traffic
 from tests.zeek import conn_log
 
@@ -62,3 +68,12 @@ def test_a_model_replaces_the_one_that_it_started_from_only_if_its_run_succeeds(
         finish_model(draft, succeeded=succeeded)
         assert [path.read_text() for path in sorted(model.iterdir())] == contents
         assert list(tmp_path.iterdir()) == [model]
+
+
+def test_an_automatic_window_is_the_one_that_inspect_suggests_and_only_for_finite_files(tmp_path):
+    write_csv(traffic((None, 200), flows=15), tmp_path / "flows.csv")
+    inputs, settings = [str(tmp_path / "flows.csv")], Settings(window=AUTO_WINDOW, out=str(tmp_path / "out"))
+    assert inspect_files(inputs, Settings())["suggested"]["window"] == "2m"
+    assert make_plan(inputs, settings, print).settings.window == 120 * 10**6
+    with pytest.raises(UserError, match="for finite files"):
+        make_plan(inputs, replace(settings, follow=True), print)

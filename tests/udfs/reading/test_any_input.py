@@ -7,11 +7,14 @@ from hypothesis import strategies as st
 
 from state.errors import UserError
 from tests.udfs.reading.helpers import FLAGS, read
+from tests.udfs.reading.test_envelopes import ENVELOPES
 from tests.udfs.reading.test_formats import CASES, NFDUMP
-from udfs.reading.opening import CutOffError, read_chunks
+from udfs.reading.compression import CutOffError
+from udfs.reading.opening import read_chunks
 from udfs.results import reject_record, to_json
 
 SAMPLES = [(case[0][-1500:].encode(), {}) for case in CASES.values()]
+SAMPLES += [(content.encode(), {}) for content in ENVELOPES.values()]
 SAMPLES += [(path.read_bytes(), {}) for path in sorted(NFDUMP.iterdir())]
 SAMPLES += [(b"time;port;bytes\n01/02/2017 1:00;80;1,5\n", FLAGS), (b'{"time":1,"port":80,"bytes":{"a":2}}\n', FLAGS)]
 NOISE = st.binary(max_size=6) | st.sampled_from(
@@ -43,8 +46,11 @@ def check(folder, content, flags):
     if got is None:
         assert not text.strip()
         return
-    assert len(got.time) + len(got.rejects) + got.skipped == text.count(b"\n") + (not text.endswith(b"\n"))
-    assert len({reject.origin for reject in got.rejects}) == len(got.rejects)
+    accounted, lines = len(got.time) + len(got.rejects) + got.skipped, text.count(b"\n") + (not text.endswith(b"\n"))
+    if got.file.reader.envelope.layers:  # A line may hold many records.
+        assert accounted >= lines
+    else:
+        assert (accounted, len({reject.origin for reject in got.rejects})) == (lines, len(got.rejects))
     assert all(0 <= time < 2**53 for time in got.time)
     got.flows.validate(full=True)
     assert all(to_json(reject_record(reject)).isascii() for reject in got.rejects)

@@ -12,6 +12,7 @@ from tests.zeek import conn_log
 from udfs.reading.batch import Reject
 from udfs.reading.detect.matching import declared_format
 from udfs.reading.flags import Flags
+from udfs.reading.followed_files import PassedOver
 from udfs.reading.follower import Follower, Read
 from udfs.reading.times import LAST_TIME
 
@@ -89,7 +90,7 @@ def test_links_are_followed_once_and_zeeks_other_logs_are_passed_over(tmp_path):
     for path in spool.glob("*.*"):
         os.utime(path, (0, 0))
     reads = list(zeek_follower(logs).poll({}, 60))
-    assert sorted(read.name for read in reads if isinstance(read, Path)) == ["dns.log", "stderr.log"]
+    assert sorted(read.path.name for read in reads if isinstance(read, PassedOver)) == ["dns.log", "stderr.log"]
     assert [len(read.batch.flows) for read in reads if isinstance(read, Read)] == [len(flows)]
     assert [Path(read.origin).name for read in reads if isinstance(read, Reject)] == ["other-flows.csv:1"]
 

@@ -13,7 +13,7 @@ _FREE = 0xFFFFFFFF
 _MOST_LOAD = 0.6
 
 
-@inlined
+@kernel
 def _empty_index(entries: int) -> np.ndarray:
     size = 16
     while size < entries:

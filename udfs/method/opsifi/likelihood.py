@@ -54,7 +54,7 @@ def padded(components: int) -> int:
     return (components + LANES - 1) // LANES * LANES
 
 
-@inlined
+@kernel
 def aligned(size: int) -> np.ndarray:
     """Return float32 zeros that start at a cache line. A vector that straddles two takes twice as long to load."""
     spare = np.zeros(size + LANES, np.float32)

@@ -1,8 +1,9 @@
 """Inferring a file's conventions, such as day or month first, from as much of it as needed. Guesses get a note."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -10,14 +11,16 @@ import pyarrow.compute as pc
 
 from udfs.reading.conventions import Conventions
 from udfs.reading.detect.half_days import crosses_noon, infer_afternoons
+from udfs.reading.detect.unset import with_absent_attributes, zero_is_unset
 from udfs.reading.fields import Columns
 from udfs.reading.flags import Flags, with_duration_unit
 from udfs.reading.mapping import Format
-from udfs.reading.measures import Elapsed
+from udfs.reading.measures import Either, Elapsed
 from udfs.reading.times import Spelled, spell_out
 from udfs.reading.values import COMMA_DECIMAL, EITHER_DECIMAL, POINT_DECIMAL, trimmed
 
 ASSUMED_ORDER = "dates are taken to have the"
+_BLOCKS_FOR_UNIT = 2
 
 
 @dataclass
@@ -59,7 +62,7 @@ def _sniff(stream: Iterable[Columns], format_: Format, flags: Flags, semicolons:
     numeric = {
         source
         for measure in format_.continuous.values()
-        if not isinstance(measure, Elapsed)
+        if not isinstance(measure.otherwise if isinstance(measure, Either) else measure, Elapsed)
         for source in measure.fields
     }
     for columns in stream:
@@ -112,9 +115,9 @@ def _afternoons(
     hours, lines = 12 * _days(dates, day_first) + dates[3] % 12, dates[5]
     if not (format_.twelve_hours and sniffed.votes["year_last"]) and not crosses_noon(hours, lines):
         return None
-    pairs, all_inferred = infer_afternoons(hours, lines) if whole else ((), False)
+    pairs, all_inferred = infer_afternoons(hours, lines, whole=whole)
     how = "the order of the rows tells which" if all_inferred else "12 to 7 o'clock are taken as afternoon"
-    how += " where the order of the rows does not tell" * (bool(pairs) and not all_inferred)
+    how += " where the rows around them do not tell" * (bool(pairs) and not all_inferred)
     notes.append(f"times are on a 12-hour clock with no AM or PM, and {how}; --clock 24h takes them as written")
     return pairs
 
@@ -131,24 +134,44 @@ def _decimal_comma(votes: Counter[str], flags: Flags, semicolons: bool, notes: l
     return False
 
 
-def infer_conventions(
-    stream: Iterable[Columns], format_: Format, flags: Flags, notes: list[str], *, semicolons: bool, whole: bool
-) -> Conventions:
-    """Infer how dates, hours and decimals are written. `whole` says that `stream` is all of the input."""
-    sniffed = _sniff(stream, format_, flags, semicolons)
-    day_first = _day_first(sniffed, flags, notes)
-    return Conventions(
+def _with_duration_unit(format_: Format, stream: Iterable[Columns], notes: list[str]) -> Format:
+    if not format_.duration_unit:
+        return format_
+    clues = islice((columns for columns in stream if len(columns)), _BLOCKS_FOR_UNIT)
+    seconds = next((found for columns in clues if (found := format_.duration_unit(columns))), None)
+    if seconds is None:
+        notes.append("durations are taken to be in microseconds; --duration-unit changes that")
+    return with_duration_unit(format_, seconds) if seconds else replace(format_, duration_unit=None)
+
+
+def infer(
+    format_: Format,
+    flags: Flags,
+    read: Callable[[Conventions], Iterable[Columns]],
+    notes: list[str],
+    *,
+    where: str | None,
+    semicolons: bool = False,
+) -> tuple[Format, Conventions]:
+    """Infer how dates, hours and decimals are written, the unit of durations, and what the sensor has left unset.
+
+    `read` yields the records from the start. `where` names a finite input, and is None if only its start is known.
+    """
+    sniffed = _sniff(read(Conventions()), format_, flags, semicolons)
+    day_first, whole = _day_first(sniffed, flags, notes), where is not None
+    conventions = Conventions(
         flags.timezone,
         day_first,
         _decimal_comma(sniffed.votes, flags, semicolons, notes),
         _afternoons(sniffed, format_, flags, day_first, whole, notes),
+        is_live=not whole,
     )
+    first = list(islice((columns for columns in read(conventions) if len(columns)), 1))
 
+    def again() -> Iterable[Columns]:
+        """Most questions are settled by the first records, which are then read only once."""
+        yield from first
+        yield from islice((columns for columns in read(conventions) if len(columns)), 1, None)
 
-def infer_duration_unit(format_: Format, head: Iterable[Columns], notes: list[str]) -> Format:
-    if not format_.duration_unit:
-        return format_
-    seconds = next((found for columns in head if (found := format_.duration_unit(columns))), None)
-    if seconds is None:
-        notes.append("durations are taken to be in microseconds; --duration-unit changes that")
-    return with_duration_unit(format_, seconds) if seconds else replace(format_, duration_unit=None)
+    format_ = with_absent_attributes(_with_duration_unit(format_, again(), notes), again(), notes)
+    return format_, replace(conventions, zero_is_unset=zero_is_unset(format_, again(), where))

@@ -11,7 +11,7 @@ from udfs.reading.fields import Field, find
 from udfs.reading.flags import Flags, with_flags
 from udfs.reading.formats import FORMATS
 from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Measure, Time
+from udfs.reading.measures import Category, End, Measure, Time
 
 GENERIC = ("csv", "json", "parquet")
 _Part = TypeVar("_Part", Category, Measure)
@@ -46,7 +46,7 @@ def declared_format(flags: Flags) -> Format | None:
     """Return the format if the flags alone determine it."""
     if known := next((known for known in FORMATS if known.name == flags.format), None):
         return with_flags(known, flags)
-    return _generic(flags, "json") if flags.time_field and (flags.categorical or flags.continuous) else None
+    return _generic(flags, "json") if flags.describe_a_format else None
 
 
 def _without_absent(declared: Format, names: Sequence[str], flags: Flags, notes: list[str]) -> Format:
@@ -58,8 +58,10 @@ def _without_absent(declared: Format, names: Sequence[str], flags: Flags, notes:
             notes.append(f"{', '.join(name for name in parts if name not in kept)}: not in the header, so not modelled")
         return kept if chosen is None else parts
 
+    has_no_duration = isinstance(declared.time, End) and find(declared.time.second, names) is None
     return replace(
         declared,
+        time=Time(declared.time.fields[0]) if has_no_duration else declared.time,
         categorical=present(declared.categorical, flags.categorical),
         continuous=present(declared.continuous, flags.continuous),
     )
@@ -84,7 +86,8 @@ def match_format(
 
     def fits(known: Format) -> bool:
         named = flags.format == known.name
-        marked = (named or flags.format == "auto") and all(find(mark, names) is not None for mark in known.marks)
+        is_tried = named or (flags.format == "auto" and not (known.yields_to_flags and flags.describe_a_format))
+        marked = is_tried and all(find(mark, names) is not None for mark in known.marks)
         return marked and (named or not known.needs or syntax != "json" or holds(known.needs))
 
     if known := next(filter(fits, FORMATS), None):

@@ -2,110 +2,180 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
+from itertools import islice
 
 from state.errors import UserError
+from udfs.reading.archives import Source, size_of
 from udfs.reading.blocks import Block, split_blocks
 from udfs.reading.conventions import Conventions
-from udfs.reading.delimited import Delimited, split_header
-from udfs.reading.detect.inference import infer_conventions, infer_duration_unit
-from udfs.reading.detect.matching import match_format, no_such_field
+from udfs.reading.delimited import Delimited
+from udfs.reading.detect.advice import why_not_read
+from udfs.reading.detect.inference import infer
+from udfs.reading.detect.matching import match_format
+from udfs.reading.detect.syntaxes import named_by_flag, syntaxes
+from udfs.reading.detect.unwrapping import Candidate, borrowed_fields, candidates
 from udfs.reading.flags import Flags
 from udfs.reading.formats import FORMATS
 from udfs.reading.json_lines import JsonLines
-from udfs.reading.opening import UnknownFormatError, read_chunks
+from udfs.reading.opening import DamagedFileError, UnknownFormatError, read_chunks
 from udfs.reading.parquet import ParquetFile, is_parquet
 from udfs.reading.reader import Reader, Syntax, TextFile
+from udfs.reading.scanning import rows_with
 
 InputFile = TextFile | ParquetFile
+Blocks = Callable[[], Iterable[Block]]
 _HEAD_BYTES = 1 << 18
-_HEADER_WITHIN, _LONGEST_HEADER = 50, 1 << 16
-_DELIMITERS = ",;\t| "
-_ZEEK_HEADER = re.compile(r"\s*#fields(.)")
-_OPEN_CONNECTIONS = re.compile(rb"^#path.(conn_long|open_conn)", re.MULTILINE)
+_KEYWORDS = tuple(dict.fromkeys(keyword for known in FORMATS for keyword in known.keywords))
+_LINES_ABOVE, _MOST_LATER_SAMPLES = 8, 20
+_OTHER_ZEEK_LOG = re.compile(
+    r"(json_streaming_)?(dns|http|ssl|files|x509|weird|ssh|smtp|ntp|dhcp|notice|quic|ocsp|syslog|snmp|sip|dce_rpc"
+    r"|kerberos|smb_files|smb_mapping)[._].*log"
+)
+"""Files that are large, and need not be searched for flows if they begin as such a log."""
 
 
-def _syntaxes(head: Block, flags: Flags) -> Iterator[tuple[Syntax, int]]:
-    """Yield each syntax that the input might have, with the lines that stand above its header."""
-    lines = [head.line(row)[:_LONGEST_HEADER].decode(errors="replace") for row in range(min(len(head), _HEADER_WITHIN))]
-    if flags.header:
-        yield Delimited(max(_DELIMITERS[:-1], key="".join(lines).count) if lines else ",", flags.header).tidied(head), 0
-        return
-    if json_lines := JsonLines.of(head):
-        yield json_lines, 0
-    for row, line in enumerate(lines):
-        if (zeek := _ZEEK_HEADER.match(line)) and zeek[1].isascii():
-            if not _OPEN_CONNECTIONS.search(head.data, 0, int(head.bounds[row])):
-                yield Delimited(zeek[1], split_header(line.strip(), zeek[1])[1:], zeek=True), row
+class _Matcher:
+    """Tries samples of one input, and remembers why they did not fit."""
+
+    def __init__(self, flags: Flags, blocks: Blocks) -> None:
+        self._flags, self._blocks = flags, blocks
+        self._holds: dict[bytes, bool] = {}
+        self.errors: list[UserError] = []
+        self.candidates: list[Candidate] = []
+        self.fields: tuple[str, ...] = ()
+
+    def _input_holds(self, pattern: bytes) -> bool:
+        if pattern not in self._holds:
+            self._holds[pattern] = any(re.search(pattern, block.data) for block in self._blocks())
+        return self._holds[pattern]
+
+    def _reader(self, candidate: Candidate, syntax: Syntax, preamble: int) -> Reader | None:
+        is_json, notes = isinstance(syntax, JsonLines), list[str]()
+        self.fields = syntax.names if len(self.fields) < 2 else self.fields
+        borrowed = borrowed_fields(candidate, syntax.names, self._flags) if candidate.around else ()
+        names, where = (*syntax.names, *(one.field[0] for one in borrowed)), candidate.records.name
+        if not (
+            format_ := match_format(names, self._flags, "json" if is_json else "csv", where, self._input_holds, notes)
+        ):
+            return None
+        envelope = replace(candidate.envelope, holds_json=is_json, borrowed=borrowed)
+        notes += [f"the records are {envelope.describe()}"] * bool(envelope.layers)
+        syntax = syntax.tidied(candidate.records) if isinstance(syntax, Delimited) else syntax
+        return Reader(syntax, format_, Conventions(), preamble, tuple(notes), envelope)
+
+    def _ways(self, sample: Block) -> Iterator[tuple[Candidate, Iterable[tuple[Syntax, int]]]]:
+        if not self._flags.header:
+            for candidate in candidates(sample, self._flags.record_field):
+                self.candidates.append(candidate)
+                yield candidate, syntaxes(candidate.records, is_wrapped=bool(candidate.around))
             return
-        for pattern, names in (known.bare_header for known in FORMATS if known.bare_header):
-            if re.fullmatch(pattern, line.strip()):
-                yield Delimited(" ", names), 0
-        for delimiter in sorted(_DELIMITERS, key=lambda character: (character == " ", -line.count(character))):
-            if delimiter in line or delimiter == ",":
-                yield Delimited(delimiter, split_header(line.lstrip("#"), delimiter)), row
+        # A header fits any line, so the envelopes go first.
+        self.candidates += candidates(sample, self._flags.record_field)
+        for candidate in (*self.candidates[1:], *self.candidates[:1]):
+            syntax = replace(named_by_flag(candidate.records, self._flags.header), fixed=bool(candidate.around))
+            fits = syntax.share_that_fits(candidate.records) > 0.5 and not JsonLines.of(candidate.records)
+            if fits or candidate is self.candidates[0]:
+                yield candidate, [(syntax, 0)]
+
+    def match(self, sample: Block) -> Reader | None:
+        for candidate, ways in self._ways(sample):
+            try:
+                for syntax, preamble in ways:
+                    try:
+                        if reader := self._reader(candidate, syntax, preamble):
+                            return reader
+                    except UserError as error:
+                        self.errors.append(error)
+            except UserError as error:
+                self.errors.append(error)
+        return None
 
 
-def _match(head: Block, flags: Flags, holds: Callable[[bytes], bool], notes: list[str]) -> Reader:
-    errors, widest = [], tuple[str, ...]()
-    for syntax, preamble in _syntaxes(head, flags):
-        kind = "json" if isinstance(syntax, JsonLines) else "csv"
-        if len(widest) < 2:
-            widest = syntax.names
-        try:
-            match_notes: list[str] = []
-            if format_ := match_format(syntax.names, flags, kind, head.name, holds, match_notes):
-                notes += match_notes
-                syntax = syntax.tidied(head) if isinstance(syntax, Delimited) else syntax
-                return Reader(syntax, format_, Conventions(), preamble)
-        except UserError as error:
-            errors.append(error)
-    if errors:
-        raise errors[0]
-    if flags.time_field and flags.format in ("auto", "csv", "json"):
-        raise UnknownFormatError(no_such_field((flags.time_field,), widest, head.name))
-    if flags.format in ("auto", "csv", "json"):
-        raise UnknownFormatError(
-            f"the format of {head.name} is not recognised: name its --time-field, --categorical and --continuous fields"
-        )
-    raise UnknownFormatError(f"{head.name} does not have the fields of --format {flags.format}")
+def _later_samples(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Yield the places further down where flows may begin. Zeek names a log a few lines above its fields."""
+    for block in blocks:
+        rows = {row for word in _KEYWORDS for row in islice(rows_with(block.data, block.bounds, word), 1)}
+        starts = sorted({max(row - _LINES_ABOVE, 0) for row in rows})
+        yield from (block.starting_at(row) for row in starts if row + block.first_line > 1 and not block.damage)
 
 
-def recognise(head: Block, flags: Flags, whole: Callable[[], Iterable[Block]] | None = None) -> Reader:
-    """Return the reader for an input that starts with these lines. A finite one can be read `whole` if need be."""
-    blocks, notes = whole or (lambda: [head]), list[str]()
-    reader = _match(head, flags, lambda pattern: any(re.search(pattern, block.data) for block in blocks()), notes)
-    semicolons = isinstance(reader.syntax, Delimited) and reader.syntax.delimiter == ";"
-    stream = reader.columns(blocks())
-    reader = replace(
-        reader,
-        conventions=infer_conventions(stream, reader.format, flags, notes, semicolons=semicolons, whole=bool(whole)),
+def _further_down(blocks: Iterable[Block], flags: Flags, whole: Blocks | None) -> tuple[Reader, Block] | None:
+    """Return the reader for flows that come after other lines, and the sample that shows them."""
+    for sample in islice(_later_samples(blocks), _MOST_LATER_SAMPLES):
+        if reader := _Matcher(flags, whole or partial(list, [sample])).match(sample):
+            has_one_header = reader.preamble and not (isinstance(reader.syntax, Delimited) and reader.syntax.zeek)
+            return replace(reader, preamble=reader.preamble + sample.first_line - 1 if has_one_header else 0), sample
+    return None
+
+
+def _find_flows(head: Block, flags: Flags, whole: Blocks | None, so_far: Iterable[Block]) -> tuple[Reader, Block]:
+    matcher = _Matcher(flags, whole or partial(list, [head]))
+    if reader := matcher.match(head):
+        return reader, head
+    if matcher.errors:
+        raise matcher.errors[0]
+    refusal = why_not_read(head.name, matcher.candidates, matcher.fields, flags)
+    is_other_log = refusal.awaits == "zeek" and _OTHER_ZEEK_LOG.match(head.name.rpartition("/")[2])
+    if not is_other_log and (found := _further_down(whole() if whole else so_far or [head], flags, whole)):
+        return found
+    raise refusal
+
+
+def recognise(head: Block, flags: Flags, whole: Blocks | None = None, so_far: Iterable[Block] = ()) -> Reader:
+    """Return the reader for an input that starts with these lines.
+
+    A finite input can be read `whole` if need be. What a growing one holds `so_far` is only searched for flows.
+    """
+    reader, sample = _find_flows(head, flags, whole, so_far)
+    notes = list(reader.notes)
+    format_, conventions = infer(
+        reader.format,
+        flags,
+        lambda conventions: replace(reader, conventions=conventions).columns(whole() if whole else [sample]),
+        notes,
+        where=head.name if whole else None,
+        semicolons=isinstance(reader.syntax, Delimited) and reader.syntax.delimiter == ";",
     )
-    format_ = infer_duration_unit(reader.format, reader.columns([head]), notes)
-    return replace(reader, format=format_, notes=tuple(notes))
+    return replace(reader, format=format_, conventions=conventions, notes=tuple(notes))
 
 
-def _blocks(path: Path, *, growing: bool = False) -> Iterator[Block]:
-    return split_blocks(read_chunks(path), str(path), _HEAD_BYTES, growing=growing)
+def head_blocks(path: Source, *, growing: bool = False, skip: int = 0) -> Iterator[Block]:
+    """Yield a text file in blocks that are small enough to recognise it quickly."""
+    return split_blocks(read_chunks(path, skip), str(path), _HEAD_BYTES, growing=growing)
 
 
-def read_head(path: Path, *, growing: bool = False) -> Block | None:
+@dataclass
+class Search:
+    """How far a growing file has been searched for flows, so that the next search can go on from there."""
+
+    offset: int = 0
+    size: int = 0
+
+    def blocks(self, path: Source) -> Iterator[Block]:
+        size = size_of(path)
+        self.offset, self.size = self.offset if size >= self.size else 0, size
+        for block in head_blocks(path, growing=True, skip=self.offset):
+            yield block
+            self.offset += block.taken if len(block.data) >= _HEAD_BYTES else 0
+
+
+def read_head(path: Source, *, growing: bool = False) -> Block | None:
     """Return the first lines of a text file, or None if it has none."""
     if is_parquet(path):
         raise UnknownFormatError(f"{path} is Parquet, which cannot be followed")
-    head = next(_blocks(path, growing=growing), None)
+    head = next(head_blocks(path, growing=growing), None)
     if head and head.damage:
-        raise UserError(f"cannot read {path}: {head.damage}")
+        raise DamagedFileError(path, head.damage)
     return head
 
 
-def recognise_file(path: Path, flags: Flags) -> InputFile | None:
+def recognise_file(path: Source, flags: Flags) -> InputFile | None:
     """Return how the file is read, or None if it is empty."""
     if is_parquet(path):
         return ParquetFile.recognise(path, flags)
     head = read_head(path)
-    if head is None or not any(block.damage or block.data.strip() for block in _blocks(path)):
+    if head is None or not any(block.damage or block.data.strip() for block in head_blocks(path)):
         return None
-    return TextFile(path, recognise(head, flags, partial(_blocks, path)))
+    return TextFile(path, recognise(head, flags, partial(head_blocks, path)))

@@ -3,17 +3,19 @@
 from dataclasses import replace
 
 from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Measure, Number, ProtocolName, Skip, Sum, Time
+from udfs.reading.measures import Measure, Number, Port, ProtocolName, Skip, Sum, Time
 
 _START, _PROTO, _SENT = ("StartTime",), ("Proto",), ("SrcBytes",)
 _DURATION: dict[str, Measure] = {"duration": Number(("Dur",), "s")}
 _PACKETS: dict[str, Measure] = {"packets": Number(("TotPkts",), "packets")}
+_HAS_IDENTIFIER = Skip(_PROTO, "icmp|1|ipv6-icmp|icmpv6|58|esp|50")
+"""For these, Dport holds an echo's id or a security association's, which differs in every flow."""
 
 _TOTALS_ONLY = Format(
     name="argus",
     marks=(_START, _PROTO, ("Dport",)),
     time=Time(_START),
-    categorical={"port": Category(("Dport",)), "protocol": ProtocolName(_PROTO)},
+    categorical={"port": Port(("Dport",), _HAS_IDENTIFIER), "protocol": ProtocolName(_PROTO)},
     continuous=_DURATION | {"bytes": Number(("TotBytes",), "bytes")} | _PACKETS,
     source=(("SrcAddr",),),
     destination=(("DstAddr",),),

@@ -1,7 +1,8 @@
-"""AWS VPC flow logs. A file with no header has the 14 default columns of version 2."""
+"""AWS VPC flow logs. A file with no header begins with the 14 default columns of version 2."""
 
-from dataclasses import replace
+import re
 
+from state.errors import UserError
 from udfs.reading.mapping import Format
 from udfs.reading.measures import Elapsed, Number, Skip, Time
 from udfs.reading.orientation import Orientation
@@ -10,7 +11,16 @@ _DEFAULT = (
     *("version", "account-id", "interface-id", "srcaddr", "dstaddr", "srcport", "dstport", "protocol"),
     *("packets", "bytes", "start", "end", "action", "log-status"),
 )
-_RECORD = r"2 \S+ \S+( \S+){7} \d+ \d+ \S+ (OK|NODATA|SKIPDATA)"
+_LATER = "vpc-id", "subnet-id", "instance-id", "tcp-flags", "type"
+"""What follows the default columns when all are chosen."""
+_LATER_VALUES = re.compile(r"vpc-\S+ subnet-\S+ \S+ (\d+|-) (IPv4|IPv6|EFA|-)( |$)")
+_ADDRESS = r"(\d+\.\d+\.\d+\.\d+|[\da-f]*:[\da-f:.]+)"
+_IN_DEFAULT_ORDER = re.compile(
+    # An export from CloudWatch Logs puts a time before each record.
+    rf"(?P<exported>\S+Z )?\d\d? \S+ \S+ (?:{_ADDRESS} {_ADDRESS} \d{{1,5}} \d{{1,5}} \d{{1,3}} "
+    r"(?P<packets>\d+) (?P<bytes>\d+)|-( -){6}) (?P<start>\d+) (?P<end>\d+) \S+ (OK|NODATA|SKIPDATA)( (?P<later>.*))?"
+)
+_IN_ANY_ORDER = re.compile(r"(?=.*\b\d{10}\b)([^\s,;{]+ )*(eni-\w+|ACCEPT|REJECT)( [^\s,;]+)*")
 _ORIENTATION = Orientation(
     source_port=("srcport",),
     destination_port=("dstport",),
@@ -19,6 +29,28 @@ _ORIENTATION = Orientation(
     tcp_flags=("tcp-flags",),
     ack_means_syn_ack=True,
 )
+
+
+def _is_plausible(record: re.Match[str]) -> bool:
+    return int(record["packets"] or 0) <= int(record["bytes"] or 0) and int(record["start"]) <= int(record["end"])
+
+
+def _bare_header(lines: list[str], where: str) -> tuple[str, tuple[str, ...]] | None:
+    """Raise UserError if these are VPC records in another order, which would be misread."""
+    lines = [line for line in lines if _IN_DEFAULT_ORDER.fullmatch(line) or _IN_ANY_ORDER.fullmatch(line)]
+    lines = [line for line in lines if not re.search("NODATA|SKIPDATA", line)] or lines
+    records = [record for line in lines if (record := _IN_DEFAULT_ORDER.fullmatch(line)) and _is_plausible(record)]
+    if not lines:
+        return None
+    if 2 * len(records) <= len(lines):
+        raise UserError(
+            f"{where} holds VPC flow logs with no header, and not in the default order of columns: "
+            "name the columns with --header, as the flow log's format lists them"
+        )
+    later = records[0]["later"] or ""
+    names = [*(_LATER if _LATER_VALUES.match(later) else ()), *(f"column {at}" for at in range(len(later.split())))]
+    return " ", (*["exported"] * bool(records[0]["exported"]), *_DEFAULT, *names[: len(later.split())])
+
 
 _VPC = Format(
     name="aws-vpc",
@@ -41,8 +73,9 @@ _VPC = Format(
     lateness=1200,
     skip=(Skip(("log-status",), "NODATA|SKIPDATA"),),
     columns_vary=True,
-    bare_header=(_RECORD, _DEFAULT),
+    filler="CWL CONTROL MESSAGE: .*",
+    bare_header=_bare_header,
+    keywords=(b" eni-",),
 )
 
-# An export from CloudWatch Logs puts a time before each record.
-FORMATS = [_VPC, replace(_VPC, bare_header=(r"\S+Z " + _RECORD, ("exported", *_DEFAULT)))]
+FORMATS = [_VPC]

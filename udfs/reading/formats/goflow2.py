@@ -1,10 +1,12 @@
 """goflow2's JSON. Counts are taken as they stand, not multiplied by the sampling rate."""
 
 from udfs.reading.mapping import Format
-from udfs.reading.measures import Elapsed, Number, Time
+from udfs.reading.measures import Either, Elapsed, Number, Time
 from udfs.reading.orientation import Orientation
 
-_START, _END = ("time_flow_start_ns", "TimeFlowStart"), ("time_flow_end_ns", "TimeFlowEnd")
+_START_MS, _END_MS = ("TimeFlowStartMs",), ("TimeFlowEndMs",)
+"""Version 1 writes these beside whole seconds."""
+_START, _END = ("time_flow_start_ns", "TimeFlowStart", *_START_MS), ("time_flow_end_ns", "TimeFlowEnd", *_END_MS)
 _ORIENTATION = Orientation(
     source_port=("src_port", "SrcPort"),
     destination_port=("dst_port", "DstPort"),
@@ -18,16 +20,17 @@ FORMATS = [
     Format(
         name="goflow2",
         marks=(_START, _END),
-        time=Time(_END),
+        time=Either(Time(_END_MS), Time(_END)),
         categorical=_ORIENTATION.categorical,
         continuous={
-            "duration": Elapsed(_START, _END),
+            "duration": Either(Elapsed(_START_MS, _END_MS), Elapsed(_START, _END)),
             "bytes": Number(("bytes", "Bytes"), "bytes"),
             "packets": Number(("packets", "Packets"), "packets"),
         },
         source=(("src_addr", "SrcAddr"),),
         destination=(("dst_addr", "DstAddr"),),
         orientation=_ORIENTATION,
+        receipt_time=("time_received_ns", "TimeReceived"),
         lateness=420,  # softflowd exports a flow up to 5 minutes after its last packet, and looks once a minute.
     )
 ]

@@ -24,7 +24,7 @@ _NEW_CSV = Format(
     marks=(("firstSeen",), _DURATION, _PACKETS),
     time=End(_START, _DURATION),
     categorical=_ORIENTATION.categorical,
-    continuous={"duration": Number(_DURATION, "s"), **_COUNTS},
+    continuous={"duration": Number(_DURATION, "s", since=_START), **_COUNTS},
     source=(("srcAddr", "sa", "src4_addr"), ("src6_addr",)),
     destination=(("dstAddr", "da", "dst4_addr"), ("dst6_addr",)),
     orientation=_ORIENTATION,
@@ -32,6 +32,7 @@ _NEW_CSV = Format(
     lateness=420,
     filler=r"Summary|flows,bytes,packets,avg_bps,avg_pps,avg_bpp|\d+(,\d+){5}|No match(ing|ed) flows",
     columns_vary=True,
+    receipt_time=("tr", "received", "t_received"),
 )
 
 FORMATS = [

@@ -10,7 +10,7 @@ _TYPE = ("event_type",)
 
 _FLOW = Format(
     name="suricata",
-    marks=(_TYPE, ("timestamp",)),
+    marks=(_TYPE, ("timestamp", "flow_id", "flow.end", "netflow.end")),
     time=Time(("flow.end",)),
     categorical={"port": Category(("dest_port",)), "protocol": ProtocolName(("proto",))},
     continuous={
@@ -24,6 +24,8 @@ _FLOW = Format(
     destination=(("dest_ip",),),
     lateness=660,
     skip=(Skip(_TYPE, "flow", unless=True),),
+    keywords=(b"pkts_toserver", b"netflow"),
+    needs=rb"event_type\W{1,16}flow\W",  # In an envelope, quotes may be escaped.
 )
 _ORIENTATION = Orientation(
     source_port=("src_port",),
@@ -46,8 +48,8 @@ _NETFLOW = replace(
         "packets": Number(("netflow.pkts",), "packets"),
     },
     skip=(Skip(_TYPE, "netflow", unless=True),),
-    needs=rb'"event_type"\s*:\s*"netflow"',
+    needs=rb"event_type\W{1,16}netflow\W",
     yields_to="suricata",
 )
 
-FORMATS = [replace(_FLOW, needs=rb'"event_type"\s*:\s*"flow"'), _NETFLOW, _FLOW]
+FORMATS = [_FLOW, _NETFLOW]

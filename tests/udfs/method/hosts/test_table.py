@@ -10,6 +10,7 @@ from state.hosts import HOST, PAIR_STATISTICS, Hosts
 from state.rows import Rows
 from tests.helpers import UNITS, tensor_of
 from tests.udfs.method.hosts.office import HOUR, MODEL, office
+from udfs.kernels.compiling import kernel
 from udfs.kernels.hashing import hash_texts
 from udfs.method.hosts.flows import host_flows
 from udfs.method.hosts.index import ABSENT, number_keys
@@ -73,7 +74,7 @@ def test_of_too_many_newcomers_the_most_important_get_in():
 
 @pytest.mark.parametrize("seconds", [0, 1, 333, 600, 7000, 1e9])
 def test_decay_is_a_power_of_two(seconds):
-    assert decayed(seconds, 600.0) == pytest.approx(0.5 ** (seconds / 600), rel=2e-5, abs=1e-29)
+    assert _decayed(seconds, 600.0) == pytest.approx(0.5 ** (seconds / 600), rel=2e-5, abs=1e-29)
 
 
 def test_levels_are_decaying_sums():
@@ -98,3 +99,8 @@ def test_levels_are_decaying_sums():
         fetched = zip(hosts.tables[:2], (measured.hosts, measured.pairs), strict=True)
         tables = [store(table, rows, np.ones(len(rows.slots)), 10_000, 120 * number) for table, rows in fetched]
         hosts = Hosts((*tables, hosts.tables[2]), hosts.peer_keys, hosts.peer_levels, hosts.ratios)
+
+
+@kernel
+def _decayed(seconds, half_life):
+    return decayed(seconds, half_life)

@@ -6,12 +6,18 @@ from benchmarks.traffic import windows_of
 from state.components import Components
 from tests.helpers import MODEL, tensor_of, traffic, window_of
 from tests.udfs.method.opsifi import naive
+from udfs.kernels.compiling import kernel
 from udfs.kernels.hashing import random_state, uniform
 from udfs.method.opsifi import decomposition
 from udfs.method.opsifi.decomposition import decompose
 from udfs.method.opsifi.gamma import coefficients, fit_gamma
 from udfs.method.opsifi.likelihood import evaluate
 from udfs.method.opsifi.sampler import lay_out, sum_moments, sweep
+
+
+@kernel
+def _draws(state, count):
+    return [uniform(state) for _ in range(count)]
 
 
 def test_the_fast_sweep_draws_what_the_naive_one_draws():
@@ -27,7 +33,7 @@ def test_the_fast_sweep_draws_what_the_naive_one_draws():
     moments = sum_moments(tensor.moments, start, size)
 
     slow, state = start.copy(), random_state(1, 0)
-    draws = [uniform(state) for _ in range(flows)]
+    draws = _draws(state, flows)
     naive.sweep(values[:, tensor.order], rows, moments, prior, prior_totals, slow, draws)
 
     fast, terms = start.copy(), np.zeros((2, 4, 32), np.float32)

@@ -1,0 +1,52 @@
+"""The flow tuples of Azure's NSG and virtual network flow logs. They have no duration, and a time that is the end.
+
+A connection has a tuple with no counts when it begins, one every 5 minutes, and one when it ends. Each counts what has
+passed since the one before. A denied connection has only its first.
+"""
+
+import re
+
+from udfs.reading.mapping import Format
+from udfs.reading.measures import Category, Number, ProtocolName, Skip, Time
+
+_FIRST = "time", "source", "destination", "source_port", "destination_port", "protocol", "flow_direction"
+_COUNTS = "packets_sent", "bytes_sent", "packets_received", "bytes_received"
+_LAYOUTS = {
+    r"[TU],[IO],[AD]": (*_FIRST, "decision"),
+    r"[TU],[IO],[AD],[BCE](,\d*){4}": (*_FIRST, "decision", "state", *_COUNTS),
+    r"\d+,[IO],[BCED],\w+(,\d*){4}": (*_FIRST, "state", "encryption", *_COUNTS),
+}
+"""NSG logs of version 1 and 2, and virtual network logs, by how a tuple goes on after its ports."""
+_DENIED = Skip(("decision", "state"), "D")
+
+
+def _bare_header(lines: list[str], where: str) -> tuple[str, tuple[str, ...]] | None:
+    for ending, names in _LAYOUTS.items():
+        if any(re.fullmatch(rf"\d+(,[\da-fA-F.:]+){{2}},\d*,\d*,{ending}", line) for line in lines):
+            return ",", names
+    return None
+
+
+FORMATS = [
+    Format(
+        name="azure",
+        marks=(("time",), ("flow_direction",), ("destination_port",), ("decision", "encryption")),
+        time=Time(("time",)),
+        categorical={"port": Category(("destination_port",)), "protocol": ProtocolName(("protocol",))},
+        continuous={
+            "fwd_bytes": Number(("bytes_sent",), "bytes", absent_is_zero=True),
+            "bwd_bytes": Number(("bytes_received",), "bytes", absent_is_zero=True),
+            "fwd_packets": Number(("packets_sent",), "packets", absent_is_zero=True),
+            "bwd_packets": Number(("packets_received",), "packets", absent_is_zero=True),
+        },
+        source=(("source",),),
+        destination=(("destination",),),
+        lateness=600,
+        skip=(Skip(("state",), "B", only_if=Skip(("decision",), "D", unless=True)),),
+        columns_vary=True,
+        bare_header=_bare_header,
+        keywords=(b"flowTuples",),
+        yields_to_flags=True,
+        may_be_empty=_DENIED,
+    )
+]
