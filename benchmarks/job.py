@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -18,10 +19,14 @@ from typing import Any
 import numpy as np
 import psutil
 import pyarrow as pa
+from isal import igzip
 
+from benchmarks import logs
+from benchmarks.release import RELEASE, ROOT, extract
 from benchmarks.servers import Broker, kill
 from benchmarks.tables import print_head, print_row, save_series
 from benchmarks.traffic import busy_traffic
+from job.flink.environment import BATCH
 from job.launcher.java import find_java_home
 from job.launcher.supervisor import LOG_NAME
 from job.synthetic import write_csv
@@ -36,12 +41,12 @@ class Run:
     """Of the largest Python process."""
 
 
-def measure(command: list[Any], flows: int) -> Run:
+def measure(command: list[Any], flows: int, **variables: str) -> Run:
     started, peak, worker = time.perf_counter(), 0, 0
-    environment = os.environ | {"JAVA_HOME": str(find_java_home())}
+    environment = os.environ | {"JAVA_HOME": str(find_java_home()), "PYTHONPATH": str(ROOT)} | variables
     with tempfile.TemporaryFile("w+") as output:
         process = subprocess.Popen(
-            [sys.executable, "-m", *map(str, command)], stdout=output, stderr=output, env=environment
+            [sys.executable, "-P", "-m", *map(str, command)], stdout=output, stderr=output, env=environment
         )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error, subprocess.TimeoutExpired):
@@ -69,28 +74,48 @@ class Bench:
         write_csv(flows, self._folder / "flows.csv")
         return self._folder / "flows.csv"
 
-    def _job(self, source: Any, flows: int, *flags: Any) -> Run:
+    def _job(self, source: Any, flows: int, *flags: Any, **variables: str) -> Run:
         self._runs += 1
         return measure(
-            ["job", "run", source, "--key-field", "Sensor", "--out", self._folder / str(self._runs), *flags], flows
+            ["job", "run", source, "--key-field", "Sensor", "--out", self._folder / str(self._runs), *flags],
+            flows,
+            **variables,
         )
 
-    def _on_file(self, flows: pa.Table, slots: int = 2) -> tuple[Run, float]:
-        """Return the run, and its seconds after start-up."""
+    def _tiny_run(self, slots: int) -> float:
         if slots not in self._start_up:
             tiny = (self._job(self._file(self._tiny), len(self._tiny), "--parallelism", slots) for _ in range(2))
             self._start_up[slots] = min(run.seconds for run in tiny)
-        run = self._job(self._file(flows), len(flows), "--parallelism", slots)
-        return run, run.seconds - self._start_up[slots]
+        return self._start_up[slots]
+
+    def _on_file(self, flows: pa.Table, slots: int = 2, *flags: str) -> tuple[Run, float]:
+        """Return the run, and its seconds after start-up."""
+        start_up = self._tiny_run(slots)
+        run = self._job(self._file(flows), len(flows), "--parallelism", slots, *flags)
+        return run, run.seconds - start_up
+
+    def _per_record(self, flows: pa.Table) -> float:
+        return measure(["benchmarks.per_record", self._file(flows)], len(flows)).seconds
+
+    @cached_property
+    def _yardsticks_tiny_run(self) -> float:
+        return min(self._per_record(self._tiny) for _ in range(2))
 
     @cached_property
     def _yardstick(self) -> float:
-        tiny, many = self._tiny, busy_traffic(120_000, 5000, 4)
-        seconds = [measure(["benchmarks.per_record", self._file(flows)], len(flows)).seconds for flows in (tiny, many)]
-        return (len(many) - len(tiny)) / (seconds[1] - seconds[0])
+        many = busy_traffic(120_000, 5000, 4)
+        return (len(many) - len(self._tiny)) / (self._per_record(many) - self._yardsticks_tiny_run)
 
     def _print_rate(self, name: str, flows: int, seconds: float) -> None:
         print_row(name, f"{flows / seconds:,.0f}", f"{flows / seconds / self._yardstick:.1f}")
+
+    def start_up(self) -> None:
+        caches = {name: str(self._folder / name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+        first, *later = (self._job(self._file(self._tiny), len(self._tiny), **caches).seconds for _ in range(3))
+        print_head("a run on 2,000 flows", "seconds", "ratio")
+        print_row("per-record PyFlink job that only counts", f"{self._yardsticks_tiny_run:.1f}", 1)
+        print_row("warm", f"{min(later):.1f}", f"{min(later) / self._yardsticks_tiny_run:.2f}")
+        print_row("the very first, with empty caches", f"{first:.1f}", f"{first / min(later):.1f} times a warm one")
 
     def files(self) -> None:
         print_head("job", "flows/s after start-up", "ratio")
@@ -99,6 +124,8 @@ class Bench:
         in_order = [self._on_file(flows) for flows in (small, large[: len(large) * 2 // 5], large)]
         self._print_rate(f"CSV, {len(large):,} flows, 2 slots", len(large), in_order[-1][1])
         self._print_rate("the same, 1 slot", len(large), self._on_file(large, 1)[1])
+        batch_mode = [word for key, value in BATCH.items() for word in ("--flink", f"{key}={value}")]
+        self._print_rate("the same, 2 slots, in BATCH mode", len(large), self._on_file(large, 2, *batch_mode)[1])
         random = np.random.default_rng(0)
         shuffled = [self._on_file(flows.take(random.permutation(len(flows)))) for flows in (small, large)]
         self._print_rate("the same shuffled, 2 slots", len(large), shuffled[-1][1])
@@ -117,9 +144,40 @@ class Bench:
         sizes = len(self._tiny), len(small), len(wide), len(large)
         save_series("sizes", list(zip(sizes, [self._start_up[2], *(run.seconds for run, _ in in_order)], strict=True)))
 
+    def _on_lines(self, lines: Iterable[str], flows: int, *, compress: bool) -> float:
+        """Return the seconds after start-up."""
+        with (igzip.open if compress else open)(self._folder / "log", "wt") as file:
+            file.writelines(f"{line}\n" for line in lines)
+        return self._job(self._folder / "log", flows, "--parallelism", 2).seconds - self._tiny_run(2)
+
+    def logs(self) -> None:
+        flows = busy_traffic(self._flows // 4, 5000, 4)
+        conn_log = list(logs.zeek_json(flows))
+        print_head(f"{len(flows):,} flows, 2 slots", "flows/s after start-up", "ratio")
+        for name, lines in (("Zeek TSV", logs.zeek_tsv(flows)), ("Zeek JSON", conn_log), ("EVE", logs.eve(flows))):
+            self._print_rate(f"{name} from gzip", len(flows), self._on_lines(lines, len(flows), compress=True))
+        print_head("Zeek JSON, not compressed", "flows/s after start-up", "share of the plain speed")
+        plain = self._on_lines(conn_log, len(flows), compress=False)
+        print_row("plain", f"{len(flows) / plain:,.0f}", "100%")
+        for name, wrap in logs.ENVELOPES.items():
+            seconds = self._on_lines(wrap(conn_log), len(flows), compress=False)
+            print_row(name, f"{len(flows) / seconds:,.0f}", f"{plain / seconds:.0%}")
+
+    def _released(self, flows: pa.Table) -> float:
+        """Return the seconds after start-up that the released commit takes."""
+        (tree := self._folder / RELEASE).mkdir()
+        variables = {"PYTHONPATH": str(extract(RELEASE, tree))}
+        _, tiny, many = (
+            self._job(self._file(one), len(one), "--parallelism", 1, **variables)
+            for one in (self._tiny, self._tiny, flows)
+        )
+        return many.seconds - tiny.seconds
+
     def windows(self) -> None:
         print_head("case, 1 slot", "result")
-        print_row("windows of 60 flows", f"{6000 / self._on_file(busy_traffic(60 * 6000, 60), 1)[1]:,.0f} windows/s")
+        small = busy_traffic(60 * 6000, 60)
+        now, released = self._on_file(small, 1)[1], self._released(small)
+        print_row("windows of 60 flows", f"{6000 / now:,.0f} windows/s, {released / now:.2f} times {RELEASE}'s rate")
         run, _ = self._on_file(busy_traffic(10**6, 10**6), 1)
         log = (self._folder / str(self._runs) / LOG_NAME).read_text()
         read, scored = (
@@ -130,7 +188,6 @@ class Bench:
             "one window of a million flows",
             f"scored {scored - read:.1f} s after the input's end; worker {run.worker_mb:,.0f} MB",
         )
-        print_row("a warm run on 2,000 flows", f"{self._start_up[1]:.1f} s")
 
     def kafka(self) -> None:
         broker, seconds = Broker(Path(tempfile.mkdtemp(dir=self._folder))), []
@@ -150,7 +207,7 @@ class Bench:
 
 
 def main() -> None:
-    parts = ["files", "windows", "kafka"]
+    parts = ["start_up", "files", "logs", "windows", "kafka"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--flows", type=int, default=5_000_000)

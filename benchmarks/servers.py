@@ -225,6 +225,12 @@ class Cluster:
         self.metrics_ports.append(free_port())
         self.task_managers.append(self._start("taskmanager", *self._reporter(self.metrics_ports[-1])))
 
+    def replace_task_manager(self) -> None:
+        """Kill the oldest one, and start another."""
+        kill(self.task_managers.pop(0))
+        self.metrics_ports.pop(0)
+        self.add_task_manager()
+
     def _reporter(self, port: int) -> list[str]:
         factory = "org.apache.flink.metrics.prometheus.PrometheusReporterFactory"
         return [f"-Dmetrics.reporter.prom.factory.class={factory}", f"-Dmetrics.reporter.prom.port={port}"]

@@ -41,7 +41,7 @@ def _stage(first: int, windows: int, random: np.random.Generator) -> pa.Table:
 class _Watcher(Progress):
     counts: Counter[str] = Counter()  # noqa: RUF012
 
-    def show(self, counts: Counter[str]) -> None:
+    def show(self, counts: Counter[str], *, is_compiling: bool = False) -> None:
         self.counts = counts
 
     def tell(self, line: str) -> None:

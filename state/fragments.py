@@ -25,6 +25,10 @@ CARRIED_WINDOWS: RecordSchema[bool] = RecordSchema("carried-windows", bool, bool
 """A model's last windows that are still to be scored again, by their starts, with whether their results will differ."""
 
 
+WindowKey = tuple[str, int]
+"""A sensor, and a window's start in milliseconds."""
+
+
 class Fragment(NamedTuple):
     """A window fragment or a control record. Flink saves it as a tuple, so the order of its fields cannot change."""
 

@@ -1,23 +1,24 @@
 """Reading and writing Flink's managed keyed state."""
 
 from collections import OrderedDict
+from collections.abc import Iterator, MutableMapping
 from typing import Generic, NamedTuple
 
 from pyflink.common import Types
 from pyflink.datastream import RuntimeContext
-from pyflink.datastream.state import MapStateDescriptor, ValueStateDescriptor
+from pyflink.datastream.state import MapState, MapStateDescriptor, ValueStateDescriptor
 
 from state.codec import ForgottenHeader, decode_description, encode_head, encode_regime
 from state.description import Description, Model
-from state.fragments import HeldHeader, unpack_payloads
+from state.fragments import HeldHeader, WindowKey, unpack_payloads
 from state.framing import pack, unpack
 from state.journal import Journals
 from state.migration import predates_orientation
 from state.records import Record, RecordSchema
 
 _DECODED_BYTES = 400 << 20
-_DESCRIPTION_BYTES = 400 << 10
-"""About what a decoded description takes without its host tables."""
+_DESCRIPTION_BYTES = 64 << 10
+"""About what a decoded description takes without its tables."""
 BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
 """The Flink type of every saved value, and of every batch between operators."""
 
@@ -51,6 +52,8 @@ class DescriptionStore:
         self._drop(sensor)
         # An index and spare room double the size of a table.
         size = _DESCRIPTION_BYTES + 2 * sum(table.words.nbytes for table in description.hosts.tables)
+        components = description.previous, *(regime.components for regime in description.regimes.values())
+        size += 2 * sum(table.counts.nbytes for one in components for table in one.tables)
         self._decoded[sensor] = _Decoded(description, journals, size)
         self._decoded_bytes += size
         while self._decoded_bytes > _DECODED_BYTES and len(self._decoded) > 1:
@@ -134,6 +137,38 @@ class RecordStore(Generic[Record]):
         self._state.clear()
         self._decoded.pop(key, None)
         self._saved.pop(key, None)
+
+
+class KeptWindows(MutableMapping[WindowKey, bytes]):
+    """The payloads of the current key's small open windows. They are read once, and each change is written through."""
+
+    def __init__(self, state: MapState) -> None:
+        self._state = state
+        entries = ((name.partition(" "), payload) for name, payload in state.items())
+        self._payloads = {(sensor, int(start)): payload for (start, _, sensor), payload in entries}
+        self.size = sum(map(len, self._payloads.values()))
+
+    @staticmethod
+    def state_in(context: RuntimeContext) -> MapState:
+        return context.get_map_state(MapStateDescriptor("small-windows", Types.STRING(), BYTES))
+
+    def __getitem__(self, window: WindowKey) -> bytes:
+        return self._payloads[window]
+
+    def __setitem__(self, window: WindowKey, payload: bytes) -> None:
+        self.size += len(payload) - len(self._payloads.get(window, b""))
+        self._payloads[window] = payload
+        self._state.put(f"{window[1]} {window[0]}", payload)
+
+    def __delitem__(self, window: WindowKey) -> None:
+        self.size -= len(self._payloads.pop(window))
+        self._state.remove(f"{window[1]} {window[0]}")
+
+    def __iter__(self) -> Iterator[WindowKey]:
+        return iter(self._payloads)
+
+    def __len__(self) -> int:
+        return len(self._payloads)
 
 
 class HeldFlows:

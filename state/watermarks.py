@@ -6,7 +6,9 @@ from typing import NamedTuple, NotRequired, TypedDict
 from state.records import RecordSchema
 
 SENSOR_GROUPS = 32
-"""Sensors are hashed into this many groups. The watermarks of a group are saved together, under its number as key."""
+"""The default number of groups that sensors are hashed into. A group's watermarks are saved under its number as key."""
+KEY_GROUPS_PER_SENSOR_GROUP = 4
+"""The job's maximum parallelism follows from its groups. Flink refuses state that was saved with another."""
 NEVER = -1
 
 

@@ -19,6 +19,7 @@ from job.launcher.terminal import Progress, rejects_by_reason, summary
 from job.results.files import KINDS, read_results
 from state.errors import UserError
 from udfs.incidents.records import OPEN
+from udfs.kernels.compiling import uncached, when_compiling
 from udfs.method.constants import THIN_WINDOW
 from udfs.method.explain.sentence import printable
 
@@ -92,7 +93,13 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
         _run_under_flink(inputs, settings)
         return
     progress = Progress()
-    plan = make_plan(inputs, settings, progress.say)
+    when_compiling(progress.note_compiling)
+    try:
+        plan = make_plan(inputs, settings, progress.say)
+    finally:
+        progress.clear()
+    if uncached and not settings.cluster:
+        progress.say("note: no folder can keep the compiled kernels, so each run compiles them: set NUMBA_CACHE_DIR")
     succeeded = False
     try:
         with state_lock(plan) as is_alone:

@@ -1,5 +1,6 @@
 """A run, checked as far as it can be before a JVM starts."""
 
+import math
 import os
 import time
 from collections import defaultdict
@@ -21,6 +22,7 @@ from job.results.files import KINDS, result_files
 from state.description import Model
 from state.errors import UserError
 from state.model_file import ModelFolders, window_of
+from state.watermarks import KEY_GROUPS_PER_SENSOR_GROUP
 from udfs.event_time.idleness_timer import reachable
 from udfs.event_time.late_data_filter import Limits
 from udfs.method.explain.sentence import printable
@@ -30,9 +32,11 @@ from udfs.reading.detect.matching import declared_format
 from udfs.reading.detect.recognition import InputFile, Search, read_head, recognise
 from udfs.reading.flags import Flags
 from udfs.reading.followed_files import may_grow
-from udfs.reading.listing import LARGE_FILE, list_files
+from udfs.reading.listing import LARGE_INPUT, list_files
 from udfs.reading.mapping import Format
 from udfs.rules.rules_file import RulesFile
+
+_SENSORS_PER_GROUP = 128
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,12 @@ class Plan:
 
     @property
     def local_parallelism(self) -> int:
-        large = isinstance(self.source, list) and sum(size_of(file.path) for file in self.source) >= LARGE_FILE
+        large = isinstance(self.source, list) and sum(size_of(file.path) for file in self.source) >= LARGE_INPUT
         return self.settings.parallelism or (min(os.cpu_count() or 1, 4) if large else 1)
+
+    @property
+    def max_parallelism(self) -> int:
+        return KEY_GROUPS_PER_SENSOR_GROUP * self.settings.sensor_groups
 
     def model(self, format_: Format) -> Model:
         return format_.model(self.settings.window, self.settings.components)
@@ -91,7 +99,9 @@ class Plan:
         lateness = int(format_.lateness * 1e6) if settings.lateness is None else settings.lateness
         # Logs are often rotated into a folder once an hour.
         idle = settings.idle_timeout or settings.window + lateness + (7200 if settings.follow else 600) * 10**6
-        return Limits(lateness, idle, settings.sensor_ttl, settings.max_sensors, settings.max_window_flows, partitions)
+        groups = settings.sensor_groups
+        sensors = settings.max_sensors or _SENSORS_PER_GROUP * groups
+        return Limits(lateness, idle, settings.sensor_ttl, sensors, settings.max_window_flows, partitions, groups)
 
 
 def _state_dir(settings: Settings, folder: Path) -> str:
@@ -186,6 +196,8 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
     """Check the run, and make its folders. Flink may start a live job again by itself, over its earlier results."""
     if not settings.out:
         raise UserError("say where the results go, with --out DIR")
+    if (groups := math.ceil((settings.parallelism or 1) / KEY_GROUPS_PER_SENSOR_GROUP)) > settings.sensor_groups:
+        raise UserError(f"--parallelism {settings.parallelism} needs a fresh job with --sensor-groups {groups} or more")
     urls = [name for name in (*inputs, settings.out) if "://" in name]
     if other := next((url for url in urls if not url.startswith(SCHEME)), None):
         raise UserError(

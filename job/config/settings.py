@@ -10,6 +10,7 @@ from typing import Any
 
 from job.config import setting_values as values
 from state.errors import UserError
+from state.watermarks import SENSOR_GROUPS
 from udfs.method.options import Options
 from udfs.reading.detect.matching import GENERIC
 from udfs.reading.flags import SECONDS
@@ -90,7 +91,20 @@ class Settings:
     rules: str | None = _setting(
         RUNNING, values.text, None, "FILE.toml", "rules that mute known causes and name regimes; changes are taken up"
     )
-    parallelism: int | None = _setting(RUNNING, values.whole(1, 128), None, "N", "parallel readers and scorers")
+    parallelism: int | None = _setting(
+        RUNNING,
+        values.whole(1, 32768),
+        None,
+        "N",
+        "parallel readers and scorers, at most 4 for each of --sensor-groups",
+    )
+    sensor_groups: int = _setting(
+        RUNNING,
+        values.whole(SENSOR_GROUPS, 8192),
+        SENSOR_GROUPS,
+        "N",
+        "the groups that live sensors are hashed into, each filtered by one slot; saved state keeps its number",
+    )
     cluster: str | None = _setting(
         RUNNING, values.address, None, "HOST:PORT", "submit to this Flink cluster's REST port"
     )
@@ -114,7 +128,13 @@ class Settings:
     sensor_ttl: int = _setting(
         LIVE, values.duration("1s", "3660d"), "30d", "TIME", "the silence after which a sensor is forgotten"
     )
-    max_sensors: int = _setting(LIVE, values.whole(32, 65536), 4096, "N", "sensors that may have state at one time")
+    max_sensors: int | None = _setting(
+        LIVE,
+        values.whole(32, 2**20),
+        None,
+        "N",
+        "sensors that may have state at one time (default: 128 for each group, so 4096)",
+    )
     max_window_flows: int = _setting(LIVE, values.whole(1, 10**7), 5_000_000, "N", "flows that one window may hold")
     checkpoint_interval: int = _setting(
         LIVE, values.duration("100ms", "10m"), "10s", "TIME", "results become visible at each checkpoint"

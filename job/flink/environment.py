@@ -10,12 +10,22 @@ from pyflink.datastream import StreamExecutionEnvironment
 from job.config.inputs import Say
 from job.config.plan import Plan
 from job.config.saved_state import AUTO
+from job.flink.balancing import most_even_key_groups
 from job.flink.internals import disable_checkpoints, has_option, remote_java_environment
 from job.flink.pipeline import build
 
 JOB_NAME = "cybercscope"
-MAX_PARALLELISM = 128
-"""The number of key groups. Saved state is laid out by it, so it never changes."""
+BATCH = {
+    "execution.runtime-mode": "BATCH",
+    # Flink's sort would mix up each sensor's windows, which the job's own has put in order.
+    "execution.sorted-inputs.enabled": "false",
+    "execution.batch-state-backend.enabled": "false",
+    # The adaptive scheduler deals out keys by their volume, which only that backend allows.
+    "jobmanager.scheduler": "Default",
+    "restart-strategy.type": "fixed-delay",
+    "restart-strategy.fixed-delay.attempts": "10",
+}
+"""For finite input on a cluster. Each stage leaves its output on disk, so a lost TaskManager's work is done again."""
 _OLDER_NAMES = {
     "execution.checkpointing.dir": ("state.checkpoints.dir", "state.backend.fs.checkpointdir"),
     "execution.checkpointing.savepoint-dir": ("state.savepoints.dir", "savepoints.state.backend.fs.dir"),
@@ -29,8 +39,9 @@ def _defaults(plan: Plan) -> dict[str, str]:
     """Return what holds unless the cluster's configuration or the user says otherwise."""
     options = {
         "python.executable": sys.executable,
-        # An element is a batch of flows, so few of them are worth keeping in a worker.
-        "python.state.cache-size": "64",
+        # A worker then knows of each sensor that its dummy namespace is empty. Maps are read once, and kept decoded.
+        "python.state.cache-size": "16384",
+        "python.map-state.read-cache-size": "0",
         "python.fn-execution.arrow.batch.size": "10000",
         # No operator keeps or changes a record that it was given, so chained ones need no copies.
         "pipeline.object-reuse": "true",
@@ -75,12 +86,12 @@ def _target(plan: Plan) -> dict[str, str]:
     }
 
 
-def _overrides(plan: Plan) -> dict[str, str]:
+def _overrides(plan: Plan, *, on_cluster: bool) -> dict[str, str]:
     """Return the options that override the cluster's: those that the job needs, and those that the user gave."""
     settings = plan.settings
-    options = {"pipeline.max-parallelism": str(MAX_PARALLELISM), "execution.runtime-mode": "STREAMING"}
+    options = {"pipeline.max-parallelism": str(plan.max_parallelism), "execution.runtime-mode": "STREAMING"}
     if not plan.is_live:
-        options["restart-strategy.type"] = "none"
+        options |= BATCH if on_cluster else {"restart-strategy.type": "none"}
     if settings.parallelism:
         options["parallelism.default"] = str(settings.parallelism)
     if (settings.state_dir or settings.resume == AUTO) and plan.is_live:
@@ -109,13 +120,15 @@ def make_environment(plan: Plan, say: Say, *, by_flink: bool = False) -> StreamE
         defaults = {key: value for key, value in defaults.items() if not is_set_by_cluster(key)}
     else:
         defaults |= _target(plan)
-    configuration = _configuration(defaults | _overrides(plan))
+    configuration = _configuration(defaults | _overrides(plan, on_cluster=by_flink or bool(plan.settings.cluster)))
     if plan.settings.cluster and not by_flink:
         env = StreamExecutionEnvironment(remote_java_environment(configuration))
     else:
         env = StreamExecutionEnvironment.get_execution_environment(configuration)
     if not plan.is_live:  # Its sort is not in Flink's state, so it could not go on from a checkpoint.
         disable_checkpoints(env)
+    if isinstance(plan.source, list) and env.get_parallelism() > 1 and plan.settings.key_field:
+        env.set_max_parallelism(most_even_key_groups(plan.source, env.get_parallelism(), plan.max_parallelism))
     if plan.connector and not (by_flink and str(plan.connector.parent) == os.environ.get("FLINK_LIB_DIR")):
         env.add_jars(plan.connector.as_uri())
     build(env, plan, say)

@@ -1,10 +1,11 @@
 """Every call into PyFlink's private API. Check each of them when apache-flink is upgraded.
 
-The driver imports this module before its JVM starts, so the slow imports stand inside the functions.
+The driver imports this module before its JVM starts, so the slow imports stand inside functions.
 """
 
 import os
 import subprocess
+import sys
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,10 @@ from pyflink.find_flink_home import _find_flink_home
 from pyflink.java_gateway import get_gateway
 from pyflink.pyflink_gateway_server import launch_gateway_server_process
 from pyflink.util.java_utils import get_j_env_configuration
+
+RUNNER_FOLDER_VARIABLE, RUNNER_SCRIPT = "PYFLINK_UDF_RUNNER_DIR", "pyflink-udf-runner.sh"
+WORKER_MODULE = "pyflink.fn_execution.beam.beam_boot"
+"""Flink starts a worker with that script of that folder. Its own script runs this module."""
 
 
 def java(name: str) -> Any:
@@ -29,12 +34,13 @@ def start_gateway(port_file: Path) -> subprocess.Popen[bytes]:
     return launch_gateway_server_process(os.environ | {"_PYFLINK_CONN_INFO_PATH": str(port_file)}, arguments)
 
 
-def serve_workers(server: Any) -> None:
-    """Add PyFlink's pool of loopback workers to a gRPC server. Importing it takes a second or two."""
-    from apache_beam.portability.api import beam_fn_api_pb2_grpc
-    from pyflink.fn_execution.beam.beam_worker_pool_service import BeamFnLoopbackWorkerPoolServicer
+def import_worker() -> None:
+    """Import all that a worker needs, which takes a second or two."""
+    import pyflink.fn_execution.beam.beam_boot
+    import pyflink.fn_execution.beam.beam_sdk_worker_main
+    import pyflink.fn_execution.datastream.process.operations  # noqa: F401
 
-    beam_fn_api_pb2_grpc.add_BeamFnExternalWorkerPoolServicer_to_server(BeamFnLoopbackWorkerPoolServicer(), server)
+    del sys.modules[WORKER_MODULE]  # A worker runs it again, as its main module.
 
 
 def has_option(env: Any, key: str) -> bool:
@@ -55,6 +61,13 @@ def transformations(env: Any) -> dict[int, Any]:
     """Return all the Java transformations that have been added to an environment, by their ids."""
     roots = env._j_stream_execution_environment.getTransformations()
     return {node.getId(): node for root in roots for node in root.getTransitivePredecessors()}
+
+
+def key_hash(key: str) -> int:
+    """Return the hash that gives a key its key group. PyFlink wraps each key in a row."""
+    row = java("org.apache.flink.types.Row")(1)
+    row.setField(0, key)
+    return int(java("org.apache.flink.util.MathUtils").murmurHash(row.hashCode()))
 
 
 def limit_bundles(stream: Any, elements: int) -> None:

@@ -15,9 +15,10 @@ from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
 from state.errors import UserError
 from udfs.method.explain.sentence import printable
-from udfs.operators.read_messages import batch_messages
+from udfs.operators.read_messages import ParseMessages
 from udfs.reading.blocks import Block
 from udfs.reading.flags import Flags
+from udfs.reading.mapping import Format
 from udfs.reading.messages import join_messages
 from udfs.reading.topics import TopicReader
 
@@ -57,8 +58,8 @@ def _schema(ends: list[int]) -> Schema:
 
 def kafka_messages(
     env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say: Say
-) -> tuple[DataStream, TopicReader, int]:
-    """Return the topic's messages in batches, the reader for their format, and the number of partitions."""
+) -> tuple[DataStream, Format, int]:
+    """Return the topic's messages in parsed batches, their format, and the number of partitions."""
     settings, flags = plan.settings, plan.settings.part(Flags)
     properties = read_properties(settings.kafka_config)
     client, offsets = KafkaClient(topic, properties), settings.offsets
@@ -91,6 +92,9 @@ def kafka_messages(
     with tables(env, "kafka-source") as table_env:
         rows = table_env.from_descriptor(describe("kafka", _schema(ends), options))
         # Not deterministic, so that the planner does not call it a second time for the filter.
-        batched = udf(batch_messages, result_type=DataTypes.BYTES(), func_type="pandas", deterministic=False)
-        batches = rows.select(batched(col("message"), col("partition"), col("offset"), col("arrival")).alias("batch"))
-        return table_env.to_data_stream(batches.filter(col("batch").is_not_null)), reader, len(ends)
+        parse = ParseMessages(topic.name, reader, ends, settings.sensor_groups)
+        batched = udf(
+            parse, name="parse_messages", result_type=DataTypes.BYTES(), func_type="pandas", deterministic=False
+        )
+        batches = rows.select(batched(col("message"), col("partition"), col("offset"), col("timestamp")).alias("batch"))
+        return table_env.to_data_stream(batches.filter(col("batch").is_not_null)), reader.reader.format, len(ends)

@@ -34,7 +34,7 @@ memory, of which a stock cluster has 128 MB."""
 
 def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
     """Add the job to the environment."""
-    source, progress = plan.source, plan.progress
+    source, progress, groups = plan.source, plan.progress, plan.settings.sensor_groups
 
     # 1. Read the input in batches.
     if isinstance(source, list):
@@ -47,20 +47,16 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
             .uid("read-files")
         )
     elif isinstance(source, Topic):
-        messages, reader, partitions = kafka_messages(env, plan, source, say)
-        format_, brokers = reader.reader.format, source.brokers
-        batches = (
-            messages.process(ReadMessages(source.name, reader, progress), MICRO_BATCH)
-            .name("read messages")
-            .uid("read-messages")
-        )
+        messages, format_, partitions = kafka_messages(env, plan, source, say)
+        brokers = source.brokers
+        batches = messages.process(ReadMessages(progress), MICRO_BATCH).name("read messages").uid("read-messages")
     else:
         format_, brokers, partitions = source.format, (), 1
         follower = Follower(source.inputs, plan.settings.part(Flags), format_)
         batches = (
             heartbeats(env)
             .key_by(lambda _: 0, Types.INT())  # One worker reads all the files, in the order of their flows' times.
-            .process(FollowFiles(follower, plan.model(format_), progress), MICRO_BATCH)
+            .process(FollowFiles(follower, plan.model(format_), progress, groups), MICRO_BATCH)
             .name("follow files")
             .uid("follow-files")
         )

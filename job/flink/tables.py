@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 from pyflink.datastream import StreamExecutionEnvironment
 from pyflink.table import Schema, StreamTableEnvironment, TableDescriptor
@@ -17,14 +18,19 @@ def describe(connector: str, schema: Schema, options: dict[str, str]) -> TableDe
     return builder.build()
 
 
+@lru_cache(maxsize=1)
+def _table_environment(env: StreamExecutionEnvironment) -> StreamTableEnvironment:
+    table_env = StreamTableEnvironment.create(env)
+    table_env.get_config().set("table.local-time-zone", "UTC")
+    table_env.get_config().set("python.fn-execution.bundle.size", "50000")  # Here an element is one message.
+    return table_env
+
+
 @contextmanager
 def tables(env: StreamExecutionEnvironment, uid: str) -> Iterator[StreamTableEnvironment]:
     """Give the sources and sinks that the planner adds a fixed uid. Nothing else that it adds has state."""
     before = transformations(env)
-    table_env = StreamTableEnvironment.create(env)
-    table_env.get_config().set("table.local-time-zone", "UTC")
-    table_env.get_config().set("python.fn-execution.bundle.size", "50000")  # Here an element is one message.
-    yield table_env
+    yield _table_environment(env)
     for id_, transformation in transformations(env).items():
         if id_ not in before and transformation.getClass().getSimpleName().startswith(
             ("Source", "Sink", "LegacySource")

@@ -26,14 +26,15 @@ def _stop(client: JobClient, plan: Plan) -> Outcome:
 
 
 def drive(plan: Plan, scratch: Path, stop: threading.Event, meanwhile: Callable[[], None]) -> Outcome:
-    """Submit the job, and wait until it ends or `stop` is set. `meanwhile` runs in a thread while Flink starts."""
+    """Submit the job, and wait until it ends or `stop` is set. `meanwhile` runs in a thread beside a local job."""
     env = make_environment(plan, partial(leave_note, scratch))
-    threading.Thread(target=meanwhile, daemon=True).start()
     client = env.execute_async(JOB_NAME)
     job_id = str(client.get_job_id())
     if plan.settings.cluster and plan.is_endless:
         return Outcome(job_id=job_id)
     (scratch / RUNNING).write_text(job_id)
+    if not plan.settings.cluster:
+        threading.Thread(target=meanwhile, daemon=True).start()
     result = client.get_job_execution_result()
     while not result.done():
         if stop.wait(0.05):

@@ -1,18 +1,33 @@
-"""The process that holds the JVM. `job.launcher.supervisor` starts it, and copies its output to the log."""
+"""The process that holds the JVM. `job.launcher.supervisor` forks it, and copies its output to the log."""
 
 import os
-import pickle
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import traceback
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import cast
 
+from job.config.plan import Plan
+from job.config.topics import Topic
+from job.launcher.class_archive import ClassArchive
+from job.launcher.fork_server import start_fork_server, wait_for_workers
 from job.launcher.gateway import connect, launch_jvm
-from job.launcher.outcome import Outcome, explain_failure
+from job.launcher.outcome import COMPILING, Outcome, explain_failure
+from udfs.kernels.compiling import when_compiling
 
+_JVM_FOR_KAFKA = (
+    "-Xms768m -Xmn384m -Xmx2g -XX:+UseSerialGC -XX:Tier4InvocationThreshold=150000 "
+    "-XX:Tier4MinInvocationThreshold=50000 -XX:Tier4CompileThreshold=400000 -XX:Tier4BackEdgeThreshold=2000000"
+)
+"""The optimising compiler is kept for the code that runs for each message. It would spend a minute on the rest."""
+_JVM_FOR_FILES = "-Xms192m -Xmn64m -Xmx2g -XX:+UseSerialGC -XX:MinHeapFreeRatio=20 -XX:TieredStopAtLevel=1"
+"""Here the JVM only passes batches on, and its optimising compiler would take more time than it saves."""
+_OWN_PYTHON = "python.executable", "python.files", "python.archives", "python.requirements", "python.pythonpath"
+"""With these options of Flink's, a worker is not a copy of this process."""
 _REMOVE_LATER = "import shutil, sys, time; time.sleep(1); shutil.rmtree(sys.argv[1], ignore_errors=True)"
 
 
@@ -26,46 +41,41 @@ def _listen(stop: threading.Event, scratch: Path) -> None:
         os.killpg(0, signal.SIGKILL)
 
 
-def _run(jvm: subprocess.Popen[bytes], scratch: Path, stop: threading.Event) -> Outcome:
-    """Run the job. The slow imports stand here, so that they overlap with the JVM's start."""
-    from job.launcher.control import drive
-    from job.launcher.in_process import WorkerPool
-    from udfs.warm_up import warm_up
-
-    plan, pool = pickle.loads((scratch / "plan").read_bytes()), None
-    if not plan.settings.cluster and not plan.is_live and plan.local_parallelism == 1:
-        pool = WorkerPool()
-        options = (f"python.loopback-server.address={pool.address}", *plan.settings.flink)
-        plan = replace(plan, settings=replace(plan.settings, flink=options))
-
-    def prepare_workers() -> None:
-        if pool:
-            pool.start()
-        if not plan.settings.cluster:
-            warm_up()  # Then no worker has to compile the kernels.
-
-    connect(jvm, scratch)
-    return drive(plan, scratch, stop, prepare_workers)
+def _set_environment(plan: Plan, scratch: Path, java_home: Path, archive: ClassArchive) -> None:
+    jvm = _JVM_FOR_KAFKA if isinstance(plan.source, Topic) else _JVM_FOR_FILES
+    tempfile.tempdir = str(scratch)
+    os.environ.update(
+        JAVA_HOME=str(java_home),
+        JVM_ARGS=f"{jvm} {archive.jvm_option()} -Djava.io.tmpdir={scratch} {os.environ.get('JVM_ARGS', '')}",
+        LOG4J_PROPERTIES=Path(__file__).with_name("log4j.properties").as_uri(),
+        FLINK_LOG_DIR=str(scratch),
+        TMPDIR=str(scratch),
+        # The packages have common names, so a `state` or `job` in the working folder must not be found first.
+        PYTHONSAFEPATH="1",
+        PYTHONPATH=os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")])),
+    )
 
 
-def main() -> None:
-    scratch, stop, jvm = Path(sys.argv[1]), threading.Event(), None
-    threading.Thread(target=_listen, args=(stop, scratch), daemon=True).start()
+def main(plan: Plan, scratch: Path, java_home: Path) -> None:
+    """Run the job, and leave its outcome in `scratch`."""
+    stop, jvm = threading.Event(), None
     try:
+        archive = ClassArchive(java_home, scratch)
+        _set_environment(plan, scratch, java_home, archive)
+        when_compiling((scratch / COMPILING).touch)
+        if not plan.settings.cluster and not any(option.startswith(_OWN_PYTHON) for option in plan.settings.flink):
+            start_fork_server(scratch)
+        threading.Thread(target=_listen, args=(stop, scratch), daemon=True).start()
         jvm = launch_jvm(scratch)
-        outcome = _run(jvm, scratch, stop)
+        from job.launcher.control import drive  # This slow import overlaps with the JVM's start.
+
+        connect(jvm, scratch)
+        outcome = drive(plan, scratch, stop, partial(archive.write_if_missing, cast(list[str], jvm.args)))
     except Exception:
         traceback.print_exc()
         outcome = Outcome(error=explain_failure(traceback.format_exc()))
-    try:
-        outcome.write(scratch)
-    except OSError:
-        traceback.print_exc()
+    wait_for_workers(scratch)
+    outcome.write(scratch)
     if jvm:
         jvm.kill()
         jvm.wait()
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    main()

@@ -20,7 +20,7 @@ _SETTLED_AFTER = 3
 """Checkpoints after which every result file that was being written has been committed, or never will be."""
 
 
-def _try_lock(file: IO[bytes], how: int = fcntl.LOCK_EX) -> bool:
+def try_lock(file: IO[bytes], how: int = fcntl.LOCK_EX) -> bool:
     """Return False if another process holds the file. The system frees a lock when its process dies."""
     try:
         fcntl.flock(file, how | fcntl.LOCK_NB)
@@ -36,14 +36,14 @@ def scratch_folder() -> Iterator[Path]:
         with contextlib.suppress(OSError):
             if lock.parent.lstat().st_uid == os.getuid():
                 with lock.open("r+b") as file:
-                    if _try_lock(file):
+                    if try_lock(file):
                         shutil.rmtree(lock.parent)
     with (
         tempfile.TemporaryDirectory(prefix=_SCRATCH_PREFIX, ignore_cleanup_errors=True) as name,
         Path(name, "new-lock").open("wb") as held,
     ):
         with contextlib.suppress(OSError):  # It gets its name only once it is locked, so no other run sees it free.
-            _try_lock(held)
+            try_lock(held)
             Path(held.name).rename(Path(name, _SCRATCH_LOCK))
         yield Path(name)
 
@@ -58,8 +58,8 @@ def state_lock(plan: Plan) -> Iterator[bool]:
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / _LOCK).open("a+b") as file:
         try:
-            is_alone = _try_lock(file)
-            _try_lock(file, fcntl.LOCK_SH)
+            is_alone = try_lock(file)
+            try_lock(file, fcntl.LOCK_SH)
         except OSError:  # This file system has no locks.
             is_alone = False
         else:

@@ -14,7 +14,7 @@ from typing import IO
 from job.config.plan import Plan
 from job.config.saved_state import local_folder
 from job.launcher.housekeeping import Housekeeper
-from job.launcher.outcome import NOTES, RUNNING, explain_failure
+from job.launcher.outcome import COMPILING, NOTES, RUNNING, explain_failure
 from job.launcher.terminal import Progress
 from state.errors import find_user_error
 from udfs.operators.counters import INCIDENT_LINES, WORKER_NOTES, read_counters
@@ -101,7 +101,7 @@ class Monitor:
         if _RESTARTING.search(self._unread):
             self._warn_of_restart()
         counts = read_counters(self.scratch)
-        self.progress.show(counts)
+        self.progress.show(counts, is_compiling=not counts and (self.scratch / COMPILING).exists())
         if (self.scratch / RUNNING).exists():
             self._housekeeper.poll((self.scratch / RUNNING).read_text())
         if self._accepted and counts["windows"]:

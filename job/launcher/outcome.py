@@ -6,9 +6,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from state.errors import find_user_error
+from state.watermarks import KEY_GROUPS_PER_SENSOR_GROUP
 
-NOTES, RUNNING = "notes", "running"
-"""The second file exists once the job has been submitted, and holds its id."""
+NOTES, RUNNING, COMPILING = "notes", "running", "compiling"
+"""The second file exists once the job has been submitted, and holds its id. The third says that kernels compile."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class Outcome:
 
 def explain_failure(trace: str) -> str:
     """Return the one line of a Java and Python trace that names the cause."""
+    if saved := re.search(r"Max parallelism mismatch.*?with max parallelism (\d+)", trace):
+        groups = int(saved[1]) / KEY_GROUPS_PER_SENSOR_GROUP
+        return f"the state was saved with --sensor-groups {groups:g}, which cannot change: give that, or start afresh"
     causes = re.findall(r"^(?:Caused by: )?(?:[\w$]+\.)*(\w*(?:Error|Exception)\b.*)", trace, re.MULTILINE)
     return find_user_error(trace) or f"the job failed: {(causes or ['no cause was given'])[-1][:300]}"
 

@@ -1,5 +1,6 @@
 """What a run says on the terminal."""
 
+import os
 import sys
 import time
 from collections import Counter, deque
@@ -9,6 +10,7 @@ from udfs.method.constants import THIN_WINDOW, WARM_UP
 from udfs.reading.batch import LATE
 
 _REJECTS = "rejects/"
+_COMPILING = "compiling kernels for this processor, which takes about half a minute, once"
 
 
 def count(number: int, noun: str) -> str:
@@ -43,8 +45,9 @@ class Progress:
 
     def __init__(self) -> None:
         self._started = self._shown = time.monotonic()
-        self._terminal = sys.stderr.isatty()
+        self._terminal, self._command = sys.stderr.isatty(), os.getpid()
         self._every, self._warned = 10.0, set[str]()
+        self._told_of_compiling = False
         self._told: deque[str] = deque(maxlen=10_000)
 
     def say(self, note: str) -> None:
@@ -58,8 +61,13 @@ class Progress:
             self.clear()
             print(line, flush=True)
 
-    def show(self, counts: Counter[str]) -> None:
-        now, line = time.monotonic(), "waiting for Flink"
+    def note_compiling(self) -> None:
+        """Say at once, on a terminal, why nothing seems to happen."""
+        if self._terminal and os.getpid() == self._command:  # A forked process has no terminal.
+            self.show(Counter(), is_compiling=True)
+
+    def show(self, counts: Counter[str], *, is_compiling: bool = False) -> None:
+        now, line = time.monotonic(), _COMPILING if is_compiling else "waiting for Flink"
         if counts:
             rejects = sum(rejects_by_reason(counts).values())
             line = (
@@ -70,7 +78,8 @@ class Progress:
         line = f"[{now - self._started:.0f}s] {line}"
         if self._terminal:
             print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
-        elif now - self._shown >= self._every:
+        elif now - self._shown >= self._every or (is_compiling and not self._told_of_compiling):
+            self._told_of_compiling |= is_compiling
             self._shown, self._every = now, min(self._every * 1.25, 600)
             print(line, file=sys.stderr, flush=True)
         self.warn(counts)

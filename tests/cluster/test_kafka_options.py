@@ -1,5 +1,7 @@
 """Kafka's options, and jobs that share topics. Each test is one or two local runs against a real broker."""
 
+import gzip
+import json
 import time
 from datetime import UTC, datetime
 
@@ -11,6 +13,7 @@ from job.results.files import read_results
 from job.synthetic import START, write_csv
 from tests.cluster.runs import live_run
 from tests.helpers import cybercscope, traffic
+from tests.zeek import conn_records
 
 FAST = ["--lateness", "5s", "--checkpoint-interval", "500ms"]
 HEADER = ["--header", "time,port", "--time-field", "time", "--categorical", "port"]
@@ -116,3 +119,18 @@ def test_two_jobs_that_follow_one_path_share_topics_and_one_is_killed(broker, tm
     assert sorted(starts()) == sorted(2 * list(set(starts())))
     ids = broker.transactional_ids("shared-scores")
     assert 2 <= len(ids) <= 10
+
+
+def test_wrapped_messages_in_more_groups_and_state_that_keeps_its_groups(broker, tmp_path):
+    flows = traffic((None, 5), flows=50)
+    records = [json.dumps(record) for record in conn_records(flows)]
+    batches = [{"probe": probe, "events": [{"message": record} for record in records]} for probe in ("a", "b")]
+    broker.create("wrapped", 1)
+    broker.produce("wrapped", [(0, gzip.compress(json.dumps(batch).encode())) for batch in batches])
+    run = broker.url("wrapped"), "--out", tmp_path / "out", *FAST, "--key-field", "probe", "--resume", "auto"
+    with live_run(tmp_path / "log", *run, "--sensor-groups", 100) as live:
+        live.until(lambda: len(list(read_results(tmp_path / "out", "scores"))) == 2 * 4, "the scores")
+        live.stop()
+    assert "0 rejects" in live.output
+    assert {score["sensor"] for score in read_results(tmp_path / "out", "scores")} == {"a", "b"}
+    assert "the state was saved with --sensor-groups 100" in cybercscope("run", *run).stderr

@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
-from benchmarks.servers import kill, wait_for
+from benchmarks.servers import wait_for
+from job.results.files import read_results
 from job.synthetic import START, write_csv
 from tests.cluster.flows import (
     AN_HOUR_LATER,
@@ -43,11 +44,10 @@ def wait_for_scores(broker, prefix, more_than):
 def metric(cluster, name, labels=""):
     """Return the sum of a metric over the living TaskManagers."""
     total = 0.0
-    for port, process in zip(cluster.metrics_ports, cluster.task_managers, strict=True):
-        if process.poll() is None:
-            page = urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics", timeout=10).read().decode()
-            pattern = rf"^flink_taskmanager_job_task_operator_cybercscope_{name}\{{.*{labels}.*\}} (\S+)$"
-            total += sum(map(float, re.findall(pattern, page, re.MULTILINE)))
+    for port in cluster.metrics_ports:
+        page = urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics", timeout=10).read().decode()
+        pattern = rf"^flink_taskmanager_job_task_operator_cybercscope_{name}\{{.*{labels}.*\}} (\S+)$"
+        total += sum(map(float, re.findall(pattern, page, re.MULTILINE)))
     return total
 
 
@@ -60,12 +60,38 @@ def finish(cluster, broker, job, topic, folder):
     assert done.returncode == 0, done.stderr
 
 
-def test_a_file_run_on_the_cluster_gives_what_the_method_gives(cluster, tmp_path):
+def test_a_file_run_on_the_cluster_gives_what_the_method_gives_though_a_task_manager_is_killed(cluster, tmp_path):
     write_csv(FLOWS, tmp_path / "flows.csv")
-    flags = ["--key-field", "Sensor", "--cluster", cluster.address]
-    done = cybercscope("run", tmp_path / "flows.csv", "--out", tmp_path / "out", *flags)
-    assert f"Scored {len(FLOWS):,} flows in 225 windows" in done.stdout, done.stderr
+    with (tmp_path / "flows.csv").open("a") as file:
+        file.write("cut,short\n")
+    run = (
+        "run",
+        tmp_path / "flows.csv",
+        "--out",
+        tmp_path / "out",
+        "--key-field",
+        "Sensor",
+        "--cluster",
+        cluster.address,
+    )
+
+    def scorers():
+        for job in cluster.get("/jobs").get("jobs", ()):
+            for vertex in cluster.get(f"/jobs/{job['id']}").get("vertices", ()):
+                if vertex["name"].startswith("score windows"):
+                    subtasks = cluster.get(f"/jobs/{job['id']}/vertices/{vertex['id']}").get("subtasks", ())
+                    return [one["taskmanager-id"] for one in subtasks if one["status"] in ("INITIALIZING", "RUNNING")]
+        return []
+
+    with ThreadPoolExecutor() as threads:
+        running = threads.submit(cybercscope, *run, "--parallelism", 2)
+        wait_for(lambda: len(scorers()) == 2, "both scorers")
+        cluster.replace_task_manager()
+    assert f"Scored {len(FLOWS):,} flows in 225 windows" in running.result().stdout, running.result().stderr
     assert results_in(tmp_path / "out") == EXPECTED
+    assert len(list(read_results(tmp_path / "out", "rejects"))) == 1
+    (job,) = cluster.get("/jobs")["jobs"]
+    assert cluster.get(f"/jobs/{job['id']}/exceptions")["exceptionHistory"]["entries"]
 
 
 def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_path):
@@ -91,12 +117,11 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
         return cluster.get(f"/jobs/{job}/checkpoints")["counts"]["restored"]
 
     def kill_task_manager():
-        kill(cluster.task_managers[0])
-        cluster.add_task_manager()
+        cluster.replace_task_manager()
         wait_for(restores, "a restore")
 
     def kill_worker():
-        before, below = restores(), psutil.Process(cluster.task_managers[1].pid).children(recursive=True)
+        before, below = restores(), psutil.Process(cluster.task_managers[0].pid).children(recursive=True)
         [process for process in below if "python" in process.name()][-1].kill()
         wait_for(lambda: restores() > before, "a restore")
 

@@ -43,6 +43,7 @@ class Limits:
     max_window_flows: int
     partitions: int = 1
     """How many the topic has."""
+    sensor_groups: int = SENSOR_GROUPS
 
 
 class LateDataFilter:
@@ -53,7 +54,7 @@ class LateDataFilter:
 
     def __init__(self, model: Model, limits: Limits) -> None:
         self._model, self._limits = model, limits
-        self._group_capacity = math.ceil(limits.max_sensors / SENSOR_GROUPS)
+        self._group_capacity = math.ceil(limits.max_sensors / limits.sensor_groups)
         self._first_seen: dict[str, float] = {}
         self._last_seen: dict[str, dict[int, float]] = {}
         self._ahead_since: dict[str, dict[int, float]] = {}
@@ -160,14 +161,15 @@ class LateDataFilter:
         """Yield a micro-batch's flows as fragments or rejects, and close the windows that they complete."""
         encoded = micro_batch["sensor"].combine_chunks().dictionary_encode()
         codes, without_room = encoded.indices.to_numpy(), []
-        for code, name in enumerate(encoded.dictionary.to_pylist()):
+        by_sensor = micro_batch if len(encoded.dictionary) == 1 else micro_batch.take(np.argsort(codes, kind="stable"))
+        ends = np.cumsum(np.bincount(codes)).tolist()
+        for code, (name, first, end) in enumerate(zip(encoded.dictionary.to_pylist(), [0, *ends], ends, strict=False)):
             if name not in group:
                 if len(group) >= self._group_capacity:
                     without_room.append(code)
                     continue
                 group[name], self._first_seen[name] = SensorWatermark(), now.listening
-            flows = micro_batch if len(encoded.dictionary) == 1 else micro_batch.filter(codes == code)
-            yield from self._admit_sensor(name, group[name], flows, now)
+            yield from self._admit_sensor(name, group[name], by_sensor.slice(first, end - first), now)
         if without_room:
             refused = micro_batch.filter(np.isin(codes, without_room))
             yield from rejects_of(refused, OVER_LIMIT, "too many sensors: see --max-sensors")

@@ -91,8 +91,10 @@ class Sorter:
         if not complete.any():
             tables[:] = [flows]
             return []
-        tables[:] = [flows.filter(~complete)]
-        return list(cut_whole(sensor, flows if complete.all() else flows.filter(complete), self._model))
+        count = int(complete.sum())
+        flows = flows if complete[:count].all() else flows.take(np.argsort(~complete, kind="stable"))
+        tables[:] = [flows[count:]]
+        return list(cut_whole(sensor, flows[:count], self._model))
 
     def step(self, sensor: str) -> list[Fragment] | None:
         """Return the sensor's next windows in order, then the control record of its end, and then None."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +19,8 @@ _OPTIONS = {
     "error_model": "numpy",
     "nogil": True,
 }
+uncached: list[str] = []
+"""The kernels whose machine code cannot be kept, so that each process compiles them."""
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from ((?:udfs|state)[\w.]*) import (\w*)", re.MULTILINE)
 
@@ -49,6 +52,7 @@ def kernel(function: Function) -> Function:
     try:
         compiled = njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Numba found no folder that it may write to.
+        uncached.append(function.__name__)
         return cast(Function, njit(**_OPTIONS)(function))
     if hasattr(compiled, "_cache"):  # With NUMBA_DISABLE_JIT it is the plain function.
         compiled._cache._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
@@ -61,3 +65,18 @@ def inlined(function: Function) -> Function:
     In return it counts no references to its arrays, which would take longer than most such functions' own work.
     """
     return cast(Function, njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+class _Listener(event.Listener):
+    def __init__(self, call: Callable[[], object]) -> None:
+        self._call = call
+
+    def on_start(self, compilation: Any) -> None:
+        self._call()
+
+    on_end = on_start
+
+
+def when_compiling(call: Callable[[], object]) -> None:
+    """Call the function before and after each compilation, which happens only where the cache has no machine code."""
+    event.register("numba:compile", _Listener(call))

@@ -39,6 +39,7 @@ class Counters:
         self._writer = threading.Thread(target=self._write_now_and_then, daemon=True)
         if self._path:
             self._writer.start()
+            _unclosed.add(self)
 
     def counted_to(self, stream: str) -> int:
         """Return the last position of the stream that an earlier instance counted, or -1."""
@@ -83,6 +84,7 @@ class Counters:
         self._closed.set()
         if self._path:
             self._writer.join()
+            _unclosed.discard(self)
 
     def _write_now_and_then(self) -> None:
         closed = False
@@ -93,6 +95,15 @@ class Counters:
                 with contextlib.suppress(OSError):  # The progress line is not worth the job.
                     draft.write_text(json.dumps({"counts": dict(self._counts), "reached": dict(self._reached)}))
                     draft.replace(self._path)
+
+
+_unclosed: set[Counters] = set()
+
+
+def close_all() -> None:
+    """Write the final counts of a worker that is about to end. Flink does not wait for it to close its functions."""
+    for counters in list(_unclosed):
+        counters.close()
 
 
 def read_counters(folder: Path) -> Counter[str]:

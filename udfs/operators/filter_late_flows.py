@@ -10,12 +10,13 @@ from typing import Any
 from pyflink.datastream import KeyedProcessFunction, RuntimeContext, TimeDomain
 
 from state.description import Model
-from state.fragments import Fragment
-from state.keyed import RecordStore
+from state.fragments import Fragment, WindowKey
+from state.keyed import KeptWindows, RecordStore
 from state.watermarks import NEVER, WATERMARKS
 from udfs.event_time.idleness_timer import IdlenessTimer, Moment
 from udfs.event_time.late_data_filter import Group, LateDataFilter, Limits
 from udfs.event_time.lateness import late_warning
+from udfs.event_time.small_windows import keep_small_windows
 from udfs.event_time.watermark import current_time
 from udfs.operators.streams import Counting
 from udfs.operators.windows import END_OF_TIME
@@ -26,6 +27,8 @@ from udfs.transport.micro_batches import low_watermark_of
 _WARN_EVERY = 600
 _LONGEST_SLEEP = 60
 """Seconds. A group whose sensors are all silent still wakes on the minute, so that their lag goes on rising."""
+_MOST_KEPT_BYTES = 128 << 20
+"""Of small windows, in all groups together."""
 _MAX_GAUGES = 1000
 """Sensors of one slot that get a gauge. PyFlink cannot remove a gauge, and sends them all after each bundle."""
 
@@ -42,6 +45,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         super().open(runtime_context)
         self._store = RecordStore(runtime_context, WATERMARKS, self._model)
         self._filter, self._idleness_timer = LateDataFilter(self._model, self._limits), IdlenessTimer(self._brokers)
+        self._kept_state, self._kept = KeptWindows.state_in(runtime_context), dict[int, KeptWindows]()
         self._next_tick: dict[int, int] = {}
         self._file_watermarks: dict[int, int] = {}
         self._flows = self._late = 0
@@ -62,9 +66,20 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         watermark = ctx.timer_service().current_watermark() if self._brokers else self._file_watermarks.get(key, 0)
         return self._idleness_timer.now(watermark, record_arrived=record_arrived)
 
-    def _emit(self, outputs: Iterable[Fragment | Reject], key: int) -> Iterator[Any]:
+    def _open_windows(self, key: int) -> set[WindowKey] | None:
+        """Return None if there is no room to keep more small windows."""
+        if key in self._kept and self._kept[key].size > _MOST_KEPT_BYTES // self._limits.sensor_groups:
+            return None
+        group, window = self._store.load(key), self._model.window
+        return {(name, number * window // 1000) for name, sensor in group.items() for number in sensor.open}
+
+    def _emit(
+        self, outputs: Iterable[Fragment | Reject], key: int, were_open: set[WindowKey] | None = None
+    ) -> Iterator[Any]:
+        if key not in self._kept:
+            self._kept[key] = KeptWindows(self._kept_state)
         rejects = []
-        for output in outputs:
+        for output in keep_small_windows(outputs, self._kept[key], were_open, self._model):
             if isinstance(output, Reject):
                 self._late += output.reason == LATE
                 rejects.append(output)
@@ -88,7 +103,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         key, micro_batch = value[0], from_bytes(value[1])
         self._file_watermarks[key] = low_watermark_of(micro_batch)
         now = self._now(key, ctx, record_arrived=True)
-        yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now), key)
+        yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now), key, self._open_windows(key))
         self._store.save(key)
         self._set_timers(key, now, ctx)
         self._flows += len(micro_batch)

@@ -14,6 +14,7 @@ from pyflink.datastream import KeyedProcessFunction, RuntimeContext
 from state.description import Model
 from state.file_positions import FILE_POSITIONS
 from state.keyed import RecordStore
+from state.watermarks import SENSOR_GROUPS
 from udfs.method.explain.sentence import printable
 from udfs.operators.counters import WORKER_NOTES
 from udfs.operators.streams import Counting
@@ -30,8 +31,8 @@ _MOST_NOTES = 100
 class FollowFiles(Counting, KeyedProcessFunction):
     """Takes a heartbeat each second, and reads for most of that second, so that checkpoints get their turn."""
 
-    def __init__(self, follower: Follower, model: Model, progress: Path | None) -> None:
-        self._follower, self._model, self.progress = follower, model, progress
+    def __init__(self, follower: Follower, model: Model, progress: Path | None, groups: int = SENSOR_GROUPS) -> None:
+        self._follower, self._model, self.progress, self._groups = follower, model, progress, groups
 
     def open(self, runtime_context: RuntimeContext) -> None:
         super().open(runtime_context)
@@ -60,10 +61,17 @@ class FollowFiles(Counting, KeyedProcessFunction):
                 self._pass_over(*read)
             else:
                 lines, times = np.arange(len(read.block)) + read.block.first_line, np.zeros(len(read.block), np.int64)
-                yield from self.account(read.batch, self.new_lines(read.block.name, lines))
+                is_new = self.new_lines(read.block.name, lines)
+                yield from self.account(read.batch.rows, read.batch.rejects, read.batch.skipped, is_new)
                 times[read.batch.rows] = read.batch.flows["time"].to_numpy() // 1000
                 yield from make_micro_batches(
-                    read.block, read.batch, np.full_like(lines, -1), times, lines, read.low_watermark // 1000
+                    read.block,
+                    read.batch,
+                    np.full_like(lines, -1),
+                    times,
+                    lines,
+                    read.low_watermark // 1000,
+                    self._groups,
                 )
         self._store.save(0)
         self._polled = time.monotonic()

@@ -1,5 +1,7 @@
 """The operator that reads finite files."""
 
+import math
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,38 +14,49 @@ from state.description import Model
 from udfs.event_time.sorting import sorted_runs
 from udfs.operators.streams import Counting
 from udfs.reading.archives import outermost, size_of
+from udfs.reading.batch import Batch
 from udfs.reading.detect.recognition import InputFile
-from udfs.reading.listing import LARGE_FILE
+from udfs.reading.parquet import ParquetFile
 
-_SORT_BYTES = 16 << 20
+_SORT_BYTES, _WORTH_SHARING = 16 << 20, 4 << 20
+_MOST_THREADS = 8
+"""More would only wait for the thread that unpacks the file."""
 
 
 @dataclass(frozen=True)
 class InputSplit:
-    """Every `of`-th block of a file, starting from block `number`."""
+    """A file that is shared among `of` slots. Each byte of it is read once.
+
+    Of a Parquet file, this is every `of`-th row group from `number` on. Text can be read only from its start, so one
+    task reads all of it, and parses it in that many threads.
+    """
 
     file: InputFile
     number: int = 0
     of: int = 1
 
+    def read(self) -> Iterator[Batch]:
+        if isinstance(self.file, ParquetFile):
+            return self.file.read(self.number, self.of)
+        return self.file.read(min(self.of, os.cpu_count() or 1, _MOST_THREADS))
+
 
 def assign_splits(files: list[InputFile], parallelism: int) -> list[list[InputSplit]]:
-    """Split each large file among all tasks, and give each other one to the task that has least to read.
+    """Give each file to the task that has least to read. A large file gets slots by its share of all the bytes.
 
-    A compressed archive is unpacked by whoever reads it, so its small members stay together.
+    A compressed archive is unpacked by whoever reads it, so its members stay together.
     """
     tasks: list[list[InputSplit]] = [[] for _ in range(parallelism)]
-    loads, lightest, archive = [0] * len(tasks), 0, None
-    for file in files:
-        size = size_of(file.path)
-        if size >= LARGE_FILE and not file.conventions.has_summer_time:
-            for number, task in enumerate(tasks):
-                task.append(InputSplit(file, number, len(tasks)))
-        else:
-            if outermost(file.path) != archive:
+    sizes, loads = [size_of(file.path) for file in files], [0.0] * parallelism
+    lightest, archive, total = 0, None, sum(sizes)
+    for file, size in zip(files, sizes, strict=True):
+        slots = math.ceil(parallelism * size / total) if size >= _WORTH_SHARING else 1
+        parts = slots if isinstance(file, ParquetFile) and not file.conventions.has_summer_time else 1
+        for number in range(parts):
+            if outermost(file.path) != archive or number:
                 lightest, archive = loads.index(min(loads)), outermost(file.path)
-            tasks[lightest].append(InputSplit(file))
-            loads[lightest] += size
+            tasks[lightest].append(InputSplit(file, number, parts if isinstance(file, ParquetFile) else slots))
+            loads[lightest] += size / parts
     return tasks
 
 
@@ -57,8 +70,8 @@ class ReadFiles(Counting, ProcessFunction):
         tables: list[pa.Table] = []
         table_bytes = 0
         for split in self._tasks[task]:
-            for batch in split.file.read(split.number, split.of):
-                yield from self.account(batch)
+            for batch in split.read():
+                yield from self.account(batch.rows, batch.rejects, batch.skipped)
                 tables.append(batch.flows)
                 table_bytes += batch.flows.nbytes
                 if table_bytes >= _SORT_BYTES:

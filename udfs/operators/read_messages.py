@@ -1,6 +1,7 @@
-"""The two functions that read Kafka messages: one batches them, and one parses the batches."""
+"""The two functions that read Kafka messages: one parses them in batches, and one counts and routes the results."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,39 +9,61 @@ import numpy as np
 from pyflink.common import Row
 from pyflink.datastream import ProcessFunction
 
+from state.watermarks import SENSOR_GROUPS
 from udfs.operators.streams import Counting
+from udfs.reading.messages import Messages, join_messages
 from udfs.reading.topics import TopicReader
-from udfs.transport.message_batches import pack_messages, unpack_messages
+from udfs.transport.message_batches import ParsedMessages
 from udfs.transport.micro_batches import make_micro_batches
 
 if TYPE_CHECKING:
     from pandas import Series
 
 
-def batch_messages(values: "Series", partitions: "Series", offsets: "Series", arrivals: "Series") -> "Series":
+class ParseMessages:
     """A pandas UDF, which is the only way to get many messages into Python at once with no Java.
 
     It must return one row for each input row. It packs the batch into row 0 and returns nulls, which a filter drops.
     """
-    import pandas as pd  # It is slow to import, and only a run on Kafka needs it.
 
-    rows = pd.Series(None, range(len(values)), dtype=object)
-    rows.iat[0] = pack_messages(values.tolist(), partitions.to_numpy(), offsets.to_numpy(), arrivals.to_numpy("M8[ms]"))
-    return rows
+    def __init__(self, topic: str, reader: TopicReader, ends: Sequence[int], groups: int = SENSOR_GROUPS) -> None:
+        """`ends` are the partitions' end offsets when the job was submitted."""
+        self._topic, self._reader, self._ends, self._groups = topic, reader, np.array([*ends, 0]), groups
+
+    def _arrivals(self, partitions: np.ndarray, offsets: np.ndarray, timestamps: np.ndarray) -> np.ndarray:
+        """Return the arrival times, by the rule of the source's watermark in `job.flink.kafka_source`."""
+        now, in_backlog = int(time.time() * 1000), offsets < self._ends[np.minimum(partitions, len(self._ends) - 1)]
+        return np.where(in_backlog, np.minimum(timestamps, now), now)
+
+    def __call__(self, values: "Series", partitions: "Series", offsets: "Series", timestamps: "Series") -> "Series":
+        import pandas as pd  # It is slow to import, and only a run on Kafka needs it.
+
+        lines, message_of_line = join_messages(values.tolist())
+        origins = partitions.to_numpy(np.int32), offsets.to_numpy(), timestamps.to_numpy("M8[ms]").astype(np.int64)
+        line_partitions, line_offsets, line_timestamps = (column[message_of_line] for column in origins)
+        messages = Messages(lines, self._topic, partitions=line_partitions, offsets=line_offsets)
+        batch, arrivals = self._reader.read(messages), self._arrivals(line_partitions, line_offsets, line_timestamps)
+        micro_batches = list(
+            make_micro_batches(messages, batch, line_partitions, arrivals, line_offsets, 0, self._groups)
+        )
+        rows = np.full(len(values), None)
+        rows[0] = ParsedMessages(
+            micro_batches, batch.rejects, batch.skipped, line_partitions, line_offsets, batch.rows.astype(np.int32)
+        ).pack()
+        return pd.Series(rows)
 
 
 class ReadMessages(Counting, ProcessFunction):
-    """Parses batches of messages, and emits a micro-batch of flows for each group of sensors."""
+    """Counts each batch of parsed messages, and emits its rejects and a micro-batch for each group of sensors."""
 
-    def __init__(self, topic: str, reader: TopicReader, progress: Path | None) -> None:
-        self._topic, self._reader, self.progress = topic, reader, progress
+    def __init__(self, progress: Path | None) -> None:
+        self.progress = progress
 
     def process_element(self, row: Row, ctx: ProcessFunction.Context) -> Iterator[Any]:
-        messages, arrivals = unpack_messages(row[0], self._topic)
-        batch = self._reader.read(messages)
-        is_new = np.ones(len(messages), bool)
-        for partition in np.unique(messages.partitions).tolist():
-            lines = messages.partitions == partition
-            is_new[lines] = self.new_lines(str(partition), messages.offsets[lines])
-        yield from self.account(batch, is_new)
-        yield from make_micro_batches(messages, batch, messages.partitions, arrivals, messages.offsets)
+        parsed = ParsedMessages.unpack(row[0])
+        is_new = np.ones(len(parsed.offsets), bool)
+        for partition in np.flatnonzero(np.bincount(parsed.partitions)).tolist():
+            lines = parsed.partitions == partition
+            is_new[lines] = self.new_lines(str(partition), parsed.offsets[lines])
+        yield from self.account(parsed.flow_lines, parsed.rejects, parsed.skipped, is_new)
+        yield from parsed.micro_batches

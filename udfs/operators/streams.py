@@ -10,7 +10,8 @@ from pyflink.datastream import OutputTag, RuntimeContext
 
 from state.keyed import BYTES
 from udfs.operators.counters import Counters
-from udfs.reading.batch import REASONS, Batch, Reject
+from udfs.operators.tuning import tune_worker
+from udfs.reading.batch import REASONS, Reject
 from udfs.results import reject_record, to_json
 
 SORTED_RUN = Types.TUPLE([Types.STRING(), Types.LONG(), Types.LONG(), BYTES])
@@ -35,6 +36,7 @@ class Counting:
     """The folder through which a local run's terminal reads the counters."""
 
     def open(self, runtime_context: RuntimeContext) -> None:
+        tune_worker()
         self.counters = Counters(runtime_context.get_metrics_group(), self.progress, type(self).__name__)
         for name in self.counter_names:
             self.counters.add(name, 0)
@@ -57,16 +59,17 @@ class Counting:
         for stream, reached in furthest.items():
             self.counters.reach_past(stream, reached)
 
-    def account(self, batch: Batch, is_new: np.ndarray | None = None) -> Iterator[Any]:
+    def account(
+        self, flow_lines: np.ndarray, rejects: list[Reject], skipped: int, is_new: np.ndarray | None = None
+    ) -> Iterator[Any]:
         """Count a batch's lines, and emit its rejects. `is_new` tells for each line whether it is no replay."""
-        flows, skipped = len(batch.flows), batch.skipped
+        new_flows, new_skipped = len(flow_lines), skipped
         if is_new is not None and not is_new.all():
-            flows = int(is_new[batch.rows].sum())
-            replayed_rejects = sum(not self._is_new(reject) for reject in batch.rejects)
-            skipped = min(skipped, max(int(is_new.sum()) - flows - len(batch.rejects) + replayed_rejects, 0))
-        self.counters.add("flows_read", len(batch.flows), flows)
-        self.counters.add("skipped", batch.skipped, skipped)
-        return self.reject(batch.rejects)
+            new_flows, new_rejects = int(is_new[flow_lines].sum()), sum(map(self._is_new, rejects))
+            new_skipped = min(skipped, max(int(is_new.sum()) - new_flows - new_rejects, 0))
+        self.counters.add("flows_read", len(flow_lines), new_flows)
+        self.counters.add("skipped", skipped, new_skipped)
+        return self.reject(rejects)
 
     def new_lines(self, stream: str, positions: np.ndarray) -> np.ndarray:
         """Tell for each of a stream's next positions whether it is no replay."""

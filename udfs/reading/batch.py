@@ -1,10 +1,13 @@
 """What reading yields. Every line ends up as a flow, a reject or one of the skipped."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+
+if TYPE_CHECKING:
+    from udfs.reading.blocks import Block
 
 MALFORMED, BAD_TIME, TOO_LONG, LATE, OVER_LIMIT = REASONS = "malformed", "bad time", "too long", "late", "over limit"
 FIRST_FLOWS, LAST_FLOWS = slice(15), slice(-15, None)
@@ -52,13 +55,9 @@ class Batch:
     rejects: list[Reject]
     skipped: int
     """Counted where each line is skipped, never as the remainder, so that tests notice a line that is lost."""
-    lines: pa.Array | None = None
-    line_of_flow: np.ndarray | None = None
-    """The records' texts with no envelope, and which of them is each flow's. Parquet has none."""
-
-    def texts(self, flows: np.ndarray) -> pa.Array:
-        assert self.lines is not None and self.line_of_flow is not None
-        return self.lines.take(self.line_of_flow[flows])
+    records: "Block | None" = None
+    record_rows: np.ndarray | None = None
+    """The records with no envelope, and which of them each flow is. Parquet has none."""
 
     def time_at(self, end: slice) -> int:
         """Return the median event time of a few flows at one end, which one stray flow cannot move."""

@@ -1,19 +1,29 @@
 """A file as a stream of chunks, whatever its compression."""
 
 import bz2
-import gzip
 import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
 from io import BufferedReader
 from itertools import chain
+from typing import Any
 
 import zstandard
+from isal import isal_zlib
 
 CHUNK, SNIFF = 1 << 20, 1 << 12
-_ZSTD_FEED = 256
-"""Few enough bytes that even the densest frame cannot blow them up past some megabytes."""
+_ZSTD_FEED, _GZIP_FEED = 256, 1 << 15
+"""Few enough bytes that even the densest data cannot blow them up past some tens of megabytes."""
+_DAMAGED: tuple[Any, ...] = (
+    EOFError,
+    OSError,
+    zlib.error,
+    isal_zlib.IsalError,
+    lzma.LZMAError,
+    zstandard.ZstdError,
+    zipfile.BadZipFile,
+)
 
 
 class CutOffError(Exception):
@@ -32,21 +42,33 @@ def _unzstd(file: BufferedReader) -> Iterator[bytes]:
         raise EOFError("the last frame is not whole")
 
 
+def _gunzip(file: BufferedReader) -> Iterator[bytes]:
+    """Files that were joined are read as one. Zeros may pad them."""
+    member = None
+    while data := file.read(_GZIP_FEED):
+        while data := data if member else data.lstrip(b"\0"):
+            member = member or isal_zlib.decompressobj(16 + zlib.MAX_WBITS)
+            text = member.decompress(data)
+            yield from (text[at : at + CHUNK] for at in range(0, len(text), CHUNK))
+            data, member = (member.unused_data, None) if member.eof else (b"", member)
+    if member:
+        raise EOFError("it ends before its end marker")
+
+
 def decompressed(opened: BufferedReader) -> Iterator[bytes]:
     """Yield a file's content in chunks, and close it."""
     try:
         with opened as file:
             magic = file.peek(10)[:10]
-            stream: BufferedReader | gzip.GzipFile | bz2.BZ2File | lzma.LZMAFile = file
             if magic.startswith(b"\x1f\x8b"):
-                stream = gzip.GzipFile(fileobj=file)
-            elif magic.startswith(b"BZh") and magic[4:] == b"1AY&SY":
-                stream = bz2.BZ2File(file)
-            elif magic.startswith(b"\xfd7zXZ"):
-                stream = lzma.LZMAFile(file)  # noqa: SIM115
-            is_zstd = magic.startswith(b"\x28\xb5\x2f\xfd") or magic[1:4] == b"\x2a\x4d\x18"
-            yield from _unzstd(file) if is_zstd else iter(lambda: stream.read1(CHUNK), b"")
-    except (EOFError, OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError, zipfile.BadZipFile) as error:
+                yield from _gunzip(file)
+            elif magic.startswith(b"\x28\xb5\x2f\xfd") or magic[1:4] == b"\x2a\x4d\x18":
+                yield from _unzstd(file)
+            else:
+                is_bzip2 = magic.startswith(b"BZh") and magic[4:] == b"1AY&SY"
+                stream = bz2.open(file) if is_bzip2 else lzma.open(file) if magic.startswith(b"\xfd7zXZ") else file  # noqa: SIM115
+                yield from iter(lambda: stream.read1(CHUNK), b"")
+    except _DAMAGED as error:
         if getattr(error, "errno", None):
             raise
         raise CutOffError(f"the rest of the file is cut off or damaged ({error})") from None

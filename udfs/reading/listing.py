@@ -8,8 +8,8 @@ from pathlib import Path
 from state.errors import UserError
 from udfs.reading.delimited import OPEN_CONNECTIONS
 
-LARGE_FILE = 32 << 20
-"""Bytes from which it pays to start several workers, and to split one file among them."""
+LARGE_INPUT = 8 << 20
+"""Bytes of input from which it pays to start several workers."""
 REPEATS_OPEN = "they repeat connections that are still open"
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from udfs.reading.blocks import Block, as_utf8
-from udfs.reading.scanning import count_lines, find_any_case
+from udfs.reading.scanning import find_any_case
 from udfs.reading.spread_json import LONG_OBJECT, one_record_a_line
 
 _GZIP, _MOST_UNPACKED = b"\x1f\x8b", 64 << 20
@@ -53,20 +53,22 @@ def _lines(message: bytes) -> bytes:
 def join_messages(values: pa.Array | Sequence[bytes | None]) -> tuple[bytes, np.ndarray]:
     """Return the messages as lines, and the message that each line is from. A tombstone is a blank line."""
     sources = np.arange(len(values))
-    if not len(values):
-        return b"", sources
-    array = (values.cast(pa.binary()) if isinstance(values, pa.Array) else pa.array(values, pa.binary())).fill_null(b"")
-    _, offsets, buffer = pc.binary_join_element_wise(array, b"", b"\n").buffers()
-    bounds = np.frombuffer(offsets, np.int32, len(values) + 1)
-    data = buffer[: bounds[-1]].to_pybytes()
+    if isinstance(values, pa.Array):
+        lines = pc.binary_join_element_wise(values.cast(pa.binary()).fill_null(b""), b"", b"\n")
+        data = lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()].to_pybytes() if len(lines) else b""
+    else:
+        data = b"\n".join([value or b"" for value in values] + [b""])
+    block = Block(data, "")
     is_plain = (
-        count_lines(data) == len(values)
-        and np.diff(bounds).max() <= LONG_OBJECT
-        and not np.isin(np.frombuffer(data, np.uint8)[bounds[:-1]], [_GZIP[0], ord("[")]).any()
+        len(block) == len(values)
+        and np.diff(block.bounds).max(initial=0) <= LONG_OBJECT
+        and not np.isin(block.bytes_[block.bounds[:-1]], [_GZIP[0], ord("[")]).any()
         and find_any_case(data, b"}{") < 0
     )
     if not is_plain:
-        messages = [_lines(message) for message in array.to_pylist()]
+        messages = [
+            _lines(message or b"") for message in (values.to_pylist() if isinstance(values, pa.Array) else values)
+        ]
         data = b"\n".join([*messages, b""])
         sources = np.repeat(sources, [message.count(b"\n") + 1 for message in messages])
     return as_utf8(data), sources

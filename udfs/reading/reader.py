@@ -1,7 +1,9 @@
 """Blocks of lines to batches of flows."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -131,7 +133,7 @@ class Reader:
         flows, lines = pa.concat_tables(tables or [schema.empty_table()]), np.concatenate(rows)
         if (lines[1:] < lines[:-1]).any():
             flows, lines = flows.take(np.argsort(lines)), np.sort(lines)
-        return Batch(flows, unwrapped.rows[lines], rejects, skipped, records.lines, lines)
+        return Batch(flows, unwrapped.rows[lines], rejects, skipped, records, lines)
 
     def columns(self, blocks: Iterable[Block]) -> Iterator[Columns]:
         """Yield the records as they are written, to infer how they are to be read."""
@@ -141,13 +143,22 @@ class Reader:
             yield from (part for part in parts if isinstance(part, Columns))
             reader = reader.after(block)
 
-    def read_blocks(self, blocks: Iterable[Block], split: int = 0, splits: int = 1) -> Iterator[Batch]:
-        """Read every `splits`-th block. The others are only searched for headers."""
+    def read_blocks(self, blocks: Iterable[Block], threads: int = 1) -> Iterator[Batch]:
+        """Yield each block's batch, in order. With several threads, the next blocks are parsed meanwhile."""
         reader = self
-        for at, block in enumerate(blocks):
-            batch = reader.read(block) if at % splits == split else None
-            yield from filter(None, [batch])
-            reader = reader.after(block, batch)
+        if threads == 1 or self.conventions.has_summer_time:
+            for block in blocks:
+                yield (batch := reader.read(block))
+                reader = reader.after(block, batch)
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            parsing: deque[Future[Batch]] = deque()
+            for block in blocks:
+                parsing.append(pool.submit(reader.read, block))
+                reader = reader.after(block)
+                if len(parsing) > threads:
+                    yield parsing.popleft().result()
+            yield from (batch.result() for batch in parsing)
 
 
 @dataclass(frozen=True)
@@ -171,5 +182,5 @@ class TextFile:
     def notes(self) -> tuple[str, ...]:
         return self.reader.notes
 
-    def read(self, split: int = 0, splits: int = 1) -> Iterator[Batch]:
-        return self.reader.read_blocks(split_blocks(read_chunks(self.path), str(self.path)), split, splits)
+    def read(self, threads: int = 1) -> Iterator[Batch]:
+        return self.reader.read_blocks(split_blocks(read_chunks(self.path), str(self.path)), threads)

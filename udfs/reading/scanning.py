@@ -77,10 +77,6 @@ def line_bounds(data: np.ndarray) -> np.ndarray:
     return bounds
 
 
-def count_lines(data: bytes) -> int:
-    return len(line_bounds(np.frombuffer(data, np.uint8))) - 1
-
-
 @inlined
 def _folded(byte: int) -> int:
     return byte | _CASE if ord("A") <= byte <= ord("Z") or byte >= 0x80 else byte

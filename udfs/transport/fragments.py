@@ -64,6 +64,11 @@ def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
         yield from close_window(sensor, start, *with_spills(list(parts), 0), is_new=True)
 
 
+def join_payloads(first: bytes, second: bytes, model: Model) -> bytes:
+    flows = pa.Table.from_batches([decode_payload(payload, model)[0] for payload in (first, second)])
+    return encode_payload(flows.combine_chunks().to_batches()[0], model)
+
+
 def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
     """Join the payloads of the window that starts at `start` milliseconds."""
     batches, migrated = [], False

@@ -1,21 +1,23 @@
 """Micro-batches of live flows, on their way from a reader to the late-data filter.
 
-Beside each flow travel its partition, its arrival time and its record's text, so that it can still be rejected.
+Beside each flow travel its partition, its arrival time and its offset. The records' texts travel compressed, and are
+unpacked only if a flow is rejected.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import zstandard
 
 from state.watermarks import SENSOR_GROUPS
 from udfs.kernels.hashing import hash_texts
 from udfs.kernels.ordering import runs
-from udfs.reading.batch import REJECT_TEXT, Batch, Reject
+from udfs.reading.batch import Batch, Reject
 from udfs.reading.blocks import Block
 from udfs.transport.ipc import to_bytes
 
-ORIGIN_COLUMNS = ["partition", "arrival", "offset", "text"]
+ORIGIN_COLUMNS = ["partition", "arrival", "offset", "line"]
 
 
 def make_micro_batches(
@@ -25,6 +27,7 @@ def make_micro_batches(
     arrivals: np.ndarray,
     offsets: np.ndarray,
     low_watermark: int = 0,
+    sensor_groups: int = SENSOR_GROUPS,
 ) -> Iterator[tuple[int, bytes]]:
     """Yield the number and the micro-batch of each group of sensors. Flows keep their order of arrival.
 
@@ -32,16 +35,18 @@ def make_micro_batches(
     they are -1, the flow's event time and the line number. `low_watermark` then stands in for Flink's watermark: it is
     the time up to which all other files have been read.
     """
-    groups = (hash_texts(batch.flows["sensor"].combine_chunks()) >> np.uint64(8)) % np.uint64(SENSOR_GROUPS)
+    groups = (hash_texts(batch.flows["sensor"].combine_chunks()) >> np.uint64(8)) % np.uint64(sensor_groups)
     metadata = {"name": block.name.encode(errors="replace"), "low_watermark": str(low_watermark)}
     order = np.argsort(groups, kind="stable")
     for first, end in runs(groups[order]):
         of_group = order[first:end]
-        rows, flows = batch.rows[of_group], batch.flows.take(of_group)
-        origins = partitions[rows], arrivals[rows], offsets[rows], batch.texts(of_group)
+        rows, flows = batch.rows[of_group], batch.flows if len(of_group) == len(order) else batch.flows.take(of_group)
+        origins = partitions[rows], arrivals[rows], offsets[rows], np.arange(len(rows))
         for name, column in zip(ORIGIN_COLUMNS, origins, strict=True):
             flows = flows.append_column(name, [column])
-        yield int(groups[of_group[0]]), to_bytes(flows.replace_schema_metadata(metadata), compress=True)
+        assert batch.records is not None and batch.record_rows is not None
+        texts = {"texts": zstandard.compress(batch.records.join(batch.record_rows[of_group]), 1)}
+        yield int(groups[of_group[0]]), to_bytes(flows.replace_schema_metadata(metadata | texts), compress=True)
 
 
 def low_watermark_of(micro_batch: pa.Table) -> int:
@@ -50,8 +55,8 @@ def low_watermark_of(micro_batch: pa.Table) -> int:
 
 def rejects_of(micro_batch: pa.Table, reason: str, detail: str) -> Iterator[Reject]:
     """Turn the flows of a micro-batch back into the records that they came from."""
-    name = micro_batch.schema.metadata[b"name"].decode()
-    for flow in micro_batch.select(["partition", "offset", "text", "sensor"]).to_pylist():
+    metadata = micro_batch.schema.metadata
+    name, records = metadata[b"name"].decode(), Block(zstandard.decompress(metadata[b"texts"]), "")
+    for flow in micro_batch.select(["partition", "offset", "line", "sensor"]).to_pylist():
         place = name if flow["partition"] < 0 else f"{name}/{flow['partition']}"
-        text = flow["text"].decode(errors="replace").rstrip("\r\n")[:REJECT_TEXT]
-        yield Reject(reason, detail, f"{place}:{flow['offset']}", text, flow["sensor"])
+        yield Reject(reason, detail, f"{place}:{flow['offset']}", records.text(flow["line"]), flow["sensor"])

@@ -23,3 +23,9 @@ def test_cached_code_is_reused_until_a_file_that_it_depends_on_changes(tmp_path)
         return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, text=True).split()
 
     assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
+
+
+def test_only_a_compilation_is_announced():
+    calls, add = [], compiling.njit(lambda x: x + 1)
+    compiling.when_compiling(lambda: calls.append(1))
+    assert (add(1), len(calls), add(2), len(calls)) == (2, 2, 3, 2)

@@ -1,5 +1,8 @@
 import time
 
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
 import pytest
 from pyflink.common import Row
 
@@ -8,6 +11,7 @@ from state.description import Model
 from state.errors import UserError
 from state.fragments import END, LAST_WINDOWS, WHOLE, Fragment
 from tests.udfs.operators.harness import Harness
+from udfs.operators import read_files
 from udfs.operators.counters import read_counters
 from udfs.operators.follow_files import FollowFiles
 from udfs.operators.read_files import ReadFiles, assign_splits
@@ -92,3 +96,14 @@ def test_the_terminal_counts_no_replayed_line(tmp_path):
         follower.function.close()
         follower.fail()
     assert +read_counters(tmp_path) == {"flows_read": 3, "skipped": 2, "rejects/malformed": 2}
+
+
+def test_a_large_text_is_read_by_one_task_and_large_parquet_by_all(tmp_path, monkeypatch):
+    monkeypatch.setattr(read_files, "_WORTH_SHARING", 0)
+    table = pa.table({"time": range(1, 9), "sensor": ["a"] * 8, "port": [80] * 8})
+    pyarrow.csv.write_csv(table, tmp_path / "text")
+    pyarrow.parquet.write_table(table, tmp_path / "parquet", row_group_size=2)
+    for name, flows in (("text", [8, 0, 0]), ("parquet", [4, 2, 2])):
+        tasks = assign_splits(open_files([str(tmp_path / name)], FLAGS), 3)
+        assert [sum(len(batch.flows) for split in task for batch in split.read()) for task in tasks] == flows
+        assert tasks[0][0].of == 3

@@ -1,3 +1,4 @@
+from collections import Counter
 from types import SimpleNamespace
 
 import pandas as pd
@@ -8,17 +9,18 @@ from pyflink.datastream import TimeDomain
 from state.description import Model
 from state.fragments import CLOSE, END, FORGET, LAST_WINDOWS, PART, SILENT, WHOLE, Fragment
 from tests.udfs.operators.harness import Harness
-from udfs.event_time import idleness_timer
+from udfs.event_time import idleness_timer, small_windows
 from udfs.event_time.late_data_filter import Limits
 from udfs.operators import filter_late_flows
 from udfs.operators.filter_late_flows import FilterLateFlows
-from udfs.operators.read_messages import ReadMessages, batch_messages
+from udfs.operators.read_messages import ParseMessages, ReadMessages
 from udfs.reading.blocks import Block
-from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
+from udfs.reading.topics import TopicReader
+from udfs.transport.fragments import assemble
 
 MODEL = Model(10_000_000, ("port",), ())
-READER = recognise(Block(b"1,80\n", ""), Flags(time_field="time", categorical=("port",), header=("time", "port")))
+READER = TopicReader.of(Block(b"1,80\n", ""), Flags(time_field="time", categorical=("port",), header=("time", "port")))
 LIMITS = Limits(
     lateness=5 * 10**6, idle_timeout=60 * 10**6, sensor_ttl=86_400 * 10**6, max_sensors=64, max_window_flows=99
 )
@@ -31,13 +33,14 @@ class Topic:
         self.now, self.ticks = 1e6, 0
 
     def start(self):
-        self.reader = Harness(ReadMessages("flows", READER, None))
+        self.parse = ParseMessages("flows", READER, [1000] * 4)
+        self.reader = Harness(ReadMessages(None))
         self.filter = Harness(FilterLateFlows(MODEL, LIMITS, (), None))
 
     def send(self, *messages):
         values = pd.Series([f"{message},80".encode() for message in messages])
         numbers = pd.Series(range(len(values)))
-        packed, *nulls = batch_messages(values, numbers * 0 + 3, numbers + 40, pd.to_datetime(numbers * 0))
+        packed, *nulls = self.parse(values, numbers * 0 + 3, numbers + 40, pd.to_datetime(numbers * 0))
         assert all(map(pd.isna, nulls))
         self.reader.process(Row(packed))
         while self.reader.output:
@@ -49,6 +52,12 @@ class Topic:
             self.now += 1
             self.ticks += any(time <= self.now * 1000 for time, _, _ in self.filter.timers)
             self.filter.fire(TimeDomain.PROCESSING_TIME, self.now * 1000)
+
+    def flows(self):
+        counts = Counter()
+        for _, start, _, payload in self.filter.output:
+            counts[start // 1000] += len(assemble(start, [payload], MODEL)) if payload else 0
+        return +counts
 
     def emitted(self):
         return [(fragment.start // 1000, fragment.kind) for fragment in map(Fragment._make, self.filter.output)]
@@ -66,7 +75,7 @@ def topic(monkeypatch):
 def test_every_message_is_counted_and_a_reject_names_its_offset(topic):
     topic.send(*range(100, 116), "noon")
     topic.send(116, 101)
-    assert topic.emitted() == [(100, WHOLE), (110, PART), (110, PART)]
+    assert topic.emitted() == [(100, WHOLE)]
     rejects = topic.reader.side["rejects"] + topic.filter.side["rejects"]
     assert [(reject["reason"], reject["origin"], reject["text"]) for reject in rejects] == [
         ("bad time", "flows/3:56", "noon,80"),
@@ -84,20 +93,21 @@ def test_a_closed_window_stays_closed_after_a_failure(topic):
     topic.send(101, 111)
     assert [reject["text"] for reject in topic.filter.side["rejects"]] == ["101,80"]
     topic.filter.end_input()
-    assert topic.emitted()[-4:] == [(110, PART), (110, LAST_WINDOWS), (110, CLOSE), (0, END)]
+    assert topic.emitted() == [(100, WHOLE), (110, LAST_WINDOWS), (110, WHOLE), (0, END)]
+    assert topic.flows() == {100: 10, 110: 7}
 
 
 def test_a_silent_sensor_is_scored_then_ticks_once_a_minute_and_then_expires(topic):
     topic.send(100)
     topic.wait(62)
-    assert topic.emitted() == [(100, PART), (100, CLOSE)]
+    assert topic.emitted() == [(100, WHOLE)]
     ticks, writes = topic.ticks, topic.filter.writes["clocks"]
     assert writes == 2
     topic.wait(86_300)
     assert topic.ticks - ticks <= 86_300 / 60 + 1
-    assert (len(topic.emitted()), topic.filter.writes["clocks"]) == (2, writes)
+    assert (len(topic.emitted()), topic.filter.writes["clocks"]) == (1, writes)
     topic.wait(40)
-    assert topic.emitted()[2:] == [(0, FORGET)]
+    assert topic.emitted()[1:] == [(0, FORGET)]
     assert [domain for _, _, domain in topic.filter.timers] == [TimeDomain.EVENT_TIME]
 
 
@@ -108,3 +118,16 @@ def test_each_silence_of_a_warm_sensor_is_reported_once_and_its_lag_rises(topic)
     topic.send(*range(1_000_190, 1_000_200))
     topic.wait(200)
     assert [start for start, kind in topic.emitted() if kind == SILENT] == [1_000_000, 1_000_200]
+
+
+def test_a_window_that_outgrows_the_filter_or_began_elsewhere_waits_in_the_window_operator(topic, monkeypatch):
+    monkeypatch.setattr(small_windows, "SMALL_WINDOW_BYTES", 2000)
+    topic.send(100)
+    topic.filter.checkpoint()
+    topic.filter.fail()
+    topic.send(*[101] * 90)
+    topic.send(102)
+    topic.filter.end_input()
+    assert topic.emitted() == [(100, PART)] * 3 + [(100, LAST_WINDOWS), (100, CLOSE), (0, END)]
+    assert topic.flows() == {100: 92}
+    assert not any(entries for (name, _), entries in topic.filter.state.items() if name == "small-windows")

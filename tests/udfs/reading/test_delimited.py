@@ -33,14 +33,12 @@ def test_a_repeated_header_may_reorder_the_columns(tmp_path):
     assert [reject.detail for reject in got.rejects] == ["the header above has no bytes"]
 
 
-@pytest.mark.parametrize("shares", [1, 3])
-def test_shares_of_small_blocks_add_up_to_the_file(tmp_path, shares):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_threads_of_small_blocks_add_up_to_the_file(tmp_path, threads):
     text = "time,port,bytes\n" + "1,80,10\n" * 50 + "bytes,port,time\n" + "20,443,2\n" * 50 + "bad\n"
     reader = read(tmp_path, text, **FLAGS).file.reader
     chunks = [text.encode()[at : at + 7] for at in range(0, len(text), 7)]
-    batches = [
-        batch for share in range(shares) for batch in reader.read_blocks(split_blocks(chunks, "f", 40), share, shares)
-    ]
+    batches = [*reader.read_blocks(split_blocks(chunks, "f", 40), threads)]
     assert sorted(value for batch in batches for value in batch.flows["x0"].to_pylist()) == [10] * 50 + [20] * 50
     assert [reject.origin for batch in batches for reject in batch.rejects] == ["f:103"]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from udfs.kernels.hashing import hash_texts
-from udfs.reading.detect.recognition import InputFile, head_blocks
+from udfs.reading.detect.recognition import InputFile, first_flows
 from udfs.reading.json_lines import JsonLines
 from udfs.reading.mapping import Format
 from udfs.reading.reader import TextFile
@@ -42,8 +42,7 @@ def are_same(first: int, second: int) -> bool:
 
 
 def _first_fingerprint(file: InputFile) -> int | None:
-    batches = file.reader.read_blocks(head_blocks(file.path)) if isinstance(file, TextFile) else file.read()
-    return next((int(fingerprints(batch.flows[:1], file.format)[0]) for batch in batches if len(batch.flows)), None)
+    return int(fingerprints(flows[:1], file.format)[0]) if len(flows := first_flows(file)) else None
 
 
 def _all_fingerprints(file: InputFile) -> np.ndarray:

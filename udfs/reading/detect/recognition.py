@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
+import pyarrow as pa
+
 from state.errors import UserError
+from state.fragments import flow_schema
 from udfs.reading.archives import Source, size_of
 from udfs.reading.blocks import Block, split_blocks
 from udfs.reading.conventions import Conventions
@@ -179,3 +182,10 @@ def recognise_file(path: Source, flags: Flags) -> InputFile | None:
     if head is None or not any(block.damage or block.data.strip() for block in head_blocks(path)):
         return None
     return TextFile(path, recognise(head, flags, partial(head_blocks, path)))
+
+
+def first_flows(file: InputFile) -> pa.Table:
+    """Return the file's first batch that has flows, or an empty table."""
+    batches = file.reader.read_blocks(head_blocks(file.path)) if isinstance(file, TextFile) else file.read()
+    empty = flow_schema(len(file.format.categorical), len(file.format.continuous)).empty_table()
+    return next((batch.flows for batch in batches if len(batch.flows)), empty)

@@ -1,0 +1,158 @@
+"""Many live sensors in one job, from Kafka to Kafka: python -m benchmarks.scale
+
+Each job first works off a backlog, which gives its rate. The larger one is then fed in real time at half that rate,
+and floods show how long an incident takes to reach a reader of committed results.
+"""
+
+import argparse
+import json
+import re
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pyarrow as pa
+from confluent_kafka import Consumer, TopicPartition
+
+from benchmarks.servers import Broker, kill, start, wait_for
+from benchmarks.tables import print_head, print_row
+from job import synthetic
+from udfs.method.constants import WARM_UP
+
+WINDOW, LATENESS, FLOWS_A_WINDOW, PARTITIONS = 10, 2, 20, 4
+BACKLOG_WINDOWS, LIVE_WINDOWS, FLOODS_A_WINDOW, FLOOD_FLOWS = WARM_UP + 3, 7, 25, 300
+
+
+def _messages(flows: pa.Table, sensors: np.ndarray) -> Iterator[tuple[int, bytes]]:
+    flows = flows.set_column(0, "Timestamp", flows["Timestamp"].cast(pa.string()))
+    rows = (row for batch in flows.to_batches(50_000) for row in batch.to_pylist())
+    for row, sensor in zip(rows, sensors.tolist(), strict=True):
+        yield sensor % PARTITIONS, json.dumps(row | {"Sensor": f"sensor-{sensor}"}).encode()
+
+
+def _ordinary(first: int, seconds: int, sensors: int, random: np.random.Generator) -> Iterator[tuple[int, bytes]]:
+    flows = synthetic.ordinary(first, seconds, sensors * FLOWS_A_WINDOW / WINDOW, random).sort_by("Timestamp")
+    return _messages(flows, random.permutation(len(flows)) % sensors)
+
+
+class Results:
+    """A topic's committed records, each with the time at which it could be read."""
+
+    def __init__(self, broker: Broker, topic: str) -> None:
+        broker.create(topic, 1)
+        options = {"group.id": topic, "isolation.level": "read_committed", "fetch.wait.max.ms": 50, "log_level": 0}
+        self._consumer = Consumer({"bootstrap.servers": broker.address, "enable.auto.commit": False, **options})
+        self._consumer.assign([TopicPartition(topic, 0, 0)])
+        self.messages: list[tuple[float, bytes]] = []
+        self._is_done = threading.Event()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self) -> None:
+        while not self._is_done.is_set():
+            self.messages += [
+                (time.time(), one.value() or b"") for one in self._consumer.consume(5000, 0.05) if not one.error()
+            ]
+        self._consumer.close()
+
+    def close(self) -> None:
+        self._is_done.set()
+
+
+def _delays(broker: Broker, topic: str, active: int, incidents: Results) -> np.ndarray:
+    """Feed that many sensors in real time, and flood some. Return each flood's delay, in seconds."""
+    random, first = np.random.default_rng(1), (int(time.time()) // WINDOW + 1) * WINDOW
+    victims, floods = iter(random.permutation(active).tolist()), {}
+    for second in range(first, first + LIVE_WINDOWS * WINDOW):
+        messages = list(_ordinary(second, 1, active, random))
+        # The first window lets each sensor's watermark catch up with the clock, and the last closes the one before it.
+        if second % WINDOW == WINDOW // 2 and first + WINDOW < second < first + (LIVE_WINDOWS - 2) * WINDOW:
+            for _, sensor in zip(range(FLOODS_A_WINDOW), victims, strict=False):
+                flood = synthetic.attack("flood", second, 1, FLOOD_FLOWS, random)
+                messages += _messages(flood, np.full(len(flood), sensor))
+                floods[f"sensor-{sensor}", second - second % WINDOW] = second - second % WINDOW + WINDOW
+        time.sleep(max(second + 1 - time.time(), 0))
+        broker.produce(topic, messages)
+    time.sleep(WINDOW + 2)
+    records = [(seen, json.loads(value)) for seen, value in incidents.messages]
+    opened = {
+        (record["sensor"], datetime.fromisoformat(record["start"]).timestamp()): seen
+        for seen, record in records
+        if record["status"] == "open"
+    }
+    print(
+        f"\n{len(floods.keys() & opened.keys())} of {len(floods)} floods opened an incident; {active:,} sensors sent."
+    )
+    return np.array([opened[flood] - end for flood, end in floods.items() if flood in opened])
+
+
+def _run(broker: Broker, folder: Path, sensors: int, *, then_live: bool) -> tuple[float, float, np.ndarray]:
+    """Return the seconds for the backlog, the peak memory in MB, and the delays."""
+    topic, windows = f"sensors-{sensors}", sensors * (BACKLOG_WINDOWS - 1)
+    broker.create(topic, PARTITIONS)
+    first = (int(time.time()) // WINDOW - BACKLOG_WINDOWS) * WINDOW
+    broker.produce(topic, _ordinary(first, BACKLOG_WINDOWS * WINDOW, sensors, np.random.default_rng(0)))
+    scores, incidents = Results(broker, f"{topic}-scores"), Results(broker, f"{topic}-incidents")
+    flags = [
+        "--key-field",
+        "Sensor",
+        "--window",
+        f"{WINDOW}s",
+        "--lateness",
+        f"{LATENESS}s",
+        "--state-dir",
+        folder / topic,
+    ]
+    job = start(
+        [sys.executable, "-m", "job", "run", broker.url(topic), "--out", broker.url(topic), *flags], folder / "log"
+    )
+    peak, delays = 0.0, np.zeros(0)
+
+    def has_scored_the_backlog() -> bool:
+        nonlocal peak
+        assert job.poll() is None, (folder / "log").read_text()
+        root = psutil.Process(job.pid)
+        peak = max(peak, sum(process.memory_info().rss for process in (root, *root.children(recursive=True))) / 1e6)
+        return len(scores.messages) >= 0.99 * windows
+
+    try:
+        wait_for(has_scored_the_backlog, "the backlog", 3600)
+        log = (folder / topic / "cybercscope.log").read_text()
+        running = datetime.fromisoformat(re.findall(r"(?m)^(\S+) .* INITIALIZING to RUNNING", log)[-1]).timestamp()
+        seconds = time.time() - running
+        if then_live:
+            delays = _delays(broker, topic, min(round(windows / seconds / 2 * WINDOW), sensors), incidents)
+    finally:
+        kill(job)
+        scores.close()
+        incidents.close()
+    return seconds, peak, delays
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sensors", type=int, default=2000)
+    sensors = parser.parse_args().sensors
+    with tempfile.TemporaryDirectory() as name:
+        broker = Broker(Path(name))
+        try:
+            runs = {
+                count: _run(broker, Path(name), count, then_live=count == sensors) for count in (sensors // 10, sensors)
+            }
+        finally:
+            kill(broker.process)
+    print_head("live sensors, 1 slot", "seconds for the backlog", "windows/s", "peak memory, MB")
+    for count, (seconds, peak, _) in runs.items():
+        print_row(f"{count:,}", f"{seconds:.0f}", f"{count * (BACKLOG_WINDOWS - 1) / seconds:.0f}", f"{peak:,.0f}")
+    print_head("from a window's end to its incident", "seconds")
+    for label, share in (("median", 0.5), ("99th percentile", 0.99)):
+        print_row(label, f"{np.quantile(runs[sensors][2], share):.1f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""Settings of a worker's process that Flink has no option for. Two rely on private parts of Beam and PyFlink."""
+
+import contextlib
+import ctypes
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import pyarrow as pa
+
+_LOCK = threading.Lock()
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+"""The numbers of glibc's settings."""
+
+
+def _reuse_freed_memory() -> None:
+    """Keep up to 128 MB of freed memory for the next batch.
+
+    By default each buffer of a few megabytes goes back to the system when it is freed. Every page of the next one then
+    faults, which in a virtual machine can take longer than the work that is done on it.
+    """
+    with contextlib.suppress(AttributeError, OSError):  # Another C library keeps its own ways.
+        mallopt = ctypes.CDLL(None).mallopt
+        if mallopt(_MMAP_THRESHOLD, 32 << 20) and mallopt(_TRIM_THRESHOLD, 128 << 20):
+            mallopt(_ARENA_MAX, 1)
+            pa.set_memory_pool(pa.system_memory_pool())
+
+
+def _stop_sampling_bundles() -> None:
+    """Beam times each bundle with a thread that sleeps ever longer, and waits for it to wake. Flink reads no result."""
+    from apache_beam.runners.worker.statesampler import StateSampler, set_current_tracker
+
+    def start(self: Any) -> None:
+        self.tracked_thread = threading.current_thread()
+        set_current_tracker(self)
+
+    StateSampler.start = start  # type: ignore[method-assign]
+
+
+def _send_writes_without_waiting() -> None:
+    """PyFlink waits for the JVM after each state's writes. They are applied in order, so a bundle's last is enough."""
+    from apache_beam.runners.worker.sdk_worker import GrpcStateHandler, _Future
+    from pyflink.fn_execution.state_impl import RemoteKeyedStateBackend
+
+    last, commit = threading.local(), RemoteKeyedStateBackend.commit
+
+    def without_waiting(write: Callable[..., Any]) -> Any:
+        def send(*arguments: Any) -> Any:
+            last.write = write(*arguments)
+            return _Future.done()
+
+        return send
+
+    def commit_and_wait(backend: Any) -> None:
+        commit(backend)
+        if write := vars(last).pop("write", None):
+            write.get()
+
+    RemoteKeyedStateBackend.commit = commit_and_wait
+    for name in ("append_raw", "clear"):
+        setattr(GrpcStateHandler, name, without_waiting(getattr(GrpcStateHandler, name)))
+
+
+@cache
+def _tune() -> None:
+    _reuse_freed_memory()
+    if "pyflink.fn_execution.beam.beam_sdk_worker_main" in sys.modules:
+        _stop_sampling_bundles()
+        _send_writes_without_waiting()
+
+
+def tune_worker() -> None:
+    """Apply the settings, once. A worker's operators open in threads of their own."""
+    with _LOCK:
+        _tune()
