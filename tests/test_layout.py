@@ -48,10 +48,11 @@ def test_only_adapters_import_pyflink_or_a_module_that_does():
     assert not any(name.startswith("pyflink") for name in imports["job.commands.run"])
 
 
-def test_one_module_calls_the_private_api_of_pyflink():
+def test_one_module_of_the_driver_and_one_of_the_workers_call_the_private_api_of_pyflink():
     private = (
         r"\._j_|\bget_gateway\b|pyflink\.(fn_execution|util|find_flink_home|pyflink_gateway_server)|_python_worker"
     )
     assert [module for module, path in MODULES.items() if re.search(private, path.read_text())] == [
-        "job.flink.internals"
+        "job.flink.internals",
+        "udfs.operators.tuning",
     ]

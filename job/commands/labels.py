@@ -50,7 +50,9 @@ def read_labels(inputs: Sequence[str], settings: Settings, label_field: str, ben
         for batch in file.read():
             times = batch.flows["time"].to_numpy()
             flows = batch.flows.append_column("start", pa.array(times - times % settings.window))
-            grouped = flows.group_by(["sensor", "start", column]).aggregate([("time", "min"), ("time", "count")])
+            grouped = flows.group_by(["sensor", "start", column], use_threads=False).aggregate(
+                [("time", "min"), ("time", "count")]
+            )
             for group in grouped.to_pylist():
                 window = labels[group["sensor"], group["start"]]
                 window.flows += group["time_count"]

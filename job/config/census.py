@@ -65,7 +65,7 @@ class Census:
         values, counts = np.unique((np.ceil(lags / step) * step).astype(np.int64), return_counts=True)
         self.lags.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))
         by_second = pa.table({"sensor": flows["sensor"], "second": times // 10**6})
-        self.seconds.append(by_second.group_by(["sensor", "second"]).aggregate([([], "count_all")]))
+        self.seconds.append(by_second.group_by(["sensor", "second"], use_threads=False).aggregate([([], "count_all")]))
 
     def lag(self, share: float) -> int:
         values = sorted(self.lags)
@@ -74,7 +74,11 @@ class Census:
     def window_flows(self, window: int) -> np.ndarray:
         seconds = pa.concat_tables(self.seconds)
         windows = seconds.append_column("window", [seconds["second"].to_numpy() * 10**6 // window])
-        return windows.group_by(["sensor", "window"]).aggregate([("count_all", "sum")])["count_all_sum"].to_numpy()
+        return (
+            windows.group_by(["sensor", "window"], use_threads=False)
+            .aggregate([("count_all", "sum")])["count_all_sum"]
+            .to_numpy()
+        )
 
     def suggest_window(self) -> int:
         """Return the shortest round window of 10 s or more that mostly holds enough flows and leaves enough windows."""

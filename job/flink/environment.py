@@ -22,8 +22,10 @@ BATCH = {
     "execution.batch-state-backend.enabled": "false",
     # The adaptive scheduler deals out keys by their volume, which only that backend allows.
     "jobmanager.scheduler": "Default",
-    "restart-strategy.type": "fixed-delay",
-    "restart-strategy.fixed-delay.attempts": "10",
+    # These take two minutes in all. Flink may need 50 s to notice that a TaskManager is gone.
+    "restart-strategy.type": "exponential-delay",
+    "restart-strategy.exponential-delay.backoff-multiplier": "2",
+    "restart-strategy.exponential-delay.attempts-before-reset-backoff": "7",
 }
 """For finite input on a cluster. Each stage leaves its output on disk, so a lost TaskManager's work is done again."""
 _OLDER_NAMES = {

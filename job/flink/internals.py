@@ -1,4 +1,4 @@
-"""Every call into PyFlink's private API. Check each of them when apache-flink is upgraded.
+"""Every call that the driver makes into PyFlink's private API. Check each when apache-flink is upgraded.
 
 The driver imports this module before its JVM starts, so the slow imports stand inside functions.
 """

@@ -96,6 +96,9 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         limit_bundles(scores, _LIVE_BUNDLE)
 
     # 4. Write each kind of result.
+    if not plan.is_live:
+        # This side output is empty. It keeps rejects from being committed while a failure could have them read again.
+        rejects = rejects.union(scores.get_side_output(REJECTS))
     write = kafka_sink(env, plan, plan.out, say) if isinstance(plan.out, Topic) else file_sink(plan, plan.out)
     write("incidents", scores.get_side_output(INCIDENTS))
     write("scores", scores)

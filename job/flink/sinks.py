@@ -68,7 +68,7 @@ def kafka_sink(env: StreamExecutionEnvironment, plan: Plan, out: Topic, say: Say
             "key.fields": "sensor",
             "value.format": "raw",
             "value.fields-include": "EXCEPT_KEY",
-            # A run over finite files is never restarted, so it writes each result once without transactions.
+            # A finite run takes no checkpoints, and its one transaction would time out if the run were long.
             "sink.delivery-guarantee": plan.settings.delivery if plan.is_live else "at-least-once",
             "sink.transactional-id-prefix": f"cybercscope-{job}-{out.of_kind(kind)}",
             "sink.transaction-naming-strategy": plan.settings.transaction_ids.upper(),

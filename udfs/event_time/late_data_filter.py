@@ -103,6 +103,10 @@ class LateDataFilter:
         """Move the watermarks on with the usable flows, and tell for each flow whether it is late."""
         times, partitions = flows["time"].to_numpy(), flows["partition"].to_numpy()
         late, ahead_since = np.zeros(len(times), bool), self._ahead_since.setdefault(name, {})
+        last_seen = self._last_seen.setdefault(name, {})
+        if all(now.listening - seen >= PARTITION_IDLE_AFTER for seen in last_seen.values()):
+            # A sensor that sends in bursts comes back on all its partitions, which are not fetched at the same moment.
+            last_seen.update(dict.fromkeys(sensor.partitions, now.listening))
         for partition in np.unique(partitions).tolist():
             rows = np.flatnonzero((partitions == partition) & usable)
             scale = self._scale(now, low_watermark_of(flows) * 1000 if partition < 0 else LAST_TIME)
@@ -111,7 +115,7 @@ class LateDataFilter:
                 reopen_gap(sensor, came_back_to // self._model.window)
             if has_moved or len(sensor.partitions[partition].ahead) < CONFIRMING_RECORDS:
                 ahead_since.pop(partition, None)
-            self._last_seen.setdefault(name, {})[partition] = now.listening
+            last_seen[partition] = now.listening
         return late | is_closed(sensor, times // self._model.window)
 
     def _follow_jumps(self, name: str, sensor: SensorWatermark, now: Moment) -> None:

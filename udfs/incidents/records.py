@@ -3,7 +3,7 @@
 from state.incidents import OpenIncident, Subject
 from udfs.method.explain.sentence import printable
 from udfs.results import SCHEMA, Record
-from udfs.rules.rules import parse_address
+from udfs.rules.rules import parse_address, port_number
 from udfs.timestamps import iso_time
 
 OPEN, UPDATE, CLOSED = STATUSES = "open", "update", "closed"
@@ -28,8 +28,8 @@ def packet_filter(subject: Subject) -> str | None:
     """
     addresses = (parse_address(host) for host in (subject.source, subject.destination) if host)
     terms = [f"host {address}" for address in addresses if address]
-    if subject.port and subject.port.isdecimal() and 0 < int(subject.port) < 65536:
-        terms.append(f"port {int(subject.port)}")
+    if port := port_number(subject.port):
+        terms.append(f"port {port}")
     return " and ".join(terms) or None
 
 

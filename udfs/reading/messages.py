@@ -67,7 +67,8 @@ def join_messages(values: pa.Array | Sequence[bytes | None]) -> tuple[bytes, np.
     )
     if not is_plain:
         messages = [
-            _lines(message or b"") for message in (values.to_pylist() if isinstance(values, pa.Array) else values)
+            _lines(message or b"")
+            for message in (values.cast(pa.binary()).to_pylist() if isinstance(values, pa.Array) else values)
         ]
         data = b"\n".join([*messages, b""])
         sources = np.repeat(sources, [message.count(b"\n") + 1 for message in messages])

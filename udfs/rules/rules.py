@@ -44,6 +44,14 @@ def _rows_where(texts: pa.StringArray | None, rows: np.ndarray, test: Callable[[
     return rows[np.array([test(text) for text in encoded.dictionary.to_pylist()], bool)[encoded.indices.to_numpy()]]
 
 
+def port_number(text: str | None) -> int | None:
+    """
+    >>> port_number("443"), port_number("70000"), port_number("3.1")
+    (443, None, None)
+    """
+    return int(text) if text and text.isdecimal() and len(text) <= 5 and int(text) < 65536 else None
+
+
 @dataclass(frozen=True)
 class MuteRule:
     """The fields are the keys of a `[[mute]]` table. One that is empty or None matches everything."""
@@ -67,7 +75,7 @@ class MuteRule:
         return (seconds_of_day - start) % _DAY < ((end - start) % _DAY or _DAY)
 
     def _has_port(self, text: str) -> bool:
-        return text.isdecimal() and len(text) <= 5 and any(int(text) in ports for ports in self.port)
+        return (number := port_number(text)) is not None and any(number in ports for ports in self.port)
 
     def matching(self, window: Window, model: Model, rows: np.ndarray) -> np.ndarray:
         """Return those of the rows that have the rule's port and addresses."""

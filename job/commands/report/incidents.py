@@ -17,7 +17,7 @@ from udfs.incidents.subjects import cause_of
 from udfs.incidents.tracker import Tracker
 from udfs.method.explain.findings import Finding
 from udfs.method.verdict import Verdict
-from udfs.rules.rules import parse_address
+from udfs.rules.rules import parse_address, port_number
 
 _NOBODY = {"distinct": 0, "top": []}
 
@@ -72,7 +72,7 @@ def rule_for(incident: Record) -> str:
         keys["source"] = _host(source)
     else:
         keys |= {"destination": _host(destination)} if destination else {}
-        keys |= {"port": str(int(port))} if port.isdecimal() and int(port) < 65536 else {}
+        keys |= {"port": str(number)} if (number := port_number(port)) is not None else {}
         keys |= {"regime": str(incident["regime"])} if len(keys) == 1 else {}
     return "".join(["[[mute]]\n", *(f"{key} = {value}\n" for key, value in keys.items()), 'reason = "known"\n'])
 

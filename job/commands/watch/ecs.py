@@ -4,7 +4,7 @@ from typing import Any
 
 from job.results.files import Record
 from udfs.incidents.records import CLOSED, OPEN, UPDATE
-from udfs.rules.rules import parse_address
+from udfs.rules.rules import parse_address, port_number
 
 _VERSION = "8.11.0"
 _EVENT_TYPES = {OPEN: "start", UPDATE: "info", CLOSED: "end"}
@@ -18,9 +18,9 @@ def _endpoint(host: str | None) -> dict[str, Any]:
 
 def to_ecs(record: Record) -> dict[str, Any]:
     """The score runs from 3 to over 30, so five times it is the risk score, up to ECS's usual top of 100."""
-    source, destination, port = _endpoint(record["source"]), _endpoint(record["destination"]), record.get("port") or ""
-    if port.isdecimal() and int(port) < 65536:
-        destination["port"] = int(port)
+    source, destination = _endpoint(record["source"]), _endpoint(record["destination"])
+    if (port := port_number(record.get("port"))) is not None:
+        destination["port"] = port
     time = record["start"] if record["status"] == OPEN else record["end"]
     kind = record.get("kind", "traffic")
     document = {

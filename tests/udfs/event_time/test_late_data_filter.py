@@ -230,6 +230,16 @@ def test_a_slow_partition_holds_windows_back_until_it_is_idle():
     assert not stream.rejects
 
 
+def test_a_burst_after_silence_waits_for_the_sensors_other_partitions():
+    stream = Stream(partitions=2)
+    for start in (100, 200):
+        stream.send(range(start, start + 100), partition=0)
+        stream.wait(1)
+        stream.send(range(start, start + 100), partition=1)
+        stream.wait(30)
+    assert (stream.rejects, {flows for _, _, flows in stream.closed}) == ([], {20})
+
+
 def test_windows_wait_for_a_backlog_in_a_partition_that_has_not_shown_the_sensor_yet():
     stream = Stream()
     stream.low_watermark = 400

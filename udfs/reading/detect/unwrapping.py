@@ -48,7 +48,7 @@ def _columns(block: Block) -> Iterator[Layer]:
     header = block.text(0)
     delimiter = max(",;\t", key=header.count)
     syntax = Delimited(delimiter, split_header(header, delimiter), fixed=True)
-    if not all(re.match(r"[@_]*[^\W\d]", name) for name in syntax.names):
+    if not syntax.names or not all(re.match(r"[@_]*[^\W\d]", name) for name in syntax.names):
         return
     rows, wanted = np.arange(1, min(len(block), _SAMPLED_ROWS)), list[Field]((name,) for name in syntax.names)
     found = (
