@@ -1,4 +1,9 @@
-"""The whole job, against a per-record PyFlink job in the same run. Rates leave out the time of a tiny run."""
+"""The whole job, against a per-record PyFlink job in the same run.
+
+Start-up varies by seconds from run to run. So a rate of ours is over the time for which Flink's log shows the job
+running, less that of a tiny run. The per-record job's is over its whole time less a tiny run's, each the
+best of several.
+"""
 
 import argparse
 import contextlib
@@ -10,7 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -39,6 +44,8 @@ class Run:
     """Resident memory of all its processes together."""
     worker_mb: float
     """Of the largest Python process."""
+    running: float = 0.0
+    """The seconds for which Flink's log shows the job running."""
 
 
 def measure(command: list[Any], flows: int, **variables: str) -> Run:
@@ -68,7 +75,6 @@ class Bench:
     def __init__(self, folder: Path, flows: int) -> None:
         self._folder, self._flows, self._runs = folder, flows, 0
         self._tiny = busy_traffic(2000, 60, 4)
-        self._start_up: dict[int, float] = {}
 
     def _file(self, flows: pa.Table) -> Path:
         write_csv(flows, self._folder / "flows.csv")
@@ -76,23 +82,25 @@ class Bench:
 
     def _job(self, source: Any, flows: int, *flags: Any, **variables: str) -> Run:
         self._runs += 1
-        return measure(
-            ["job", "run", source, "--key-field", "Sensor", "--out", self._folder / str(self._runs), *flags],
-            flows,
-            **variables,
-        )
+        out = self._folder / str(self._runs)
+        command = ["job", "run", source, "--key-field", "Sensor", "--out", out, "--state-dir", out, *flags]
+        run = measure(command, flows, **variables)
+        return replace(run, running=self._logged(r"Job \w+.*", "FINISHED") - self._logged(r"Job \w+.*", "RUNNING"))
 
-    def _tiny_run(self, slots: int) -> float:
-        if slots not in self._start_up:
-            tiny = (self._job(self._file(self._tiny), len(self._tiny), "--parallelism", slots) for _ in range(2))
-            self._start_up[slots] = min(run.seconds for run in tiny)
-        return self._start_up[slots]
+    def _logged(self, subject: str, state: str) -> float:
+        """Return when the latest run's log last shows the job or a task reaching that state."""
+        log = (self._folder / str(self._runs) / LOG_NAME).read_text()
+        return datetime.fromisoformat(re.findall(rf"(?m)^(\S+) .* - {subject} to {state}", log)[-1]).timestamp()
+
+    @cached_property
+    def _tiny_run(self) -> Run:
+        return min((self._job(self._file(self._tiny), len(self._tiny)) for _ in range(2)), key=lambda run: run.running)
 
     def _on_file(self, flows: pa.Table, slots: int = 2, *flags: str) -> tuple[Run, float]:
         """Return the run, and its seconds after start-up."""
-        start_up = self._tiny_run(slots)
+        start_up = self._tiny_run.running
         run = self._job(self._file(flows), len(flows), "--parallelism", slots, *flags)
-        return run, run.seconds - start_up
+        return run, run.running - start_up
 
     def _per_record(self, flows: pa.Table) -> float:
         return measure(["benchmarks.per_record", self._file(flows)], len(flows)).seconds
@@ -104,7 +112,9 @@ class Bench:
     @cached_property
     def _yardstick(self) -> float:
         many = busy_traffic(120_000, 5000, 4)
-        return (len(many) - len(self._tiny)) / (self._per_record(many) - self._yardsticks_tiny_run)
+        return (len(many) - len(self._tiny)) / (
+            min(self._per_record(many) for _ in range(2)) - self._yardsticks_tiny_run
+        )
 
     def _print_rate(self, name: str, flows: int, seconds: float) -> None:
         print_row(name, f"{flows / seconds:,.0f}", f"{flows / seconds / self._yardstick:.1f}")
@@ -142,13 +152,15 @@ class Bench:
             times = f"{few.seconds:.1f} to {many.seconds:.1f}", f"{many.seconds / few.seconds:.1f}"
             print_row(name, *times, f"{few.peak_mb:,.0f} to {many.peak_mb:,.0f}", f"{many.peak_mb / few.peak_mb:.2f}")
         sizes = len(self._tiny), len(small), len(wide), len(large)
-        save_series("sizes", list(zip(sizes, [self._start_up[2], *(run.seconds for run, _ in in_order)], strict=True)))
+        save_series(
+            "sizes", list(zip(sizes, [self._tiny_run.seconds, *(run.seconds for run, _ in in_order)], strict=True))
+        )
 
     def _on_lines(self, lines: Iterable[str], flows: int, *, compress: bool) -> float:
         """Return the seconds after start-up."""
         with (igzip.open if compress else open)(self._folder / "log", "wt") as file:
             file.writelines(f"{line}\n" for line in lines)
-        return self._job(self._folder / "log", flows, "--parallelism", 2).seconds - self._tiny_run(2)
+        return self._job(self._folder / "log", flows, "--parallelism", 2).running - self._tiny_run.running
 
     def logs(self) -> None:
         flows = busy_traffic(self._flows // 4, 5000, 4)
@@ -171,7 +183,7 @@ class Bench:
             self._job(self._file(one), len(one), "--parallelism", 1, **variables)
             for one in (self._tiny, self._tiny, flows)
         )
-        return many.seconds - tiny.seconds
+        return many.running - tiny.running
 
     def windows(self) -> None:
         print_head("case, 1 slot", "result")
@@ -179,11 +191,7 @@ class Bench:
         now, released = self._on_file(small, 1)[1], self._released(small)
         print_row("windows of 60 flows", f"{6000 / now:,.0f} windows/s, {released / now:.2f} times {RELEASE}'s rate")
         run, _ = self._on_file(busy_traffic(10**6, 10**6), 1)
-        log = (self._folder / str(self._runs) / LOG_NAME).read_text()
-        read, scored = (
-            datetime.fromisoformat(re.findall(rf"(?m)^(\S+) .* - {task}.* to FINISHED", log)[-1]).timestamp()
-            for task in ("read files", "score windows")
-        )
+        read, scored = (self._logged(f"{task}.*", "FINISHED") for task in ("read files", "score windows"))
         print_row(
             "one window of a million flows",
             f"scored {scored - read:.1f} s after the input's end; worker {run.worker_mb:,.0f} MB",
@@ -198,8 +206,8 @@ class Bench:
                 flows = flows.set_column(0, "Timestamp", flows["Timestamp"].cast(pa.string()))
                 rows = (row for batch in flows.to_batches(50_000) for row in batch.to_pylist())
                 broker.produce(topic, ((int(row["Sensor"][-1]), json.dumps(row).encode()) for row in rows))
-                flags = ["--out", broker.url(topic), "--stop-at-end", "--state-dir", self._folder / topic]
-                seconds.append(self._job(broker.url(topic), len(flows), *flags).seconds)
+                flags = ["--out", broker.url(topic), "--stop-at-end"]
+                seconds.append(self._job(broker.url(topic), len(flows), *flags).running)
         finally:
             kill(broker.process)
         print_head("job", "flows/s after start-up", "ratio")

@@ -91,8 +91,8 @@ def _delays(broker: Broker, topic: str, active: int, incidents: Results) -> np.n
     return np.array([opened[flood] - end for flood, end in floods.items() if flood in opened])
 
 
-def _run(broker: Broker, folder: Path, sensors: int, *, then_live: bool) -> tuple[float, float, np.ndarray]:
-    """Return the seconds for the backlog, the peak memory in MB, and the delays."""
+def _run(broker: Broker, folder: Path, sensors: int, *, then_live: bool) -> np.ndarray:
+    """Print the time and the memory for the backlog, and return the delays."""
     topic, windows = f"sensors-{sensors}", sensors * (BACKLOG_WINDOWS - 1)
     broker.create(topic, PARTITIONS)
     first = (int(time.time()) // WINDOW - BACKLOG_WINDOWS) * WINDOW
@@ -125,13 +125,14 @@ def _run(broker: Broker, folder: Path, sensors: int, *, then_live: bool) -> tupl
         log = (folder / topic / "cybercscope.log").read_text()
         running = datetime.fromisoformat(re.findall(r"(?m)^(\S+) .* INITIALIZING to RUNNING", log)[-1]).timestamp()
         seconds = time.time() - running
+        print_row(f"{sensors:,}", f"{seconds:.0f}", f"{windows / seconds:.0f}", f"{peak:,.0f}")
         if then_live:
             delays = _delays(broker, topic, min(round(windows / seconds / 2 * WINDOW), sensors), incidents)
     finally:
         kill(job)
         scores.close()
         incidents.close()
-    return seconds, peak, delays
+    return delays
 
 
 def main() -> None:
@@ -141,17 +142,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         broker = Broker(Path(name))
         try:
-            runs = {
-                count: _run(broker, Path(name), count, then_live=count == sensors) for count in (sensors // 10, sensors)
-            }
+            print_head("live sensors, 1 slot", "seconds for the backlog", "windows/s", "peak memory, MB")
+            _run(broker, Path(name), sensors // 10, then_live=False)
+            delays = _run(broker, Path(name), sensors, then_live=True)
         finally:
             kill(broker.process)
-    print_head("live sensors, 1 slot", "seconds for the backlog", "windows/s", "peak memory, MB")
-    for count, (seconds, peak, _) in runs.items():
-        print_row(f"{count:,}", f"{seconds:.0f}", f"{count * (BACKLOG_WINDOWS - 1) / seconds:.0f}", f"{peak:,.0f}")
     print_head("from a window's end to its incident", "seconds")
     for label, share in (("median", 0.5), ("99th percentile", 0.99)):
-        print_row(label, f"{np.quantile(runs[sensors][2], share):.1f}")
+        print_row(label, f"{np.quantile(delays, share):.1f}")
 
 
 if __name__ == "__main__":
