@@ -130,7 +130,7 @@ def encode_head(description: Description) -> bytes:
     if hosts.observed:
         header["hosts"] = hosts.origin, hosts.last, hosts.observed
         arrays += [hosts.peer_keys.astype("<u8"), hosts.peer_levels.astype("<f8"), hosts.ratios.astype("<f8")]
-    return pack(header, b"".join([history.counts.astype("<f8").tobytes(), body, *map(np.ndarray.tobytes, arrays)]))
+    return pack(header, history.counts.astype("<f8").tobytes(), body, *map(np.ndarray.tobytes, arrays))
 
 
 def _with_version_2(

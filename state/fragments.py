@@ -1,7 +1,8 @@
 """Window fragments: some flows of one sensor and window. They wait in the window operator's state."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple, TypedDict, TypeVar
 
 import pyarrow as pa
@@ -14,6 +15,8 @@ from state.records import RecordSchema
 Item = TypeVar("Item")
 PART, WHOLE, SPILL = 0, 1, 6
 """The kinds of fragment: some of a window's flows; all of them; some, after which its contents move to held flows."""
+SERIES = 9
+"""The kind that carries several whole windows of one sensor, in order. Its start is that of the first."""
 CLOSE, CLOSE_SPILLED = 2, 7
 """The kinds of control record, which has no flows, that say that a window is complete."""
 FORGET, SILENT, LAST_WINDOWS, END = 3, 4, 8, 5
@@ -83,6 +86,29 @@ def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, Model]
         header, body = unpack(payload)
         model = check_model(header["model"], model)
     return pa.ipc.read_record_batch(pa.py_buffer(body), payload_schema(model)), model
+
+
+class SeriesHeader(TypedDict):
+    """The windows' payloads follow it."""
+
+    starts: list[int]
+    lengths: list[int]
+
+
+def encode_series(windows: Sequence[Fragment]) -> Fragment:
+    payloads = [window.payload for window in windows]
+    header = SeriesHeader(starts=[window.start for window in windows], lengths=list(map(len, payloads)))
+    return windows[0]._replace(kind=SERIES, payload=pack(header, *payloads))
+
+
+def decode_series(series: Fragment) -> list[Fragment]:
+    header: SeriesHeader
+    header, body = unpack(series.payload)
+    bounds = pairwise(accumulate(header["lengths"], initial=0))
+    return [
+        Fragment(series.sensor, start, WHOLE, bytes(body[first:end]))
+        for start, (first, end) in zip(header["starts"], bounds, strict=True)
+    ]
 
 
 class PackHeader(TypedDict):

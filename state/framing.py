@@ -20,11 +20,11 @@ VERSION = 2
 _PREFIX = struct.Struct("<3sBI")
 
 
-def pack(header: Mapping[str, Any], body: bytes = b"") -> bytes:
-    """Join a header and a body under the current version."""
+def pack(header: Mapping[str, Any], *body: bytes) -> bytes:
+    """Join a header and the parts of a body under the current version."""
     text = json.dumps(header, separators=(",", ":")).encode()
     text += b" " * (-len(text) % 8)
-    return b"".join([_PREFIX.pack(b"CCS", VERSION, len(text)), text, body])
+    return b"".join([_PREFIX.pack(b"CCS", VERSION, len(text)), text, *body])
 
 
 def unpack(data: bytes) -> tuple[Any, memoryview]:

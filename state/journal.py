@@ -42,6 +42,8 @@ class _Journal:
         self._saved = np.zeros(SEGMENTS, np.int64)
         self._current = np.zeros(SEGMENTS, np.int64)
         """The rows in each segment, and how many of them are not outdated."""
+        self._unsaved: list[np.ndarray] = []
+        """The slots that each version since the last record has written."""
 
     def _move(self, slots: np.ndarray, segment: int) -> None:
         """Note that the current copies of these rows are now in that segment."""
@@ -72,12 +74,21 @@ class _Journal:
             return int(np.argmax((self._saved - self._current) / np.maximum(self._saved, 1)))
         return int(np.argmin(self._current)) if self._saved.all() else None
 
+    def note(self, table: Rows) -> None:
+        """Note which rows this version changed. If a version before it was left out, all rows count as changed."""
+        if table.version != self._version:
+            self._unsaved.append(table.written if table.version == self._version + 1 > 1 else np.arange(table.count))
+            self._version = table.version
+
     def record(self, table: Rows) -> dict[int, bytes | None]:
         """Return the segments to put, and None for those to remove, so that the log holds this version of the table."""
-        if table.version == self._version:
+        self.note(table)
+        if not self._unsaved:
             return {}
-        slots = table.written if table.version == self._version + 1 > 1 else np.arange(table.count)
-        self._version, changes = table.version, dict[int, bytes | None]()
+        slots = self._unsaved[0]
+        if len(self._unsaved) > 1:
+            slots = np.flatnonzero(np.bincount(np.concatenate(self._unsaved)))
+        self._unsaved, changes = [], dict[int, bytes | None]()
         self._move(slots, _NOWHERE)
         most_rows = min(2 * table.count + _SPARE_ROWS, MOST_COPIES * self._capacity)
         while (segment := self._next_to_drop(most_rows - len(slots))) is not None:
@@ -90,7 +101,7 @@ class _Journal:
         self._move(slots, segment)
         header = SegmentHeader(write=table.version, rows=len(slots), count=table.count, hand=table.hand)
         words = table.words.take(slots, axis=0).astype("<u8", copy=False)
-        return changes | {segment: pack(header, words.tobytes() + slots.astype("<i4", copy=False).tobytes())}
+        return changes | {segment: pack(header, words.tobytes(), slots.astype("<i4", copy=False).tobytes())}
 
 
 class Journals:
@@ -105,6 +116,11 @@ class Journals:
             journal.replay({key % SEGMENTS: data for key, data in entries.items() if key // SEGMENTS == number})
             for number, journal in enumerate(self._journals)
         ]
+
+    def note(self, tables: Sequence[Rows]) -> None:
+        """Note a version that is not recorded itself."""
+        for journal, table in zip(self._journals, tables, strict=True):
+            journal.note(table)
 
     def record(self, tables: Sequence[Rows]) -> dict[int, bytes | None]:
         """Return the entries to put, and None for those to remove."""

@@ -30,6 +30,13 @@ class _Decoded(NamedTuple):
     """Roughly its bytes in memory."""
 
 
+class _Unsaved(NamedTuple):
+    sensor: str
+    saved: Description
+    latest: Description
+    journals: Journals
+
+
 class DescriptionStore:
     """The current sensor's description: a value for its head, and map entries for its regimes and its host tables.
 
@@ -43,6 +50,7 @@ class DescriptionStore:
         self._model = model
         self._decoded: OrderedDict[str, _Decoded] = OrderedDict()
         self._decoded_bytes = 0
+        self._unsaved: _Unsaved | None = None
 
     def _drop(self, sensor: str) -> None:
         if sensor in self._decoded:
@@ -61,6 +69,8 @@ class DescriptionStore:
 
     def load(self, sensor: str) -> Description:
         """Return the description of the sensor, which must be the current key."""
+        if self._unsaved:
+            return self._unsaved.latest
         if sensor in self._decoded:
             return self._decoded[sensor].description
         head = self._head.value()
@@ -95,14 +105,26 @@ class DescriptionStore:
             self._head.clear()
 
     def save(self, sensor: str, before: Description, after: Description) -> None:
-        """Write the head, and only those regimes and host rows that differ from `before`, which `load` returned."""
+        self.update(sensor, before, after)
+        self.flush()
+
+    def update(self, sensor: str, before: Description, after: Description) -> None:
+        """Replace `before`, which `load` returned. `flush` must follow before the current element is done with."""
+        journals = self._decoded[sensor].journals if sensor in self._decoded else Journals()
+        self._unsaved = (self._unsaved or _Unsaved(sensor, before, after, journals))._replace(latest=after)
+        self._unsaved.journals.note(after.hosts.tables)
+
+    def flush(self) -> None:
+        """Write the head, and only those regimes and host rows that the updates have changed."""
+        if not self._unsaved:
+            return
+        (sensor, before, after, journals), self._unsaved = self._unsaved, None
         self._head.update(encode_head(after))
         for id_ in before.regimes.keys() - after.regimes.keys():
             self._regimes.remove(id_)
         for id_, regime in after.regimes.items():
             if id_ not in before.regimes or before.regimes[id_].components is not regime.components:
                 self._regimes.put(id_, encode_regime(regime.components))
-        journals = self._decoded[sensor].journals if sensor in self._decoded else Journals()
         for key, segment in journals.record(after.hosts.tables).items():
             if segment is None:
                 self._segments.remove(key)

@@ -72,3 +72,15 @@ def test_many_small_windows_make_few_segments():
     *_, (_, description, _) = run(windows_among(3000, 3 * SEGMENTS, 10), state, 100)
     assert SEGMENTS < len(state.hosts) <= 3 * SEGMENTS
     assert_restores(state, description)
+
+
+def test_several_updates_are_saved_as_the_rows_that_any_of_them_changed():
+    state = RecordingState()
+    store = DescriptionStore(state, MODEL)
+    for number, window in enumerate(windows_among(100_000, 60, 300), 1):
+        before, state.hosts.written = store.load("a"), []
+        store.update("a", before, step(before, window, Options(units=UNITS))[0])
+        if number % 3 == 0:
+            store.flush()
+            assert_restores(state, store.load("a"))
+    assert 0 < sum(len(state.hosts[key]) for key in state.hosts.written) < sum(map(len, state.hosts.values())) / 10

@@ -21,6 +21,7 @@ from udfs.event_time.watermark import current_time
 from udfs.operators.streams import Counting
 from udfs.operators.windows import END_OF_TIME
 from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
+from udfs.transport.fragments import in_series
 from udfs.transport.ipc import from_bytes
 from udfs.transport.micro_batches import low_watermark_of
 
@@ -29,6 +30,8 @@ _LONGEST_SLEEP = 60
 """Seconds. A group whose sensors are all silent still wakes on the minute, so that their lag goes on rising."""
 _MOST_KEPT_BYTES = 128 << 20
 """Of small windows, in all groups together."""
+_SERIES_BYTES = 1 << 20
+"""A bundle of such elements must fit in a TaskManager's direct memory."""
 _MAX_GAUGES = 1000
 """Sensors of one slot that get a gauge. PyFlink cannot remove a gauge, and sends them all after each bundle."""
 
@@ -78,13 +81,14 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
     ) -> Iterator[Any]:
         if key not in self._kept:
             self._kept[key] = KeptWindows(self._kept_state)
-        rejects = []
+        fragments, rejects = [], []
         for output in keep_small_windows(outputs, self._kept[key], were_open, self._model):
             if isinstance(output, Reject):
                 self._late += output.reason == LATE
                 rejects.append(output)
             else:
-                yield tuple(output)
+                fragments.append(output)
+        yield from map(tuple, in_series(fragments, _SERIES_BYTES))
         yield from self.reject(rejects, key)
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:

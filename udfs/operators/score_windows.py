@@ -11,7 +11,18 @@ from typing import Any
 from pyflink.datastream import ProcessWindowFunction, RuntimeContext
 
 from state.description import Model
-from state.fragments import CLOSE_SPILLED, END, FORGET, LAST_WINDOWS, SILENT, SPILL, Fragment, pack_payloads
+from state.fragments import (
+    CLOSE_SPILLED,
+    END,
+    FORGET,
+    LAST_WINDOWS,
+    SERIES,
+    SILENT,
+    SPILL,
+    Fragment,
+    decode_series,
+    pack_payloads,
+)
 from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
 from state.keyed import DescriptionStore, HeldFlows, RecordStore
 from state.model_file import ModelFolders
@@ -82,7 +93,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
         after, verdict = step(before, window, self._options, mute=mute)
         if learns:
-            self._descriptions.save(sensor, before, after)
+            self._descriptions.update(sensor, before, after)
         if not reports:
             return
 
@@ -167,5 +178,9 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             self._handover.begin_last_windows(sensor, self._descriptions.load(sensor))
         elif last.kind == FORGET:
             yield from self._forget(tracker)
+        elif last.kind == SERIES:
+            for window in decode_series(last):
+                yield from self._take_fragments(tracker, [window])
         else:
             yield from self._take_fragments(tracker, fragments)
+        self._descriptions.flush()

@@ -17,6 +17,7 @@ from state.fragments import (
     Fragment,
     decode_payload,
     encode_payload,
+    encode_series,
     payload_schema,
 )
 from udfs.kernels.ordering import runs
@@ -24,6 +25,8 @@ from udfs.method.window import Window
 from udfs.transport.fragment_migration import orient_fragment
 
 _FRAGMENT_BYTES = 4 << 20
+_SERIES_WINDOWS = 64
+"""A checkpoint waits for the elements before it, so one element must not take long to score."""
 
 
 def cut(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
@@ -62,6 +65,27 @@ def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
     """Cut flows into windows and close each. The table must hold all the flows of those windows."""
     for start, parts in itertools.groupby(cut(sensor, flows, model), lambda fragment: fragment.start):
         yield from close_window(sensor, start, *with_spills(list(parts), 0), is_new=True)
+
+
+def in_series(fragments: Iterable[Fragment], most_bytes: int = _FRAGMENT_BYTES) -> Iterator[Fragment]:
+    """Join each sensor's successive whole windows. They then share one call of the window function, and one save."""
+
+    def joined(windows: list[Fragment]) -> list[Fragment]:
+        return [encode_series(windows)] if len(windows) > 1 else windows
+
+    waiting, size = list[Fragment](), 0
+    for fragment in fragments:
+        size += len(fragment.payload)
+        has_room = size <= most_bytes and len(waiting) < _SERIES_WINDOWS
+        if waiting and not (has_room and fragment.kind == WHOLE and fragment.sensor == waiting[0].sensor):
+            yield from joined(waiting)
+            waiting, size = [], len(fragment.payload)
+        if fragment.kind == WHOLE:
+            waiting.append(fragment)
+        else:
+            size = 0
+            yield fragment
+    yield from joined(waiting)
 
 
 def join_payloads(first: bytes, second: bytes, model: Model) -> bytes:

@@ -8,8 +8,16 @@ from types import SimpleNamespace
 
 from pyflink.datastream import OutputTag, TimeDomain
 
-from state.fragments import Fragment
+from state.fragments import SERIES, Fragment, decode_series
 from udfs.operators.windows import SensorWindows
+
+
+def one_by_one(elements):
+    """Return an operator's output as fragments, with each series taken apart."""
+    fragments = map(Fragment._make, elements)
+    return [
+        one for fragment in fragments for one in (decode_series(fragment) if fragment.kind == SERIES else [fragment])
+    ]
 
 
 class _State:

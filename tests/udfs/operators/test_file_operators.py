@@ -9,8 +9,8 @@ from pyflink.common import Row
 from job.config.inputs import open_files
 from state.description import Model
 from state.errors import UserError
-from state.fragments import END, LAST_WINDOWS, WHOLE, Fragment
-from tests.udfs.operators.harness import Harness
+from state.fragments import END, LAST_WINDOWS, WHOLE
+from tests.udfs.operators.harness import Harness, one_by_one
 from udfs.operators import read_files
 from udfs.operators.counters import read_counters
 from udfs.operators.follow_files import FollowFiles
@@ -48,7 +48,7 @@ def test_finite_files_come_out_as_whole_windows_in_order_at_their_end(sorter):
     sorter.end_input()
     windows = [
         (sensor, start, kind, len(assemble(start, [payload], MODEL)) if payload else 0)
-        for sensor, start, kind, payload in map(Fragment._make, sorter.output)
+        for sensor, start, kind, payload in one_by_one(sorter.output)
         if kind != LAST_WINDOWS
     ]
     assert windows == [

@@ -7,8 +7,8 @@ from pyflink.common import Row
 from pyflink.datastream import TimeDomain
 
 from state.description import Model
-from state.fragments import CLOSE, END, FORGET, LAST_WINDOWS, PART, SILENT, WHOLE, Fragment
-from tests.udfs.operators.harness import Harness
+from state.fragments import CLOSE, END, FORGET, LAST_WINDOWS, PART, SILENT, WHOLE
+from tests.udfs.operators.harness import Harness, one_by_one
 from udfs.event_time import idleness_timer, small_windows
 from udfs.event_time.late_data_filter import Limits
 from udfs.operators import filter_late_flows
@@ -55,12 +55,12 @@ class Topic:
 
     def flows(self):
         counts = Counter()
-        for _, start, _, payload in self.filter.output:
+        for _, start, _, payload in one_by_one(self.filter.output):
             counts[start // 1000] += len(assemble(start, [payload], MODEL)) if payload else 0
         return +counts
 
     def emitted(self):
-        return [(fragment.start // 1000, fragment.kind) for fragment in map(Fragment._make, self.filter.output)]
+        return [(fragment.start // 1000, fragment.kind) for fragment in one_by_one(self.filter.output)]
 
 
 @pytest.fixture

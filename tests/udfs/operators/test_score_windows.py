@@ -7,14 +7,14 @@ from state import fragments as fragments_module
 from state.errors import UserError
 from state.fragments import CLOSE, END, FORGET, SILENT, Fragment
 from tests.helpers import MODEL, UNITS, expected_results, in_order, traffic
-from tests.udfs.operators.harness import WindowHarness
+from tests.udfs.operators.harness import WindowHarness, one_by_one
 from tests.udfs.operators.inputs import flow_table
 from udfs.method.options import Options
 from udfs.operators.counters import read_counters
 from udfs.operators.score_windows import ScoreWindows
 from udfs.rules import rules_file
 from udfs.transport import fragments as transport
-from udfs.transport.fragments import cut, cut_whole
+from udfs.transport.fragments import cut, cut_whole, in_series
 
 SENSORS = {"a": traffic((None, 25), ("flood", 3), (None, 2), flows=80), "b": traffic((None, 5), flows=4, seed=1)}
 
@@ -66,6 +66,26 @@ def test_a_failure_after_every_checkpoint_changes_no_result():
         harness.fail()
         harness.send([fragment])
     assert results(harness) == expected_results(a=SENSORS["a"])
+
+
+@pytest.mark.parametrize(("most_bytes", "elements"), [(1, 35), (40_000, 9), (10**7, 2)])
+def test_a_series_of_windows_is_saved_once_and_changes_no_result(most_bytes, elements):
+    harness, series = scorer(), list(in_series(whole("a") + whole("b"), most_bytes))
+    assert len(series) == elements
+    for element in series:
+        harness.send([element])
+        harness.checkpoint()
+        harness.fail()
+    assert harness.writes["description"] == elements
+    assert results(harness) == expected_results(**SENSORS)
+
+
+def test_a_series_keeps_the_order_of_windows_and_control_records():
+    windows = whole("a")
+    fragments = [*windows[:3], Fragment("a", 0, SILENT), *windows[3:5], *whole("b"), *windows * 3]
+    series = list(in_series(fragments))
+    assert [len(one_by_one([element])) for element in series] == [3, 1, 2, 5, 64, 26]
+    assert one_by_one(series) == fragments
 
 
 def test_an_expired_sensor_leaves_only_its_next_regime_id():
