@@ -14,7 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -106,26 +106,27 @@ class Bench:
         return measure(["benchmarks.per_record", self._file(flows)], len(flows)).seconds
 
     @cached_property
-    def _yardsticks_tiny_run(self) -> float:
-        return min(self._per_record(self._tiny) for _ in range(2))
-
-    @cached_property
     def _yardstick(self) -> float:
         many = busy_traffic(120_000, 5000, 4)
-        return (len(many) - len(self._tiny)) / (
-            min(self._per_record(many) for _ in range(2)) - self._yardsticks_tiny_run
-        )
+        short, long = np.min([(self._per_record(self._tiny), self._per_record(many)) for _ in range(2)], axis=0)
+        return float((len(many) - len(self._tiny)) / (long - short))
 
     def _print_rate(self, name: str, flows: int, seconds: float) -> None:
         print_row(name, f"{flows / seconds:,.0f}", f"{flows / seconds / self._yardstick:.1f}")
 
     def start_up(self) -> None:
+        """The two jobs take turns, so that a change in the machine's speed meets both alike."""
         caches = {name: str(self._folder / name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-        first, *later = (self._job(self._file(self._tiny), len(self._tiny), **caches).seconds for _ in range(3))
+
+        def ours() -> float:
+            return self._job(self._file(self._tiny), len(self._tiny), **caches).seconds
+
+        first = ours()
+        warm, per_record = np.median([(ours(), self._per_record(self._tiny)) for _ in range(3)], axis=0)
         print_head("a run on 2,000 flows", "seconds", "ratio")
-        print_row("per-record PyFlink job that only counts", f"{self._yardsticks_tiny_run:.1f}", 1)
-        print_row("warm", f"{min(later):.1f}", f"{min(later) / self._yardsticks_tiny_run:.2f}")
-        print_row("the very first, with empty caches", f"{first:.1f}", f"{first / min(later):.1f} times a warm one")
+        print_row("per-record PyFlink job that only counts", f"{per_record:.1f}", 1)
+        print_row("warm", f"{warm:.1f}", f"{warm / per_record:.2f}")
+        print_row("the very first, with empty caches", f"{first:.1f}", f"{first / warm:.1f} times a warm one")
 
     def files(self) -> None:
         print_head("job", "flows/s after start-up", "ratio")
@@ -175,20 +176,22 @@ class Bench:
             seconds = self._on_lines(wrap(conn_log), len(flows), compress=False)
             print_row(name, f"{len(flows) / seconds:,.0f}", f"{plain / seconds:.0%}")
 
-    def _released(self, flows: pa.Table) -> float:
-        """Return the seconds after start-up that the released commit takes."""
+    def _beside_release(self, flows: pa.Table) -> tuple[float, float]:
+        """Return the seconds after start-up, now and at the released commit. They take turns, and the best counts."""
         (tree := self._folder / RELEASE).mkdir()
-        variables = {"PYTHONPATH": str(extract(RELEASE, tree))}
-        _, tiny, many = (
-            self._job(self._file(one), len(one), "--parallelism", 1, **variables)
-            for one in (self._tiny, self._tiny, flows)
-        )
-        return many.running - tiny.running
+        extract(RELEASE, tree)
+
+        def seconds(root: Path, table: pa.Table) -> float:
+            return self._job(self._file(table), len(table), "--parallelism", 1, PYTHONPATH=str(root)).running
+
+        turns = [[[seconds(root, table) for root in (ROOT, tree)] for table in (self._tiny, flows)] for _ in range(2)]
+        tiny, many = np.min(turns, axis=0)
+        now, released = many - tiny
+        return now, released
 
     def windows(self) -> None:
         print_head("case, 1 slot", "result")
-        small = busy_traffic(60 * 6000, 60)
-        now, released = self._on_file(small, 1)[1], self._released(small)
+        now, released = self._beside_release(busy_traffic(60 * 6000, 60))
         print_row("windows of 60 flows", f"{6000 / now:,.0f} windows/s, {released / now:.2f} times {RELEASE}'s rate")
         run, _ = self._on_file(busy_traffic(10**6, 10**6), 1)
         read, scored = (self._logged(f"{task}.*", "FINISHED") for task in ("read files", "score windows"))
@@ -197,21 +200,34 @@ class Bench:
             f"scored {scored - read:.1f} s after the input's end; worker {run.worker_mb:,.0f} MB",
         )
 
+    def _on_topic(self, broker: Broker, flows: pa.Table, per_message: int) -> float:
+        """Return the seconds for which the job ran. Each sensor has a partition of its own."""
+        topic, sensors = f"flows-{self._runs}", flows["Sensor"].unique().sort().to_pylist()
+        broker.create(topic, len(sensors))
+
+        def messages() -> Iterator[tuple[int, bytes]]:
+            waiting: dict[str, list[str]] = {sensor: [] for sensor in sensors}
+            for batch in flows.set_column(0, "Timestamp", flows["Timestamp"].cast(pa.string())).to_batches(50_000):
+                for row in batch.to_pylist():
+                    (lines := waiting[row["Sensor"]]).append(json.dumps(row))
+                    if len(lines) == per_message:
+                        yield sensors.index(row["Sensor"]), "\n".join(lines).encode()
+                        lines.clear()
+            yield from ((at, "\n".join(lines).encode()) for at, lines in enumerate(waiting.values()) if lines)
+
+        broker.produce(topic, messages())
+        return self._job(broker.url(topic), len(flows), "--out", broker.url(topic), "--stop-at-end").running
+
     def kafka(self) -> None:
-        broker, seconds = Broker(Path(tempfile.mkdtemp(dir=self._folder))), []
-        topics = {"tiny": self._tiny, "many": busy_traffic(self._flows * 3 // 10, 5000, 4)}
+        flows = busy_traffic(self._flows * 3 // 10, 5000, 4)
+        print_head("Kafka JSON to Kafka, 1 slot, with the broker", "flows/s after start-up", "ratio")
+        broker = Broker(Path(tempfile.mkdtemp(dir=self._folder)))
         try:
-            for topic, flows in topics.items():
-                broker.create(topic, 4)
-                flows = flows.set_column(0, "Timestamp", flows["Timestamp"].cast(pa.string()))
-                rows = (row for batch in flows.to_batches(50_000) for row in batch.to_pylist())
-                broker.produce(topic, ((int(row["Sensor"][-1]), json.dumps(row).encode()) for row in rows))
-                flags = ["--out", broker.url(topic), "--stop-at-end"]
-                seconds.append(self._job(broker.url(topic), len(flows), *flags).running)
+            start_up = min(self._on_topic(broker, self._tiny, 1) for _ in range(2))
+            for name, per_message in (("one flow a message", 1), ("100 flows a message", 100)):
+                self._print_rate(name, len(flows), self._on_topic(broker, flows, per_message) - start_up)
         finally:
             kill(broker.process)
-        print_head("job", "flows/s after start-up", "ratio")
-        self._print_rate("Kafka JSON to Kafka, 1 slot, with the broker", len(topics["many"]), seconds[1] - seconds[0])
 
 
 def main() -> None:
