@@ -22,6 +22,7 @@ from typing import NoReturn
 from job.flink.internals import RUNNER_FOLDER_VARIABLE, RUNNER_SCRIPT, WORKER_MODULE, import_worker
 from job.launcher import runner
 from job.launcher.housekeeping import try_lock
+from job.launcher.outcome import COMPILING
 from job.launcher.processes import fork
 from udfs.operators.counters import close_all
 from udfs.operators.tuning import tune_worker
@@ -49,10 +50,14 @@ def _work(connection: socket.socket, scratch: Path) -> None:
 
 
 def _serve(server: socket.socket, scratch: Path) -> NoReturn:
+    gc.disable()  # Collections would take a tenth of the time of importing and compiling.
     import_worker()
     warm_up()
+    if (scratch / COMPILING).exists():
+        gc.collect()
     tune_worker()  # Here it comes before the workers' threads, and so holds for them all.
     gc.freeze()  # A worker's collections then pass over all that is loaded, which stays shared.
+    gc.enable()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     while True:
         with server.accept()[0] as connection:

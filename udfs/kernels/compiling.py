@@ -3,12 +3,13 @@
 import hashlib
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,6 +44,12 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256(b"".join(_source(file)[0] for file in files)).hexdigest()
 
 
+def _load_machine_code(disk_cache: Any, signature: Any, context: Any) -> Any:
+    """Numba's own method first imports its whole compiler, which takes half a second. Cached code needs the runtime."""
+    rtsys.initialize(context)
+    return disk_cache._load_overload(signature, context)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the machine code on disk.
 
@@ -56,6 +63,7 @@ def kernel(function: Function) -> Function:
         return cast(Function, njit(**_OPTIONS)(function))
     if hasattr(compiled, "_cache"):  # With NUMBA_DISABLE_JIT it is the plain function.
         compiled._cache._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+        compiled._cache.load_overload = partial(_load_machine_code, compiled._cache)
     return cast(Function, compiled)
 
 
