@@ -1,8 +1,7 @@
 """The whole job, against a per-record PyFlink job in the same run.
 
 Start-up varies by seconds from run to run. So a rate of ours is over the time for which Flink's log shows the job
-running, less that of a tiny run. The per-record job's is over its whole time less a tiny run's, each the
-best of several.
+running, less that of a tiny run. The per-record job's is over its whole time, less a tiny run's.
 """
 
 import argparse
@@ -105,11 +104,12 @@ class Bench:
     def _per_record(self, flows: pa.Table) -> float:
         return measure(["benchmarks.per_record", self._file(flows)], len(flows)).seconds
 
-    @cached_property
-    def _yardstick(self) -> float:
-        many = busy_traffic(120_000, 5000, 4)
-        short, long = np.min([(self._per_record(self._tiny), self._per_record(many)) for _ in range(2)], axis=0)
-        return float((len(many) - len(self._tiny)) / (long - short))
+    def _print_yardstick(self, title: str) -> None:
+        """Start a table of rates. The per-record job is measured anew for each, as the machine's speed changes."""
+        many = busy_traffic(250_000, 5000, 4)
+        self._yardstick = (len(many) - len(self._tiny)) / (self._per_record(many) - self._per_record(self._tiny))
+        print_head(title, "flows/s after start-up", "ratio")
+        print_row("per-record PyFlink job that only counts", f"{self._yardstick:,.0f}", 1)
 
     def _print_rate(self, name: str, flows: int, seconds: float) -> None:
         print_row(name, f"{flows / seconds:,.0f}", f"{flows / seconds / self._yardstick:.1f}")
@@ -129,8 +129,7 @@ class Bench:
         print_row("the very first, with empty caches", f"{first:.1f}", f"{first / warm:.1f} times a warm one")
 
     def files(self) -> None:
-        print_head("job", "flows/s after start-up", "ratio")
-        print_row("per-record PyFlink job that only counts", f"{self._yardstick:,.0f}", 1)
+        self._print_yardstick("job")
         large, small = busy_traffic(self._flows, 5000, 4), busy_traffic(self._flows // 10, 5000, 4)
         in_order = [self._on_file(flows) for flows in (small, large[: len(large) * 2 // 5], large)]
         self._print_rate(f"CSV, {len(large):,} flows, 2 slots", len(large), in_order[-1][1])
@@ -166,7 +165,7 @@ class Bench:
     def logs(self) -> None:
         flows = busy_traffic(self._flows // 4, 5000, 4)
         conn_log = list(logs.zeek_json(flows))
-        print_head(f"{len(flows):,} flows, 2 slots", "flows/s after start-up", "ratio")
+        self._print_yardstick(f"{len(flows):,} flows, 2 slots")
         for name, lines in (("Zeek TSV", logs.zeek_tsv(flows)), ("Zeek JSON", conn_log), ("EVE", logs.eve(flows))):
             self._print_rate(f"{name} from gzip", len(flows), self._on_lines(lines, len(flows), compress=True))
         print_head("Zeek JSON, not compressed", "flows/s after start-up", "share of the plain speed")
@@ -220,7 +219,7 @@ class Bench:
 
     def kafka(self) -> None:
         flows = busy_traffic(self._flows * 3 // 10, 5000, 4)
-        print_head("Kafka JSON to Kafka, 1 slot, with the broker", "flows/s after start-up", "ratio")
+        self._print_yardstick("Kafka JSON to Kafka, 1 slot, with the broker")
         broker = Broker(Path(tempfile.mkdtemp(dir=self._folder)))
         try:
             start_up = min(self._on_topic(broker, self._tiny, 1) for _ in range(2))

@@ -44,7 +44,6 @@ def _defaults(plan: Plan) -> dict[str, str]:
         # A worker then knows of each sensor that its dummy namespace is empty. Maps are read once, and kept decoded.
         "python.state.cache-size": "16384",
         "python.map-state.read-cache-size": "0",
-        "python.fn-execution.arrow.batch.size": "10000",
         # No operator keeps or changes a record that it was given, so chained ones need no copies.
         "pipeline.object-reuse": "true",
     }

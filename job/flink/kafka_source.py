@@ -11,6 +11,7 @@ from job.config.inputs import Say
 from job.config.plan import Plan
 from job.config.setting_values import epoch_milliseconds
 from job.config.topics import Topic, ask_broker
+from job.flink.internals import has_option
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
 from state.errors import UserError
@@ -21,6 +22,18 @@ from udfs.reading.flags import Flags
 from udfs.reading.mapping import Format
 from udfs.reading.messages import join_messages
 from udfs.reading.topics import TopicReader
+
+_BATCH_MESSAGES, _BATCH_BYTES, _BATCHES_IN_A_BUNDLE = 10_000, 4 << 20, 5
+
+
+def batch_sizes(sample: list[bytes]) -> dict[str, int]:
+    """Return Flink's options for batching messages like these. It counts messages, and one may hold many flows."""
+    mean_bytes = len(join_messages(sample)[0]) // max(len(sample), 1)
+    batch = min(max(_BATCH_BYTES // max(mean_bytes, 1), 1), _BATCH_MESSAGES)
+    return {
+        "python.fn-execution.arrow.batch.size": batch,
+        "python.fn-execution.bundle.size": _BATCHES_IN_A_BUNDLE * batch,
+    }
 
 
 def _reader(topic: Topic, messages: list[bytes], flags: Flags) -> TopicReader | None:
@@ -90,6 +103,9 @@ def kafka_messages(
         **({"scan.bounded.mode": "latest-offset"} if settings.stop_at_end else {"scan.watermark.idle-timeout": "5s"}),
     }
     with tables(env, "kafka-source") as table_env:
+        for key, size in batch_sizes(messages).items():
+            if not has_option(env, key):
+                table_env.get_config().set(key, str(size))
         rows = table_env.from_descriptor(describe("kafka", _schema(ends), options))
         # Not deterministic, so that the planner does not call it a second time for the filter.
         parse = ParseMessages(topic.name, reader, ends, settings.sensor_groups)

@@ -22,7 +22,6 @@ def describe(connector: str, schema: Schema, options: dict[str, str]) -> TableDe
 def _table_environment(env: StreamExecutionEnvironment) -> StreamTableEnvironment:
     table_env = StreamTableEnvironment.create(env)
     table_env.get_config().set("table.local-time-zone", "UTC")
-    table_env.get_config().set("python.fn-execution.bundle.size", "50000")  # Here an element is one message.
     return table_env
 
 
