@@ -48,7 +48,7 @@ def _defaults(plan: Plan) -> dict[str, str]:
         "pipeline.object-reuse": "true",
     }
     if not plan.is_live:
-        return options | {"state.backend.type": "hashmap", "python.fn-execution.bundle.size": "50000"}
+        return options | {"state.backend.type": "hashmap"}
     return options | {
         # A replayed backlog can leave many windows open, which only a backend on disk can hold.
         "state.backend.type": "rocksdb",
@@ -84,6 +84,8 @@ def _target(plan: Plan) -> dict[str, str]:
         "parallelism.default": str(plan.local_parallelism),
         **dict.fromkeys(("rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host"), "localhost"),
         "taskmanager.memory.managed.size": f"{128 * plan.local_parallelism}m",
+        # This lifts the operators' own limits, which are for a cluster's small direct memory.
+        **({} if plan.is_live else {"python.fn-execution.bundle.size": "50000"}),
     }
 
 

@@ -27,9 +27,9 @@ from udfs.reading.flags import Flags
 from udfs.reading.follower import Follower
 
 _SENSOR = _SENSOR_GROUP = itemgetter(0)
-_LIVE_BUNDLE = 32
-"""Batches of about 1 MB that a live operator is sent before Flink waits for it. They queue in the TaskManager's direct
-memory, of which a stock cluster has 128 MB."""
+_LIVE_BUNDLE, _SORT_BUNDLE, _FINITE_WINDOWS_BUNDLE = 32, 128, 6
+"""The elements that an operator is sent before Flink waits for it. They queue in the TaskManager's direct memory, of
+which a stock cluster has 128 MB. Live batches take up to about 1 MB, sorted runs 0.2 MB and finite fragments 4 MB."""
 
 
 def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
@@ -79,6 +79,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
             .name("sort flows")
             .uid("sort-flows")
         )
+        limit_bundles(fragments, _SORT_BUNDLE)
 
     # 3. Run the method on each sensor's tumbling windows, apply the rules, and join the alerts into incidents.
     if plan.rules:
@@ -92,8 +93,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         .name("score windows")
         .uid("score-windows")
     )
-    if plan.is_live:
-        limit_bundles(scores, _LIVE_BUNDLE)
+    limit_bundles(scores, _LIVE_BUNDLE if plan.is_live else _FINITE_WINDOWS_BUNDLE)
 
     # 4. Write each kind of result.
     if not plan.is_live:
