@@ -13,7 +13,7 @@ from typing import Any
 from pyflink.find_flink_home import _find_flink_home
 from pyflink.java_gateway import get_gateway
 from pyflink.pyflink_gateway_server import launch_gateway_server_process
-from pyflink.util.java_utils import get_j_env_configuration
+from pyflink.util.java_utils import get_field, get_j_env_configuration
 
 RUNNER_FOLDER_VARIABLE, RUNNER_SCRIPT = "PYFLINK_UDF_RUNNER_DIR", "pyflink-udf-runner.sh"
 WORKER_MODULE = "pyflink.fn_execution.beam.beam_boot"
@@ -70,10 +70,48 @@ def key_hash(key: str) -> int:
     return int(java("org.apache.flink.util.MathUtils").murmurHash(row.hashCode()))
 
 
-def limit_bundles(stream: Any, elements: int) -> None:
-    """Set the bundle size of the Python operator that emits the stream. One in the job's configuration wins."""
+def _set_operator_option(stream: Any, key: str, value: str) -> None:
+    """Set an option of the Python operator that emits the stream, unless the job's configuration sets it.
+
+    All operators start with the job's own configuration object, so this one is first given a copy.
+    """
     operator = stream._j_data_stream.getTransformation().getOperator()
-    operator.getConfiguration().setString("python.fn-execution.bundle.size", str(elements))
+    if not operator.getConfiguration().containsKey(key):
+        options = operator.getConfiguration().clone()
+        options.setString(key, value)
+        get_field(operator.getClass(), "config").set(operator, options)
+
+
+def limit_bundles(stream: Any, elements: int) -> None:
+    _set_operator_option(stream, "python.fn-execution.bundle.size", str(elements))
+
+
+def give_own_worker(stream: Any) -> None:
+    """Run the operator that emits the stream in a Python process that no other operator shares.
+
+    A shared worker outlives a cancelled operator, and may go on to use its closed RocksDB. That crashes the JVM
+    (FLINK-40135). An operator's own worker is ended before its state is closed.
+    """
+    _set_operator_option(stream, "python.fn-execution.memory.managed", "false")
+
+
+def key_by_first_field(stream: Any) -> Any:
+    """Key a stream of `udfs.operators.streams.keyed` rows.
+
+    PyFlink's `key_by` builds the same rows in an operator of its own, which takes each element through Python again.
+    """
+    from pyflink.common import Types
+    from pyflink.datastream import KeyedStream
+
+    key_type, element_type = stream.get_type().get_field_types()
+    selector = java("org.apache.flink.streaming.api.functions.python.KeyByKeySelector")()
+    keyed = stream._j_data_stream.keyBy(selector, Types.ROW([key_type]).get_java_type_info())
+    return KeyedStream(keyed, element_type, stream)
+
+
+def side_output(stream: Any, tag: Any) -> Any:
+    """Return a side output. PyFlink's `get_side_output` adds a Python operator that only passes each element on."""
+    return type(stream)(stream._j_data_stream.getSideOutput(tag.get_java_output_tag()))
 
 
 def stop_with_savepoint(client: Any, folder: str, seconds: int) -> str:

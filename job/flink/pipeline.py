@@ -3,15 +3,13 @@
 Savepoints find their state by the uids here, and metrics carry the names, so neither may change.
 """
 
-from operator import itemgetter
-
 from pyflink.common import Types
 from pyflink.datastream import StreamExecutionEnvironment
 
 from job.config.inputs import Say
 from job.config.plan import Plan
 from job.config.topics import Topic
-from job.flink.internals import limit_bundles
+from job.flink.internals import give_own_worker, key_by_first_field, limit_bundles, side_output
 from job.flink.kafka_source import kafka_messages
 from job.flink.sinks import file_sink, kafka_sink
 from job.flink.sources import heartbeats, task_numbers
@@ -26,7 +24,6 @@ from udfs.operators.windows import SensorWindows
 from udfs.reading.flags import Flags
 from udfs.reading.follower import Follower
 
-_SENSOR = _SENSOR_GROUP = itemgetter(0)
 _LIVE_BUNDLE, _SORT_BUNDLE, _FINITE_WINDOWS_BUNDLE = 32, 128, 6
 """The elements that an operator is sent before Flink waits for it. They queue in the TaskManager's direct memory, of
 which a stock cluster has 128 MB. Live batches take up to about 1 MB, sorted runs 0.2 MB and finite fragments 4 MB."""
@@ -50,6 +47,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         messages, format_, partitions = kafka_messages(env, plan, source, say)
         brokers = source.brokers
         batches = messages.process(ReadMessages(progress), MICRO_BATCH).name("read messages").uid("read-messages")
+        limit_bundles(batches, _LIVE_BUNDLE)
     else:
         format_, brokers, partitions = source.format, (), 1
         follower = Follower(source.inputs, plan.settings.part(Flags), format_)
@@ -60,21 +58,23 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
             .name("follow files")
             .uid("follow-files")
         )
-    model, rejects = plan.model(format_), batches.get_side_output(REJECTS)
+        give_own_worker(batches)
+    model, rejects = plan.model(format_), side_output(batches, REJECTS)
 
     # 2. Cut the flows into window fragments, and say when each window is complete.
     if plan.is_live:
         fragments = (
-            batches.key_by(_SENSOR_GROUP, Types.INT())
+            key_by_first_field(batches)  # The group of sensors.
             .process(FilterLateFlows(model, plan.limits(format_, partitions), brokers, progress), FRAGMENT)
             .name("gate")
             .uid("gate")
         )
         limit_bundles(fragments, _LIVE_BUNDLE)
-        rejects = rejects.union(fragments.get_side_output(REJECTS))
+        give_own_worker(fragments)
+        rejects = rejects.union(side_output(fragments, REJECTS))
     else:
         fragments = (
-            batches.key_by(_SENSOR, Types.STRING())
+            key_by_first_field(batches)  # The sensor.
             .process(SortFlows(model, plan.limits(format_).lateness), FRAGMENT)
             .name("sort flows")
             .uid("sort-flows")
@@ -87,21 +87,23 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
     options, model_folders = plan.options(format_), plan.model_folders(model)
     score_windows = ScoreWindows(model, options, progress, plan.rules, model_folders, takes_checkpoints=plan.is_live)
     scores = (
-        fragments.key_by(_SENSOR, Types.STRING())
+        key_by_first_field(fragments)  # The sensor.
         .window(SensorWindows(model.window // 1000, 0))
         .process(score_windows, Types.STRING())
         .name("score windows")
         .uid("score-windows")
     )
     limit_bundles(scores, _LIVE_BUNDLE if plan.is_live else _FINITE_WINDOWS_BUNDLE)
+    if plan.is_live:
+        give_own_worker(scores)
 
     # 4. Write each kind of result.
     if not plan.is_live:
         # This side output is empty. It keeps rejects from being committed while a failure could have them read again.
-        rejects = rejects.union(scores.get_side_output(REJECTS))
+        rejects = rejects.union(side_output(scores, REJECTS))
     write = kafka_sink(env, plan, plan.out, say) if isinstance(plan.out, Topic) else file_sink(plan, plan.out)
-    write("incidents", scores.get_side_output(INCIDENTS))
+    write("incidents", side_output(scores, INCIDENTS))
     write("scores", scores)
-    write("switches", scores.get_side_output(SWITCHES))
-    write("regimes", scores.get_side_output(REGIMES))
+    write("switches", side_output(scores, SWITCHES))
+    write("regimes", side_output(scores, REGIMES))
     write("rejects", rejects)

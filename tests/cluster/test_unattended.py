@@ -17,8 +17,8 @@ from tests.helpers import cybercscope, expected_results, in_order, traffic, with
 from tests.zeek import conn_log
 
 FAST = ["--lateness", "5s", "--checkpoint-interval", "500ms"]
-BEAM_PORTS = 6
-"""docs/operations.md lists them."""
+BEAM_PORTS = 6 * 4
+"""Six for each worker. Each of the three operators that use RocksDB must have a worker of its own."""
 
 
 def scores_in(*folders):

@@ -18,7 +18,7 @@ from udfs.event_time.late_data_filter import Group, LateDataFilter, Limits
 from udfs.event_time.lateness import late_warning
 from udfs.event_time.small_windows import keep_small_windows
 from udfs.event_time.watermark import current_time
-from udfs.operators.streams import Counting
+from udfs.operators.streams import Counting, keyed
 from udfs.operators.windows import END_OF_TIME
 from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
 from udfs.transport.fragments import in_series
@@ -88,7 +88,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
                 rejects.append(output)
             else:
                 fragments.append(output)
-        yield from map(tuple, in_series(fragments, _SERIES_BYTES))
+        yield from keyed(in_series(fragments, _SERIES_BYTES))
         yield from self.reject(rejects, key)
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:

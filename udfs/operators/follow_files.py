@@ -17,7 +17,7 @@ from state.keyed import RecordStore
 from state.watermarks import SENSOR_GROUPS
 from udfs.method.explain.sentence import printable
 from udfs.operators.counters import WORKER_NOTES
-from udfs.operators.streams import Counting
+from udfs.operators.streams import Counting, keyed
 from udfs.reading.archives import Source
 from udfs.reading.batch import Reject
 from udfs.reading.followed_files import PassedOver
@@ -64,7 +64,7 @@ class FollowFiles(Counting, KeyedProcessFunction):
                 is_new = self.new_lines(read.block.name, lines)
                 yield from self.account(read.batch.rows, read.batch.rejects, read.batch.skipped, is_new)
                 times[read.batch.rows] = read.batch.flows["time"].to_numpy() // 1000
-                yield from make_micro_batches(
+                micro_batches = make_micro_batches(
                     read.block,
                     read.batch,
                     np.full_like(lines, -1),
@@ -73,5 +73,6 @@ class FollowFiles(Counting, KeyedProcessFunction):
                     read.low_watermark // 1000,
                     self._groups,
                 )
+                yield from keyed(micro_batches)
         self._store.save(0)
         self._polled = time.monotonic()

@@ -12,7 +12,7 @@ from pyflink.datastream import ProcessFunction
 
 from state.description import Model
 from udfs.event_time.sorting import sorted_runs
-from udfs.operators.streams import Counting
+from udfs.operators.streams import Counting, keyed
 from udfs.reading.archives import outermost, size_of
 from udfs.reading.batch import Batch
 from udfs.reading.detect.recognition import InputFile
@@ -75,7 +75,7 @@ class ReadFiles(Counting, ProcessFunction):
                 tables.append(batch.flows)
                 table_bytes += batch.flows.nbytes
                 if table_bytes >= _SORT_BYTES:
-                    yield from sorted_runs(pa.concat_tables(tables), self._model)
+                    yield from keyed(sorted_runs(pa.concat_tables(tables), self._model))
                     tables, table_bytes = [], 0
         if tables:
-            yield from sorted_runs(pa.concat_tables(tables), self._model)
+            yield from keyed(sorted_runs(pa.concat_tables(tables), self._model))

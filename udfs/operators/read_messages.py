@@ -10,7 +10,7 @@ from pyflink.common import Row
 from pyflink.datastream import ProcessFunction
 
 from state.watermarks import SENSOR_GROUPS
-from udfs.operators.streams import Counting
+from udfs.operators.streams import Counting, keyed
 from udfs.reading.messages import Messages, join_messages
 from udfs.reading.topics import TopicReader
 from udfs.transport.message_batches import ParsedMessages
@@ -66,4 +66,4 @@ class ReadMessages(Counting, ProcessFunction):
             lines = parsed.partitions == partition
             is_new[lines] = self.new_lines(str(partition), parsed.offsets[lines])
         yield from self.account(parsed.flow_lines, parsed.rejects, parsed.skipped, is_new)
-        yield from parsed.micro_batches
+        yield from keyed(parsed.micro_batches)

@@ -8,6 +8,7 @@ from pyflink.datastream import KeyedProcessFunction, RuntimeContext
 from state.description import Model
 from state.errors import UserError
 from udfs.event_time.sorting import SortedRun, Sorter
+from udfs.operators.streams import keyed
 from udfs.operators.windows import END_OF_TIME
 from udfs.transport.fragments import in_series
 
@@ -35,7 +36,7 @@ class SortFlows(KeyedProcessFunction):
             raise UserError("a run over finite files cannot go on from a savepoint: start it afresh")
         if (fragments := self._sorter.step(sensor)) is not None:
             ctx.timer_service().register_event_time_timer(timestamp)
-            yield from map(tuple, in_series(fragments))
+            yield from keyed(in_series(fragments))
 
     def close(self) -> None:
         self._sorter.close()

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-from pyflink.common import Types
+from pyflink.common import Row, TypeInformation, Types
 from pyflink.datastream import OutputTag, RuntimeContext
 
 from state.keyed import BYTES
@@ -14,13 +14,23 @@ from udfs.operators.tuning import tune_worker
 from udfs.reading.batch import REASONS, Reject
 from udfs.results import reject_record, to_json
 
-SORTED_RUN = Types.TUPLE([Types.STRING(), Types.LONG(), Types.LONG(), BYTES])
-FRAGMENT = Types.TUPLE([Types.STRING(), Types.LONG(), Types.INT(), BYTES])
-MICRO_BATCH = Types.TUPLE([Types.INT(), BYTES])
+
+def _keyed_type(*fields: TypeInformation) -> TypeInformation:
+    return Types.ROW([fields[0], Types.TUPLE(list(fields))])
+
+
+SORTED_RUN = _keyed_type(Types.STRING(), Types.LONG(), Types.LONG(), BYTES)
+FRAGMENT = _keyed_type(Types.STRING(), Types.LONG(), Types.INT(), BYTES)
+MICRO_BATCH = _keyed_type(Types.INT(), BYTES)
 SWITCHES = OutputTag("switches", Types.STRING())
 REGIMES = OutputTag("regimes", Types.STRING())
 INCIDENTS = OutputTag("incidents", Types.STRING())
 REJECTS = OutputTag("rejects", Types.STRING())
+
+
+def keyed(elements: Iterable[tuple[Any, ...]]) -> Iterator[Row]:
+    """Pair each element with its key, which is its first field. The next operator is given the element alone."""
+    return (Row(element[0], tuple(element)) for element in elements)
 
 
 def _place_of(reject: Reject, key: int | str) -> tuple[str, int]:

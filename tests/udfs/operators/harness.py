@@ -97,8 +97,12 @@ class Harness:
         for element in elements or ():
             if isinstance(element, tuple) and isinstance(element[0], OutputTag):
                 self.side[element[0].tag_id].append(json.loads(element[1]))
+            elif isinstance(element, str):
+                self.output.append(json.loads(element))
             else:
-                self.output.append(json.loads(element) if isinstance(element, str) else element)
+                key, fields = element
+                assert key == fields[0]
+                self.output.append(fields)
 
     def process(self, element, key=None):
         self.key = key
