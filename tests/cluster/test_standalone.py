@@ -120,9 +120,11 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
         cluster.replace_task_manager()
         wait_for(restores, "a restore")
 
-    def kill_worker():
+    def kill_workers():
+        """All those of a TaskManager. One that is given no sensor would not be missed."""
         before, below = restores(), psutil.Process(cluster.task_managers[0].pid).children(recursive=True)
-        [process for process in below if "python" in process.name()][-1].kill()
+        for worker in [process for process in below if "python" in process.name() and not process.children()]:
+            worker.kill()
         wait_for(lambda: restores() > before, "a restore")
 
     def restart_broker():
@@ -130,7 +132,7 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
         time.sleep(12)  # Longer than it takes a partition to count as idle.
         broker.start()
 
-    for number, fault in enumerate([kill_task_manager, kill_worker, restart_broker], 1):
+    for number, fault in enumerate([kill_task_manager, kill_workers, restart_broker], 1):
         before, messages = len(broker.committed("faults-scores")), part(number, 5)
         broker.produce("faults", messages[: len(messages) // 2])
         time.sleep(0.7)  # So that the fault meets flows in flight.

@@ -76,3 +76,9 @@ def test_a_flag_wins_over_the_file_and_the_file_over_the_default():
 def test_a_trace_is_cut_to_its_cause():
     trace = "x.JobException: failed\n\tat a.b(C.java)\nCaused by: java.io.IOException: No space left on device\n\tat d"
     assert explain_failure(trace) == "the job failed: IOException: No space left on device"
+
+
+def test_a_killed_worker_is_named_in_place_of_its_broken_connection():
+    trace = "java.lang.RuntimeException: none\nCaused by: io.grpc.StatusRuntimeException: CANCELLED: call cancelled"
+    assert explain_failure(trace).startswith("a Python worker ended with no message")
+    assert explain_failure(f"{trace}\nTraceback\nKeyError: 'x'") == "the job failed: KeyError: 'x'"
