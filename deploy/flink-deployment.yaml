@@ -9,7 +9,7 @@ spec:
   serviceAccount: flink
   flinkConfiguration:
     taskmanager.numberOfTaskSlots: "2"
-    # Python workers live outside the JVM, in the pod's managed memory. A slot's get 1.1 GB together, and its RocksDB 0.4 GB.
+    # Python workers live outside the JVM, in the pod's managed memory. For each slot, they get 1.1 GB and RocksDB 0.4 GB.
     taskmanager.memory.managed.size: 3072m
     taskmanager.memory.managed.consumer-weights: OPERATOR:25,STATE_BACKEND:25,PYTHON:75
     execution.checkpointing.dir: file:///data/checkpoints

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
-from itertools import accumulate, pairwise
 from typing import NamedTuple, TypedDict, TypeVar
 
 import pyarrow as pa
@@ -88,6 +87,11 @@ def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, Model]
     return pa.ipc.read_record_batch(pa.py_buffer(body), payload_schema(model)), model
 
 
+def _split(joined: pa.Buffer | memoryview, lengths: list[int]) -> list[bytes]:
+    reader = pa.BufferReader(joined)
+    return [reader.read(length) for length in lengths]
+
+
 class SeriesHeader(TypedDict):
     """The windows' payloads follow it."""
 
@@ -104,11 +108,8 @@ def encode_series(windows: Sequence[Fragment]) -> Fragment:
 def decode_series(series: Fragment) -> list[Fragment]:
     header: SeriesHeader
     header, body = unpack(series.payload)
-    bounds = pairwise(accumulate(header["lengths"], initial=0))
-    return [
-        Fragment(series.sensor, start, WHOLE, bytes(body[first:end]))
-        for start, (first, end) in zip(header["starts"], bounds, strict=True)
-    ]
+    windows = zip(header["starts"], _split(body, header["lengths"]), strict=True)
+    return [Fragment(series.sensor, start, WHOLE, payload) for start, payload in windows]
 
 
 class PackHeader(TypedDict):
@@ -145,5 +146,4 @@ def pack_payloads(payloads: Iterable[bytes]) -> list[bytes]:
 def unpack_payloads(packed: bytes) -> list[bytes]:
     header: PackHeader
     header, body = unpack(packed)
-    joined = pa.BufferReader(pa.decompress(pa.py_buffer(body), sum(header["lengths"]), "zstd"))
-    return [joined.read(length) for length in header["lengths"]]
+    return _split(pa.decompress(pa.py_buffer(body), sum(header["lengths"]), "zstd"), header["lengths"])

@@ -72,6 +72,6 @@ def _tune() -> None:
 
 
 def tune_worker() -> None:
-    """Apply the settings, once. A worker's operators open in threads of their own."""
+    """Apply the settings, once. Operators that share a worker open in threads of their own."""
     with _LOCK:
         _tune()

@@ -4,7 +4,8 @@ import bz2
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from io import BufferedReader
 from itertools import chain
 from typing import Any
@@ -30,29 +31,28 @@ class CutOffError(Exception):
     """The rest of a compressed file cannot be read."""
 
 
-def _unzstd(file: BufferedReader) -> Iterator[bytes]:
+def _unpack_frames(
+    file: BufferedReader, feed: int, decompressor: Callable[[], Any], cut_off: str, padding: bytes = b""
+) -> Iterator[bytes]:
+    """Read files that were joined as one, `feed` bytes at a time. `cut_off` is the error if the last is not whole."""
     frame = None
-    while data := file.read(_ZSTD_FEED):
-        while data:
-            frame = frame or zstandard.ZstdDecompressor().decompressobj()
+    while data := file.read(feed):
+        while data := data if frame else data.lstrip(padding):
+            frame = frame or decompressor()
             text = frame.decompress(data)
             yield from (text[at : at + CHUNK] for at in range(0, len(text), CHUNK))
             data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
     if frame:
-        raise EOFError("the last frame is not whole")
+        raise EOFError(cut_off)
+
+
+def _unzstd(file: BufferedReader) -> Iterator[bytes]:
+    return _unpack_frames(file, _ZSTD_FEED, zstandard.ZstdDecompressor().decompressobj, "the last frame is not whole")
 
 
 def _gunzip(file: BufferedReader) -> Iterator[bytes]:
-    """Files that were joined are read as one. Zeros may pad them."""
-    member = None
-    while data := file.read(_GZIP_FEED):
-        while data := data if member else data.lstrip(b"\0"):
-            member = member or isal_zlib.decompressobj(16 + zlib.MAX_WBITS)
-            text = member.decompress(data)
-            yield from (text[at : at + CHUNK] for at in range(0, len(text), CHUNK))
-            data, member = (member.unused_data, None) if member.eof else (b"", member)
-    if member:
-        raise EOFError("it ends before its end marker")
+    decompressor = partial(isal_zlib.decompressobj, 16 + zlib.MAX_WBITS)
+    return _unpack_frames(file, _GZIP_FEED, decompressor, "it ends before its end marker", padding=b"\0")
 
 
 def decompressed(opened: BufferedReader) -> Iterator[bytes]:
