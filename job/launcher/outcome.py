@@ -10,7 +10,6 @@ from state.watermarks import KEY_GROUPS_PER_SENSOR_GROUP
 
 NOTES, RUNNING, COMPILING = "notes", "running", "compiling"
 """The second file exists once the job has been submitted, and holds its id. The third says that kernels compile."""
-_WORKER_GONE = re.compile(r"StatusRuntimeException: CANCELLED")
 
 
 @dataclass(frozen=True)
@@ -39,10 +38,13 @@ def explain_failure(trace: str) -> str:
     if saved := re.search(r"Max parallelism mismatch.*?with max parallelism (\d+)", trace):
         groups = int(saved[1]) / KEY_GROUPS_PER_SENSOR_GROUP
         return f"the state was saved with --sensor-groups {groups:g}, which cannot change: give that, or start afresh"
-    if _WORKER_GONE.search(trace) and "Traceback" not in trace:
-        return "a Python worker ended with no message, perhaps for lack of memory"
     causes = re.findall(r"^(?:Caused by: )?(?:[\w$]+\.)*(\w*(?:Error|Exception)\b.*)", trace, re.MULTILINE)
-    return find_user_error(trace) or f"the job failed: {(causes or ['no cause was given'])[-1][:300]}"
+    cause = (causes or ["no cause was given"])[-1]
+    if error := find_user_error(trace):
+        return error
+    if "StatusRuntimeException: CANCELLED" in cause:
+        return "a Python worker ended with no message, perhaps for lack of memory"
+    return f"the job failed: {cause[:300]}"
 
 
 def leave_note(scratch: Path, note: str) -> None:

@@ -81,4 +81,6 @@ def test_a_trace_is_cut_to_its_cause():
 def test_a_killed_worker_is_named_in_place_of_its_broken_connection():
     trace = "java.lang.RuntimeException: none\nCaused by: io.grpc.StatusRuntimeException: CANCELLED: call cancelled"
     assert explain_failure(trace).startswith("a Python worker ended with no message")
+    wrapped = "Traceback\nCaused by: io.grpc.StatusRuntimeException: io.grpc.StatusRuntimeException: CANCELLED: client"
+    assert explain_failure(wrapped) == explain_failure(trace)
     assert explain_failure(f"{trace}\nTraceback\nKeyError: 'x'") == "the job failed: KeyError: 'x'"
