@@ -198,6 +198,7 @@ class Cluster:
             "taskmanager.memory.process.size": "1728m",
             "taskmanager.numberOfTaskSlots": 1,
             "heartbeat.interval": "1s",
+            "web.refresh-interval": "100ms",  # The REST API's answers are up to this old.
             "state.savepoints.dir": (folder / "savepoints").as_uri(),  # The older name, as many clusters have it.
             "io.tmp.dirs": folder,
         }

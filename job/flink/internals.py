@@ -48,6 +48,12 @@ def has_option(env: Any, key: str) -> bool:
     return bool(get_j_env_configuration(env._j_stream_execution_environment).containsKey(key))
 
 
+def is_batch(env: Any) -> bool:
+    """Tell whether an environment runs in BATCH mode."""
+    options = get_j_env_configuration(env._j_stream_execution_environment)
+    return str(options.getString("execution.runtime-mode", "")).upper() == "BATCH"
+
+
 def remote_java_environment(configuration: Any) -> Any:
     """Return a Java environment that submits to the configured target. Flink's factory would make a local one."""
     return java("org.apache.flink.streaming.api.environment.StreamExecutionEnvironment")(configuration._j_configuration)

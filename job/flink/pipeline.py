@@ -9,9 +9,9 @@ from pyflink.datastream import StreamExecutionEnvironment
 from job.config.inputs import Say
 from job.config.plan import Plan
 from job.config.topics import Topic
-from job.flink.internals import give_own_worker, key_by_first_field, limit_bundles, side_output
+from job.flink.internals import give_own_worker, is_batch, key_by_first_field, limit_bundles, side_output
 from job.flink.kafka_source import kafka_messages
-from job.flink.sinks import file_sink, kafka_sink
+from job.flink.sinks import write_files, write_files_in_batch, write_to_kafka
 from job.flink.sources import heartbeats, task_numbers
 from udfs.operators.filter_late_flows import FilterLateFlows
 from udfs.operators.follow_files import FollowFiles
@@ -99,11 +99,18 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
 
     # 4. Write each kind of result.
     if not plan.is_live:
-        # This side output is empty. It keeps rejects from being committed while a failure could have them read again.
+        # This side output is empty. It keeps rejects from being written while the scoring can still fail.
         rejects = rejects.union(side_output(scores, REJECTS))
-    write = kafka_sink(env, plan, plan.out, say) if isinstance(plan.out, Topic) else file_sink(plan, plan.out)
-    write("incidents", side_output(scores, INCIDENTS))
-    write("scores", scores)
-    write("switches", side_output(scores, SWITCHES))
-    write("regimes", side_output(scores, REGIMES))
-    write("rejects", rejects)
+    results = {
+        "incidents": side_output(scores, INCIDENTS),
+        "scores": scores,
+        "switches": side_output(scores, SWITCHES),
+        "regimes": side_output(scores, REGIMES),
+        "rejects": rejects,
+    }
+    if isinstance(plan.out, Topic):
+        write_to_kafka(env, results, plan, plan.out, say)
+    elif is_batch(env):
+        write_files_in_batch(results, plan.out)
+    else:
+        write_files(results, plan, plan.out)

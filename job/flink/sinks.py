@@ -1,11 +1,10 @@
 """Where results go."""
 
 import hashlib
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from pyflink.common import Encoder
+from pyflink.common import Encoder, Types
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from pyflink.datastream.connectors.file_system import BucketAssigner, FileSink, OutputFileConfig, RollingPolicy
 from pyflink.table import DataTypes, Schema
@@ -15,12 +14,15 @@ from job.config.inputs import Say
 from job.config.plan import Followed, Plan
 from job.config.saved_state import state_identity
 from job.config.topics import Topic, ask_broker
+from job.flink.internals import key_by_first_field
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
 from job.results.files import KINDS
+from udfs.operators.streams import RESULT
+from udfs.operators.write_results import WriteResults, with_kind
 
-Sink = Callable[[str, DataStream], None]
-"""Takes the name of a kind of result, and its stream."""
+Results = dict[str, DataStream]
+"""The stream of each kind of result."""
 TRANSACTION_TIMEOUT_MS = 900_000
 """The most that a stock broker allows. Flink's own default, an hour, is refused."""
 
@@ -35,10 +37,9 @@ def _job_identity(plan: Plan) -> str:
     return _digest((state_identity(plan.state_dir), source, settings.group, settings.offsets, settings.stop_at_end))
 
 
-def file_sink(plan: Plan, out: Path) -> Sink:
+def write_files(results: Results, plan: Plan, out: Path) -> None:
     """Write JSON Lines below the folder. A file is finished at each checkpoint, and at the end of the input."""
-
-    def write(kind: str, records: DataStream) -> None:
+    for kind, records in results.items():
         # Saved state holds the open buckets with their paths. A bucket of the same name would go on in the old --out.
         by_day = BucketAssigner.date_time_bucket_assigner(f"yyyy-MM-dd'_{_digest(str(out))[:6]}'", "UTC")
         sink = (
@@ -50,18 +51,23 @@ def file_sink(plan: Plan, out: Path) -> Sink:
         )
         records.sink_to(sink).name(f"write {kind}").uid(f"{kind}-to-files")
 
-    return write
+
+def write_files_in_batch(results: Results, out: Path) -> None:
+    """Write one file of each kind, which stands once however often a task is run."""
+    first, *others = (
+        records.map(partial(with_kind, kind), RESULT).name(f"collect {kind}") for kind, records in results.items()
+    )
+    key_by_first_field(first.union(*others)).process(WriteResults(out), Types.STRING()).name("write results")
 
 
-def kafka_sink(env: StreamExecutionEnvironment, plan: Plan, out: Topic, say: Say) -> Sink:
+def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan, out: Topic, say: Say) -> None:
     """Write to one topic for each kind of result, keyed by sensor."""
     properties = read_properties(plan.settings.kafka_config)
     topics = [out.of_kind(kind) for kind in KINDS]
     ask_broker(partial(KafkaClient(out, properties).create_missing, topics), say, waits=plan.is_service)
     job = _job_identity(plan) if plan.is_live else "finite"
     schema = Schema.new_builder().column("sensor", DataTypes.STRING()).column("record", DataTypes.STRING()).build()
-
-    def write(kind: str, records: DataStream) -> None:
+    for kind, records in results.items():
         options = {
             "topic": out.of_kind(kind),
             "key.format": "raw",
@@ -81,5 +87,3 @@ def kafka_sink(env: StreamExecutionEnvironment, plan: Plan, out: Topic, say: Say
             statements = table_env.create_statement_set()
             statements.add_insert(describe("kafka", schema, options), keyed)
             statements.attach_as_datastream()
-
-    return write

@@ -1,5 +1,6 @@
 """The job on a standalone cluster of two TaskManagers, with a real broker."""
 
+import contextlib
 import re
 import time
 import urllib.request
@@ -79,13 +80,21 @@ def test_a_file_run_on_the_cluster_gives_what_the_method_gives_though_a_task_man
         for job in cluster.get("/jobs").get("jobs", ()):
             for vertex in cluster.get(f"/jobs/{job['id']}").get("vertices", ()):
                 if vertex["name"].startswith("score windows"):
-                    subtasks = cluster.get(f"/jobs/{job['id']}/vertices/{vertex['id']}").get("subtasks", ())
-                    return [one["taskmanager-id"] for one in subtasks if one["status"] in ("INITIALIZING", "RUNNING")]
-        return []
+                    return vertex["tasks"]
+        return {}
+
+    def hold_one_scorer_until_the_other_ends():
+        for worker in psutil.Process(cluster.task_managers[0].pid).children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                worker.suspend()
+        return scorers().get("FINISHED")
 
     with ThreadPoolExecutor() as threads:
         running = threads.submit(cybercscope, *run, "--parallelism", 2)
-        wait_for(lambda: len(scorers()) == 2, "both scorers")
+        wait_for(lambda: any(map(scorers().get, ("INITIALIZING", "RUNNING"))), "a scorer")
+        wait_for(hold_one_scorer_until_the_other_ends, "the other scorer")
+        # Flink will run the finished scorer again too. Give its results the time to be committed, if they can be.
+        time.sleep(3)
         cluster.replace_task_manager()
     assert f"Scored {len(FLOWS):,} flows in 225 windows" in running.result().stdout, running.result().stderr
     assert results_in(tmp_path / "out") == EXPECTED

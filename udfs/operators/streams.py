@@ -22,6 +22,7 @@ def _keyed_type(*fields: TypeInformation) -> TypeInformation:
 SORTED_RUN = _keyed_type(Types.STRING(), Types.LONG(), Types.LONG(), BYTES)
 FRAGMENT = _keyed_type(Types.STRING(), Types.LONG(), Types.INT(), BYTES)
 MICRO_BATCH = _keyed_type(Types.INT(), BYTES)
+RESULT = _keyed_type(Types.STRING(), Types.STRING())
 SWITCHES = OutputTag("switches", Types.STRING())
 REGIMES = OutputTag("regimes", Types.STRING())
 INCIDENTS = OutputTag("incidents", Types.STRING())

@@ -113,7 +113,7 @@ class Harness:
         while due := sorted(timer for timer in self.timers if timer[2] == domain and timer[0] <= until):
             self.timers.remove(due[0])
             timestamp, self.key, self._domain = due[0]
-            self._collect(self.function.on_timer(timestamp, self))
+            self._collect(iter(self.function.on_timer(timestamp, self)))  # PyFlink does not allow None here.
 
     def end_input(self):
         self.fire(TimeDomain.EVENT_TIME, 2**63 - 1)
