@@ -34,6 +34,20 @@ def start_gateway(port_file: Path) -> subprocess.Popen[bytes]:
     return launch_gateway_server_process(os.environ | {"_PYFLINK_CONN_INFO_PATH": str(port_file)}, arguments)
 
 
+def import_beam() -> None:
+    """Import what PyFlink otherwise would when the first operator is added. It takes over half a second."""
+    import pyflink.fn_execution  # noqa: F401
+
+
+def initialise_beam_classes() -> None:
+    """Have the JVM set up the classes that the first Python operator would otherwise wait for."""
+    portable = java("org.apache.beam.sdk.options.PortablePipelineOptions")._java_lang_class
+    options = getattr(java("org.apache.beam.sdk.options.PipelineOptionsFactory"), "as")(portable)
+    java("org.apache.beam.runners.core.construction.PipelineOptionsTranslation").toProto(options)
+    java("org.apache.beam.runners.core.construction.ModelCoders").urns()
+    java("org.apache.beam.model.fnexecution.v1.BeamFnApi").getDescriptor()
+
+
 def import_worker() -> None:
     """Import all that a worker needs, which takes a second or two."""
     import pyflink.fn_execution.beam.beam_boot
@@ -101,15 +115,15 @@ def give_own_worker(stream: Any) -> None:
     _set_operator_option(stream, "python.fn-execution.memory.managed", "false")
 
 
-def key_by_first_field(stream: Any) -> Any:
-    """Key a stream of `udfs.operators.streams.keyed` rows.
+def key_by_first_field(stream: Any, row_type: Any) -> Any:
+    """Key a stream of `udfs.operators.streams.keyed` rows, which are of that type.
 
     PyFlink's `key_by` builds the same rows in an operator of its own, which takes each element through Python again.
     """
     from pyflink.common import Types
     from pyflink.datastream import KeyedStream
 
-    key_type, element_type = stream.get_type().get_field_types()
+    key_type, element_type = row_type.get_field_types()
     selector = java("org.apache.flink.streaming.api.functions.python.KeyByKeySelector")()
     keyed = stream._j_data_stream.keyBy(selector, Types.ROW([key_type]).get_java_type_info())
     return KeyedStream(keyed, element_type, stream)

@@ -64,7 +64,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
     # 2. Cut the flows into window fragments, and say when each window is complete.
     if plan.is_live:
         fragments = (
-            key_by_first_field(batches)  # The group of sensors.
+            key_by_first_field(batches, MICRO_BATCH)  # The group of sensors.
             .process(FilterLateFlows(model, plan.limits(format_, partitions), brokers, progress), FRAGMENT)
             .name("gate")
             .uid("gate")
@@ -74,7 +74,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         rejects = rejects.union(side_output(fragments, REJECTS))
     else:
         fragments = (
-            key_by_first_field(batches)  # The sensor.
+            key_by_first_field(batches, SORTED_RUN)  # The sensor.
             .process(SortFlows(model, plan.limits(format_).lateness), FRAGMENT)
             .name("sort flows")
             .uid("sort-flows")
@@ -87,7 +87,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
     options, model_folders = plan.options(format_), plan.model_folders(model)
     score_windows = ScoreWindows(model, options, progress, plan.rules, model_folders, takes_checkpoints=plan.is_live)
     scores = (
-        key_by_first_field(fragments)  # The sensor.
+        key_by_first_field(fragments, FRAGMENT)  # The sensor.
         .window(SensorWindows(model.window // 1000, 0))
         .process(score_windows, Types.STRING())
         .name("score windows")

@@ -57,7 +57,7 @@ def write_files_in_batch(results: Results, out: Path) -> None:
     first, *others = (
         records.map(partial(with_kind, kind), RESULT).name(f"collect {kind}") for kind, records in results.items()
     )
-    key_by_first_field(first.union(*others)).process(WriteResults(out), Types.STRING()).name("write results")
+    key_by_first_field(first.union(*others), RESULT).process(WriteResults(out), Types.STRING()).name("write results")
 
 
 def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan, out: Topic, say: Say) -> None:

@@ -3,6 +3,7 @@
 import threading
 import traceback
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from pyflink.common import JobClient
 
 from job.config.plan import Plan
 from job.flink.environment import JOB_NAME, make_environment
-from job.flink.internals import stop_with_savepoint
+from job.flink.internals import initialise_beam_classes, stop_with_savepoint
 from job.launcher.outcome import RUNNING, Outcome, leave_note
 
 _SAVEPOINT_SECONDS = 90
@@ -27,7 +28,10 @@ def _stop(client: JobClient, plan: Plan) -> Outcome:
 
 def drive(plan: Plan, scratch: Path, stop: threading.Event, meanwhile: Callable[[], None]) -> Outcome:
     """Submit the job, and wait until it ends or `stop` is set. `meanwhile` runs in a thread beside a local job."""
-    env = make_environment(plan, partial(leave_note, scratch))
+    with ThreadPoolExecutor() as threads:
+        if not plan.settings.cluster:
+            threads.submit(initialise_beam_classes)  # If it fails, the job only starts later.
+        env = make_environment(plan, partial(leave_note, scratch))
     client = env.execute_async(JOB_NAME)
     job_id = str(client.get_job_id())
     if plan.settings.cluster and plan.is_endless:

@@ -1,5 +1,6 @@
 """The process that holds the JVM. `job.launcher.supervisor` forks it, and copies its output to the log."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -13,8 +14,9 @@ from typing import cast
 
 from job.config.plan import Plan
 from job.config.topics import Topic
+from job.flink.internals import import_beam
 from job.launcher.class_archive import ClassArchive
-from job.launcher.fork_server import start_fork_server, wait_for_workers
+from job.launcher.fork_server import listen_for_workers, start_fork_server, wait_for_workers
 from job.launcher.gateway import connect, launch_jvm
 from job.launcher.outcome import COMPILING, Outcome, explain_failure
 from udfs.kernels.compiling import when_compiling
@@ -63,12 +65,19 @@ def main(plan: Plan, scratch: Path, java_home: Path) -> None:
         archive = ClassArchive(java_home, scratch)
         _set_environment(plan, scratch, java_home, archive)
         when_compiling((scratch / COMPILING).touch)
-        if not plan.settings.cluster and not any(option.startswith(_OWN_PYTHON) for option in plan.settings.flink):
-            start_fork_server(scratch)
-        threading.Thread(target=_listen, args=(stop, scratch), daemon=True).start()
+        has_own_python = any(option.startswith(_OWN_PYTHON) for option in plan.settings.flink)
+        workers = None if plan.settings.cluster or has_own_python else listen_for_workers(scratch)
         jvm = launch_jvm(scratch)
-        from job.launcher.control import drive  # This slow import overlaps with the JVM's start.
+        # These slow imports overlap with the JVM's start, and the fork server inherits them.
+        gc.disable()
+        import_beam()
+        from job.launcher.control import drive
 
+        if workers:
+            start_fork_server(workers, scratch)
+        gc.freeze()
+        gc.enable()
+        threading.Thread(target=_listen, args=(stop, scratch), daemon=True).start()
         connect(jvm, scratch)
         outcome = drive(plan, scratch, stop, partial(archive.write_if_missing, cast(list[str], jvm.args)))
     except Exception:

@@ -64,21 +64,28 @@ def _serve(server: socket.socket, scratch: Path) -> NoReturn:
             fork(partial(_work, connection, scratch))
 
 
-def start_fork_server(scratch: Path) -> None:
-    """Call this before any thread or JVM starts. Where scripts cannot run from `scratch`, Flink's own way is left."""
+def listen_for_workers(scratch: Path) -> socket.socket | None:
+    """Call this before the JVM starts. Where scripts cannot run from `scratch`, Flink's own way is left."""
     script, command = (
         scratch / RUNNER_SCRIPT,
         [sys.executable, "-I", "-S", runner.__file__, str(scratch), WORKER_MODULE],
     )
     script.write_text(f'#!/bin/sh\nexec {shlex.join(command)} "$@"\n')
     script.chmod(0o700)
-    if os.access(script, os.X_OK):
-        with socket.socket(socket.AF_UNIX) as server:
-            with contextlib.chdir(scratch):
-                server.bind(runner.SOCKET)
-            server.listen(128)
-            fork(lambda: _serve(server, scratch))
-        os.environ[RUNNER_FOLDER_VARIABLE] = str(scratch)
+    if not os.access(script, os.X_OK):
+        return None
+    server = socket.socket(socket.AF_UNIX)
+    with contextlib.chdir(scratch):
+        server.bind(runner.SOCKET)
+    server.listen(128)
+    os.environ[RUNNER_FOLDER_VARIABLE] = str(scratch)
+    return server
+
+
+def start_fork_server(server: socket.socket, scratch: Path) -> None:
+    """Call this before any thread starts."""
+    with server:
+        fork(lambda: _serve(server, scratch))
 
 
 def wait_for_workers(scratch: Path) -> None:

@@ -11,6 +11,8 @@ from io import BufferedReader
 from pathlib import Path
 from typing import cast
 
+from pyflink.java_gateway import get_gateway
+
 from job.flink.internals import start_gateway
 from state.errors import UserError
 
@@ -18,21 +20,21 @@ _PORT_FILE = "gateway-port"
 
 
 def launch_jvm(scratch: Path) -> subprocess.Popen[bytes]:
-    """Start the JVM, and do not wait for it.
-
-    PyFlink would start it too, but never reads its standard error, so that a full pipe stops the job.
-    """
-    jvm = start_gateway(scratch / _PORT_FILE)
-    errors = cast(BufferedReader, jvm.stderr).raw
-    threading.Thread(target=shutil.copyfileobj, args=(errors, sys.stderr.buffer), daemon=True).start()
-    return jvm
+    """Start the JVM, and do not wait for it."""
+    return start_gateway(scratch / _PORT_FILE)
 
 
 def connect(jvm: subprocess.Popen[bytes], scratch: Path) -> None:
-    """Wait for the JVM, and point PyFlink at it."""
+    """Wait for the JVM, and point PyFlink at it.
+
+    PyFlink would start one itself, but never reads its standard error, so that a full pipe stops the job.
+    """
+    errors = cast(BufferedReader, jvm.stderr).raw
+    threading.Thread(target=shutil.copyfileobj, args=(errors, sys.stderr.buffer), daemon=True).start()
     port_file = scratch / _PORT_FILE
     while not port_file.exists():
         if jvm.poll() is not None:
             raise UserError(f"Java in {os.environ['JAVA_HOME']} did not start")
         time.sleep(0.02)
     os.environ["PYFLINK_GATEWAY_PORT"] = str(struct.unpack("!I", port_file.read_bytes()[:4])[0])
+    get_gateway()

@@ -23,8 +23,17 @@ print(json.dumps([sizes(Configuration()), sizes(Configuration().set_string("pyth
 """
 
 
-def test_an_operators_option_reaches_no_other_operator_and_yields_to_the_users():
+def printed_by(program):
     """It runs in a process of its own, as PyFlink's JVM lasts as long as the process that started it."""
     environment = os.environ | {"JAVA_HOME": str(find_java_home())}
-    printed = subprocess.check_output([sys.executable, "-c", BUNDLE_SIZES], env=environment, timeout=120)
-    assert json.loads(printed) == [["5", "7", None], ["9", "9", "9"]]
+    return subprocess.check_output([sys.executable, "-c", program], env=environment, timeout=120)
+
+
+def test_an_operators_option_reaches_no_other_operator_and_yields_to_the_users():
+    assert json.loads(printed_by(BUNDLE_SIZES)) == [["5", "7", None], ["9", "9", "9"]]
+
+
+def test_the_classes_to_initialise_are_still_in_beam():
+    """A run passes over a failure of this call."""
+    program = "from job.flink.internals import *; initialise_beam_classes(); print('done')"
+    assert printed_by(program).split() == [b"done"]
