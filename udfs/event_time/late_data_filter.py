@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,6 +27,7 @@ MAX_AHEAD = 86_400
 JUMP_AFTER, JUMP_PAST_WALL_AFTER = 5.0, 300.0
 """Seconds for which flows far ahead must go uncontradicted before the watermark follows them."""
 MAX_OPEN_WINDOWS = 20_000
+_WINDOW_IS_FULL = f"its window holds --max-window-flows, or its sensor {MAX_OPEN_WINDOWS:,} open windows"
 CROWDED_TTL = 3600.0
 """Seconds of silence after which a sensor that never finished its warm-up is forgotten, if its group is full."""
 Group = dict[str, SensorWatermark]
@@ -44,6 +46,28 @@ class Limits:
     partitions: int = 1
     """How many the topic has."""
     sensor_groups: int = SENSOR_GROUPS
+
+
+class _Flows(NamedTuple):
+    """Flows of a micro-batch. With many sensors each has only a few, so the columns are converted once for them all."""
+
+    times: np.ndarray
+    partitions: np.ndarray
+    arrivals: np.ndarray
+    rows: np.ndarray
+    """Their positions in the micro-batch."""
+    table: pa.Table
+    """The columns that a fragment holds."""
+
+    @classmethod
+    def of(cls, micro_batch: pa.Table, rows: np.ndarray) -> "_Flows":
+        times, partitions, arrivals = (micro_batch[name].to_numpy()[rows] for name in ("time", "partition", "arrival"))
+        table = micro_batch.drop_columns([*ORIGIN_COLUMNS, "sensor"])
+        return cls(times, partitions, arrivals, rows, table.take(rows) if (rows[1:] < rows[:-1]).any() else table)
+
+    def part(self, first: int, end: int) -> "_Flows":
+        times, partitions, arrivals, rows = (column[first:end] for column in self[:4])
+        return _Flows(times, partitions, arrivals, rows, self.table.slice(first, end - first))
 
 
 class LateDataFilter:
@@ -98,18 +122,21 @@ class LateDataFilter:
         return np.concatenate(refused)
 
     def _advance(
-        self, name: str, sensor: SensorWatermark, flows: pa.Table, usable: np.ndarray, now: Moment
+        self, name: str, sensor: SensorWatermark, flows: _Flows, usable: np.ndarray, now: Moment, read_to: int
     ) -> np.ndarray:
-        """Move the watermarks on with the usable flows, and tell for each flow whether it is late."""
-        times, partitions = flows["time"].to_numpy(), flows["partition"].to_numpy()
+        """Move the watermarks on with the usable flows, and tell for each flow whether it is late.
+
+        `read_to` is the low watermark of followed files.
+        """
+        times, partitions = flows.times, flows.partitions
         late, ahead_since = np.zeros(len(times), bool), self._ahead_since.setdefault(name, {})
         last_seen = self._last_seen.setdefault(name, {})
         if all(now.listening - seen >= PARTITION_IDLE_AFTER for seen in last_seen.values()):
             # A sensor that sends in bursts comes back on all its partitions, which are not fetched at the same moment.
             last_seen.update(dict.fromkeys(sensor.partitions, now.listening))
-        for partition in np.unique(partitions).tolist():
-            rows = np.flatnonzero((partitions == partition) & usable)
-            scale = self._scale(now, low_watermark_of(flows) * 1000 if partition < 0 else LAST_TIME)
+        for partition in (np.bincount(partitions + 1).nonzero()[0] - 1).tolist():
+            (rows,) = ((partitions == partition) & usable).nonzero()
+            scale = self._scale(now, read_to * 1000 if partition < 0 else LAST_TIME)
             late[rows], has_moved, came_back_to = advance(sensor, partition, times[rows], scale)
             if came_back_to != NEVER:
                 reopen_gap(sensor, came_back_to // self._model.window)
@@ -129,29 +156,31 @@ class LateDataFilter:
                 confirm_jump(sensor, number, scale, may_pass_wall=waited >= JUMP_PAST_WALL_AFTER)
 
     def _admit_sensor(
-        self, name: str, sensor: SensorWatermark, flows: pa.Table, now: Moment
+        self, name: str, sensor: SensorWatermark, flows: _Flows, micro_batch: pa.Table, now: Moment, read_to: int
     ) -> Iterator[Fragment | Reject]:
-        times = flows["time"].to_numpy()
+        times = flows.times
         numbers, ahead = times // self._model.window, times > (now.wall + MAX_AHEAD) * 1e6
-        late = self._advance(name, sensor, flows, ~ahead, now)
+        late = self._advance(name, sensor, flows, ~ahead, now, read_to)
         self._follow_jumps(name, sensor, now)
         sensor.last_seen = now.wall
         self._reported_silent.discard(name)
-        sensor.last_arrival = max(sensor.last_arrival, int(flows["arrival"].to_numpy().max()))
+        sensor.last_arrival = max(sensor.last_arrival, int(flows.arrivals.max()))
 
         was_open = set(sensor.open)
-        timely, full = np.flatnonzero(~ahead & ~late), np.zeros(len(times), bool)
+        timely, full = (~ahead & ~late).nonzero()[0], np.zeros(len(times), bool)
         full[timely[self._count_into_windows(sensor, numbers[timely])]] = True
-        for refused, reason, detail in (
-            (ahead, BAD_TIME, "dated more than a day ahead"),
-            (late & ~ahead, LATE, "its window had closed: see --lateness"),
-            (full, OVER_LIMIT, f"its window holds --max-window-flows, or its sensor {MAX_OPEN_WINDOWS:,} open windows"),
-        ):
-            if refused.any():
-                yield from rejects_of(flows.filter(refused), reason, detail)
+        table, admitted = flows.table, ~(ahead | late | full)
+        if not admitted.all():
+            table, numbers = table.filter(admitted), numbers[admitted]
+            for refused, reason, detail in (
+                (ahead, BAD_TIME, "dated more than a day ahead"),
+                (late & ~ahead, LATE, "its window had closed: see --lateness"),
+                (full, OVER_LIMIT, _WINDOW_IS_FULL),
+            ):
+                if refused.any():
+                    yield from rejects_of(micro_batch.take(flows.rows[refused]), reason, detail)
 
-        admitted, refused = flows.drop_columns([*ORIGIN_COLUMNS, "sensor"]), ahead | late | full
-        fragments = cut(name, admitted.filter(~refused) if refused.any() else admitted, self._model)
+        fragments = cut(name, table, self._model, numbers)
         by_start = {}
         for start, parts in groupby(fragments, lambda fragment: fragment.start):
             window = sensor.open[start * 1000 // self._model.window]
@@ -165,7 +194,7 @@ class LateDataFilter:
         """Yield a micro-batch's flows as fragments or rejects, and close the windows that they complete."""
         encoded = micro_batch["sensor"].combine_chunks().dictionary_encode()
         codes, without_room = encoded.indices.to_numpy(), []
-        by_sensor = micro_batch if len(encoded.dictionary) == 1 else micro_batch.take(np.argsort(codes, kind="stable"))
+        by_sensor, read_to = _Flows.of(micro_batch, np.argsort(codes, kind="stable")), low_watermark_of(micro_batch)
         ends = np.cumsum(np.bincount(codes)).tolist()
         for code, (name, first, end) in enumerate(zip(encoded.dictionary.to_pylist(), [0, *ends], ends, strict=False)):
             if name not in group:
@@ -173,7 +202,7 @@ class LateDataFilter:
                     without_room.append(code)
                     continue
                 group[name], self._first_seen[name] = SensorWatermark(), now.listening
-            yield from self._admit_sensor(name, group[name], by_sensor.slice(first, end - first), now)
+            yield from self._admit_sensor(name, group[name], by_sensor.part(first, end), micro_batch, now, read_to)
         if without_room:
             refused = micro_batch.filter(np.isin(codes, without_room))
             yield from rejects_of(refused, OVER_LIMIT, "too many sensors: see --max-sensors")

@@ -38,7 +38,7 @@ def sorted_runs(flows: pa.Table, model: Model) -> Iterator[SortedRun]:
         for at in range(first, end, _RUN_FLOWS):
             rows = order[at : min(at + _RUN_FLOWS, end)]
             start, last_start = (int(number) * model.window for number in numbers[rows[[0, -1]]])
-            yield names[codes[rows[0]]], start, last_start, to_bytes(flows.take(rows), compress=True)
+            yield names[codes[rows[0]]], start, last_start, to_bytes(flows.take(rows))
 
 
 class Sorter:

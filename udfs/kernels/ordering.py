@@ -1,6 +1,7 @@
 """Putting rows in order: sorts in linear time for two kinds of key, and the runs of a sorted column."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -79,5 +80,5 @@ def runs(*columns: np.ndarray) -> Iterator[tuple[int, int]]:
     [(0, 2), (2, 3)]
     """
     if len(columns[0]):
-        changes = np.flatnonzero(np.any([column[1:] != column[:-1] for column in columns], axis=0)) + 1
+        changes = reduce(np.logical_or, [column[1:] != column[:-1] for column in columns]).nonzero()[0] + 1
         yield from pairwise([0, *changes.tolist(), len(columns[0])])

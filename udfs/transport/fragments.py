@@ -29,19 +29,29 @@ _SERIES_WINDOWS = 64
 """A checkpoint waits for the elements before it, so one element must not take long to score."""
 
 
-def cut(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
-    """Cut one sensor's flows into fragments, in the order of their windows. The table has no column for the sensor."""
+def _payload(flows: pa.Table, model: Model) -> bytes:
+    batches = flows.to_batches()
+    return encode_payload(batches[0] if len(batches) == 1 else flows.combine_chunks().to_batches()[0], model)
+
+
+def cut(sensor: str, flows: pa.Table, model: Model, numbers: np.ndarray | None = None) -> Iterator[Fragment]:
+    """Cut one sensor's flows into fragments, in the order of their windows. The table has no column for the sensor.
+
+    `numbers` are those of the flows' windows, if the caller has them already.
+    """
     if not len(flows):
         return
-    numbers = flows["time"].to_numpy() // model.window
+    numbers = flows["time"].to_numpy() // model.window if numbers is None else numbers
     if (numbers[1:] < numbers[:-1]).any():
         order = np.argsort(numbers, kind="stable")
         flows, numbers = flows.take(order), numbers[order]
-    most = max(len(flows) * _FRAGMENT_BYTES // flows.nbytes, 1)
+    most = len(flows)
+    if flows.get_total_buffer_size() > _FRAGMENT_BYTES:  # This bound is far cheaper than the exact size.
+        most = max(len(flows) * _FRAGMENT_BYTES // flows.nbytes, 1)
     for first, end in runs(numbers):
         for at in range(first, end, most):
-            (batch,) = flows.slice(at, min(most, end - at)).combine_chunks().to_batches()
-            yield Fragment(sensor, int(numbers[first]) * model.window // 1000, PART, encode_payload(batch, model))
+            payload = _payload(flows.slice(at, min(most, end - at)), model)
+            yield Fragment(sensor, int(numbers[first]) * model.window // 1000, PART, payload)
 
 
 def with_spills(parts: list[Fragment], earlier_bytes: int) -> tuple[list[Fragment], int]:
@@ -89,8 +99,7 @@ def in_series(fragments: Iterable[Fragment], most_bytes: int = _FRAGMENT_BYTES) 
 
 
 def join_payloads(first: bytes, second: bytes, model: Model) -> bytes:
-    flows = pa.Table.from_batches([decode_payload(payload, model)[0] for payload in (first, second)])
-    return encode_payload(flows.combine_chunks().to_batches()[0], model)
+    return _payload(pa.Table.from_batches([decode_payload(payload, model)[0] for payload in (first, second)]), model)
 
 
 def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:

@@ -2,11 +2,14 @@
 
 import pyarrow as pa
 
+_WORTH_COMPRESSING = 500
+"""Rows. Compressing and unpacking cost half a millisecond however few they are. For more rows than this, carrying the
+plain bytes to the JVM and back costs more."""
 
-def to_bytes(table: pa.Table, *, compress: bool = False) -> bytes:
-    """Compressing pays when the batch goes through a shuffle: carrying bytes to the JVM and back costs more."""
-    sink = pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="zstd" if compress else None, use_threads=False)
+
+def to_bytes(table: pa.Table) -> bytes:
+    sink, compression = pa.BufferOutputStream(), "zstd" if len(table) >= _WORTH_COMPRESSING else None
+    options = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False)
     with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
         writer.write_table(table)
     return sink.getvalue().to_pybytes()

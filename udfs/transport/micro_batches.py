@@ -37,16 +37,16 @@ def make_micro_batches(
     """
     groups = (hash_texts(batch.flows["sensor"].combine_chunks()) >> np.uint64(8)) % np.uint64(sensor_groups)
     metadata = {"name": block.name.encode(errors="replace"), "low_watermark": str(low_watermark)}
-    order = np.argsort(groups, kind="stable")
-    for first, end in runs(groups[order]):
-        of_group = order[first:end]
-        rows, flows = batch.rows[of_group], batch.flows if len(of_group) == len(order) else batch.flows.take(of_group)
-        origins = partitions[rows], arrivals[rows], offsets[rows], np.arange(len(rows))
-        for name, column in zip(ORIGIN_COLUMNS, origins, strict=True):
-            flows = flows.append_column(name, [column])
+    order, compressor = np.argsort(groups, kind="stable"), zstandard.ZstdCompressor(1)
+    groups, rows = groups[order], batch.rows[order]
+    flows = batch.flows.take(order) if len(groups) and groups[0] != groups[-1] else batch.flows
+    origins = partitions[rows], arrivals[rows], offsets[rows], np.arange(len(rows)) - groups.searchsorted(groups)
+    for name, column in zip(ORIGIN_COLUMNS, origins, strict=True):
+        flows = flows.append_column(name, [column])
+    for first, end in runs(groups):
         assert batch.records is not None and batch.record_rows is not None
-        texts = {"texts": zstandard.compress(batch.records.join(batch.record_rows[of_group]), 1)}
-        yield int(groups[of_group[0]]), to_bytes(flows.replace_schema_metadata(metadata | texts), compress=True)
+        texts = {"texts": compressor.compress(batch.records.join(batch.record_rows[order[first:end]]))}
+        yield int(groups[first]), to_bytes(flows.slice(first, end - first).replace_schema_metadata(metadata | texts))
 
 
 def low_watermark_of(micro_batch: pa.Table) -> int:

@@ -91,6 +91,17 @@ def test_a_window_closes_when_the_watermark_passes_its_end_by_the_lateness():
     ]
 
 
+def test_in_a_batch_of_many_sensors_each_reject_has_its_own_record():
+    stream, names = Stream(), [f"sensor-{number}" for number in range(40)]
+    stream.send([time for time in range(100, 120) for _ in names], names * 20)
+    times = [101 if row % 3 else 119 for row in range(3 * len(names))]
+    stream.send(times, names * 3)
+    assert len(stream.groups) < len(names)
+    assert {(reject.origin, reject.text, reject.sensor) for reject in stream.rejects} == {
+        (f"flows/0:{row}", f"101,{name},80", name) for row, name in enumerate(names * 3) if row % 3
+    }
+
+
 def test_stray_times_make_nobody_late():
     stream = Stream()
     stream.send([*range(100, 110), 4_070_908_800, 5000, 5001, 5002])
