@@ -134,6 +134,11 @@ def side_output(stream: Any, tag: Any) -> Any:
     return type(stream)(stream._j_data_stream.getSideOutput(tag.get_java_output_tag()))
 
 
+def to_one_task(stream: Any) -> Any:
+    """Send all elements to the next operator's first task. PyFlink lacks this method of Java's."""
+    return type(stream)(getattr(stream._j_data_stream, "global")())
+
+
 def stop_with_savepoint(client: Any, folder: str, seconds: int) -> str:
     """Stop a job, and return the URI of its savepoint. PyFlink's own method cannot wait for a limited time."""
     canonical = java("org.apache.flink.core.execution.SavepointFormatType").CANONICAL

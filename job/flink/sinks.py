@@ -14,7 +14,7 @@ from job.config.inputs import Say
 from job.config.plan import Followed, Plan
 from job.config.saved_state import state_identity
 from job.config.topics import Topic, ask_broker
-from job.flink.internals import key_by_first_field
+from job.flink.internals import is_batch, key_by_first_field, to_one_task
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
 from job.results.files import KINDS
@@ -82,8 +82,10 @@ def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan
             "properties.transaction.timeout.ms": str(TRANSACTION_TIMEOUT_MS),
             **{f"properties.{key}": value for key, value in properties.items()},
         }
+        # In BATCH mode this exchange holds the records back until all scoring is done, so a repeat of that sends none.
+        to_send = to_one_task(records) if is_batch(env) else records
         with tables(env, f"{kind}-to-kafka") as table_env:
-            keyed = table_env.from_data_stream(records).select(col("f0").json_value("$.sensor"), col("f0"))
+            keyed = table_env.from_data_stream(to_send).select(col("f0").json_value("$.sensor"), col("f0"))
             statements = table_env.create_statement_set()
             statements.add_insert(describe("kafka", schema, options), keyed)
             statements.attach_as_datastream()

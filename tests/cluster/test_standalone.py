@@ -61,27 +61,20 @@ def finish(cluster, broker, job, topic, folder):
     assert done.returncode == 0, done.stderr
 
 
-def test_a_file_run_on_the_cluster_gives_what_the_method_gives_though_a_task_manager_is_killed(cluster, tmp_path):
-    write_csv(FLOWS, tmp_path / "flows.csv")
-    with (tmp_path / "flows.csv").open("a") as file:
+def run_a_file_and_lose_a_task_manager(cluster, folder, out):
+    """The loss comes when one of two scorers has finished. Flink then runs that one again too."""
+    write_csv(FLOWS, folder / "flows.csv")
+    with (folder / "flows.csv").open("a") as file:
         file.write("cut,short\n")
-    run = (
-        "run",
-        tmp_path / "flows.csv",
-        "--out",
-        tmp_path / "out",
-        "--key-field",
-        "Sensor",
-        "--cluster",
-        cluster.address,
-    )
+    wait_for(lambda: cluster.get("/overview").get("slots-available") == 2, "two free slots")
+    earlier_jobs = {job["id"] for job in cluster.get("/jobs")["jobs"]}
+
+    def jobs():
+        return {job["id"] for job in cluster.get("/jobs").get("jobs", ())} - earlier_jobs
 
     def scorers():
-        for job in cluster.get("/jobs").get("jobs", ()):
-            for vertex in cluster.get(f"/jobs/{job['id']}").get("vertices", ()):
-                if vertex["name"].startswith("score windows"):
-                    return vertex["tasks"]
-        return {}
+        vertices = (vertex for job in jobs() for vertex in cluster.get(f"/jobs/{job}").get("vertices", ()))
+        return next((vertex["tasks"] for vertex in vertices if vertex["name"].startswith("score windows")), {})
 
     def hold_one_scorer_until_the_other_ends():
         for worker in psutil.Process(cluster.task_managers[0].pid).children(recursive=True):
@@ -89,18 +82,31 @@ def test_a_file_run_on_the_cluster_gives_what_the_method_gives_though_a_task_man
                 worker.suspend()
         return scorers().get("FINISHED")
 
+    flags = "--out", out, "--key-field", "Sensor", "--cluster", cluster.address, "--parallelism", 2
     with ThreadPoolExecutor() as threads:
-        running = threads.submit(cybercscope, *run, "--parallelism", 2)
-        wait_for(lambda: any(map(scorers().get, ("INITIALIZING", "RUNNING"))), "a scorer")
+        running = threads.submit(cybercscope, "run", "flows.csv", *flags, cwd=folder)
+        wait_for(lambda: running.done() or any(map(scorers().get, ("INITIALIZING", "RUNNING"))), "a scorer")
+        assert not running.done(), running.result().stderr
         wait_for(hold_one_scorer_until_the_other_ends, "the other scorer")
-        # Flink will run the finished scorer again too. Give its results the time to be committed, if they can be.
-        time.sleep(3)
+        time.sleep(3)  # Time for its results to be committed, if nothing holds them back.
         cluster.replace_task_manager()
-    assert f"Scored {len(FLOWS):,} flows in 225 windows" in running.result().stdout, running.result().stderr
+    assert running.result().returncode == 0, running.result().stderr
+    (job,) = jobs()
+    assert cluster.get(f"/jobs/{job}/exceptions")["exceptionHistory"]["entries"]
+    return running.result().stdout
+
+
+def test_a_file_run_on_the_cluster_gives_what_the_method_gives_though_a_task_manager_is_killed(cluster, tmp_path):
+    printed = run_a_file_and_lose_a_task_manager(cluster, tmp_path, tmp_path / "out")
+    assert f"Scored {len(FLOWS):,} flows in 225 windows" in printed
     assert results_in(tmp_path / "out") == EXPECTED
     assert len(list(read_results(tmp_path / "out", "rejects"))) == 1
-    (job,) = cluster.get("/jobs")["jobs"]
-    assert cluster.get(f"/jobs/{job['id']}/exceptions")["exceptionHistory"]["entries"]
+
+
+def test_a_file_run_into_kafka_does_so_too(cluster, broker, tmp_path):
+    run_a_file_and_lose_a_task_manager(cluster, tmp_path, broker.url("batch"))
+    assert results_at(broker, "batch") == EXPECTED
+    assert len(broker.committed("batch-rejects")) == 1
 
 
 def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_path):
