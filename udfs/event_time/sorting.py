@@ -23,7 +23,7 @@ SortedRun = tuple[str, int, int, bytes]
 
 
 def sorted_runs(flows: pa.Table, model: Model) -> Iterator[SortedRun]:
-    """Sort a table by sensor and window, and cut it into compressed runs."""
+    """Sort a table by sensor and window, and cut it into runs."""
     if not len(flows):
         return
     sensors = flows["sensor"].combine_chunks().dictionary_encode()
