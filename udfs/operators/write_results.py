@@ -62,10 +62,10 @@ class WriteResults(KeyedProcessFunction):
                 draft.flush()
                 os.fsync(draft.fileno())
             Path(draft.name).replace(folder / self._name)
-        del self._drafts[kind]
         return ()
 
     def close(self) -> None:
+        """Remove the drafts that were not committed."""
         for draft in self._drafts.values():
-            with contextlib.suppress(OSError), draft:
+            with contextlib.suppress(OSError), contextlib.closing(draft):
                 Path(draft.name).unlink()

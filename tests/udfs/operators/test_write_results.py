@@ -39,6 +39,14 @@ def test_a_task_that_runs_again_replaces_what_earlier_attempts_left(tmp_path):
     assert len(list(tmp_path.glob("*/*"))) == len(WRITTEN)
 
 
+def test_a_record_after_the_end_fails_the_task_and_replaces_no_file(tmp_path):
+    harness = attempt(WriteResults(tmp_path))
+    harness.end_input()
+    with pytest.raises(ValueError, match="closed file"):
+        harness.process(RECORDS[0], key="scores")
+    assert results(tmp_path) == WRITTEN
+
+
 def test_a_cancelled_task_leaves_no_file(tmp_path):
     attempt(WriteResults(tmp_path)).function.close()
     assert not list(tmp_path.glob("*/*"))
