@@ -11,8 +11,6 @@ from io import BufferedReader
 from pathlib import Path
 from typing import cast
 
-from pyflink.java_gateway import get_gateway
-
 from job.flink.internals import start_gateway
 from state.errors import UserError
 
@@ -37,4 +35,3 @@ def connect(jvm: subprocess.Popen[bytes], scratch: Path) -> None:
             raise UserError(f"Java in {os.environ['JAVA_HOME']} did not start")
         time.sleep(0.02)
     os.environ["PYFLINK_GATEWAY_PORT"] = str(struct.unpack("!I", port_file.read_bytes()[:4])[0])
-    get_gateway()
