@@ -75,7 +75,9 @@ def _print_stages(windows: list[Window], description: Description) -> None:
         result = function(*arguments)
         spent[stage] += time.perf_counter() - started
         if stage == "Gibbs sweeps":
-            work.update(sweeps=result, draws=result * len(arguments[0]))
+            moments, is_needed = arguments[:2]
+            draws = result * len(moments)
+            work.update(sweeps=result, draws=draws, moments_read=draws * int(is_needed.sum()))
         return result
 
     with ExitStack() as patches:
@@ -90,8 +92,9 @@ def _print_stages(windows: list[Window], description: Description) -> None:
     _multiply_adds(1, 0.5)
     started = time.perf_counter()
     _multiply_adds(10**8, 0.5)
-    # For each 16 components, a draw takes 4 multiply-adds an attribute, and 6 for the exponential.
-    least = (time.perf_counter() - started) / 8e8 * (4 * len(_MODEL.continuous) + 6) * _MODEL.components / LANES
+    # For each 16 components, a draw takes a multiply-add for each moment that it reads, and 6 for the exponential.
+    multiply_adds = (work["moments_read"] / work["draws"] + 6) * _MODEL.components / LANES
+    least = (time.perf_counter() - started) / 8e8 * multiply_adds
     draw = spent["Gibbs sweeps"] / work["draws"]
     print(
         f"\nA window takes {work['sweeps'] / len(windows):.1f} sweeps. A draw takes {draw * 1e9:.0f} ns, "

@@ -72,7 +72,16 @@ def decompose(previous: Components, tensor: Tensor, sweeps: int, random: np.ndar
         blocks.append(table.counts + smoothing(table.counts, value_rows).astype(np.float32)[:, None])
     totals = np.array([block.sum(axis=0) for block in blocks])
     sample(
-        tensor.moments, rows, prior.moments, np.concatenate(blocks), totals, component, sweeps, CONVERGED_GAIN, random
+        tensor.moments,
+        tensor.is_needed,
+        rows,
+        prior.moments,
+        np.concatenate(blocks),
+        totals,
+        component,
+        sweeps,
+        CONVERGED_GAIN,
+        random,
     )
 
     tick_flows = count_pairs(tensor.ticks, component, TICKS, size + 1).astype(np.float64)

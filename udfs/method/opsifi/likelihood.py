@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from state.components import Components
+from state.components import POSITIVES, ZEROS, Components
 from udfs.kernels.compiling import inlined, kernel
 from udfs.kernels.simd import (
     LANES,
@@ -62,38 +62,53 @@ def aligned(size: int) -> np.ndarray:
     return spare[np.int64(skip) : np.int64(skip) + size]
 
 
-@inlined
-def gamma_logs(moments: np.ndarray, start: int, terms: np.ndarray, width: int, out: np.ndarray) -> None:
-    """Write the log probability of the continuous attributes of BLOCK flows under every component, flow by flow.
+@kernel
+def empty_terms(is_needed: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients of `width` impossible components, and the flat positions of the needed moments.
 
-    `terms` is flat float32[M, 4, width]. Eight flows share each load of it, and keep eight sums in flight.
+    The coefficients are flat float32[4 * M + 1, width]: a row for each moment, and last the constant term.
     """
-    features, last = 4 * moments.shape[1], len(moments) - 1
-    f0, f1, f2, f3 = (
-        start * features,
-        min(start + 1, last) * features,
-        min(start + 2, last) * features,
-        min(start + 3, last) * features,
-    )
-    f4, f5 = min(start + 4, last) * features, min(start + 5, last) * features
-    f6, f7 = min(start + 6, last) * features, min(start + 7, last) * features
-    for first in range(0, width, LANES):
-        a = b = c = d = e = f = g = h = splat(0.0)
-        for j in range(features):
-            term = load(terms, j * width + first)
-            a, b = multiply_add(spread(moments, f0 + j), term, a), multiply_add(spread(moments, f1 + j), term, b)
-            c, d = multiply_add(spread(moments, f2 + j), term, c), multiply_add(spread(moments, f3 + j), term, d)
-            e, f = multiply_add(spread(moments, f4 + j), term, e), multiply_add(spread(moments, f5 + j), term, f)
-            g, h = multiply_add(spread(moments, f6 + j), term, g), multiply_add(spread(moments, f7 + j), term, h)
-        for flow, sums in enumerate((a, b, c, d, e, f, g, h)):
-            store(out, flow * width + first, sums)
+    terms, needed, count = aligned((is_needed.size + 1) * width), np.empty(is_needed.size, np.int64), 0
+    for lane in range(width):
+        terms[is_needed.size * width + lane] = IMPOSSIBLE
+    for j in range(is_needed.size):
+        needed[count], count = j, count + is_needed[j // 4, j % 4]
+    return terms, needed[:count]
 
 
 @inlined
-def set_terms(terms: np.ndarray, width: int, lane: int, component_terms: np.ndarray) -> None:
-    for m in range(component_terms.shape[0]):
+def set_terms(terms: np.ndarray, width: int, lane: int, component_terms: np.ndarray, is_needed: np.ndarray) -> None:
+    """Put in one component's coefficients. Where POSITIVES is not read, 1 - ZEROS stands in for it."""
+    constant = 0.0
+    for m in range(len(is_needed)):
         for j in range(4):
             terms[(4 * m + j) * width + lane] = component_terms[m, j]
+        if not is_needed[m, POSITIVES]:
+            constant += component_terms[m, POSITIVES]
+            terms[(4 * m + ZEROS) * width + lane] -= component_terms[m, POSITIVES]
+    terms[is_needed.size * width + lane] = constant
+
+
+@inlined
+def gamma_logs(
+    moments: np.ndarray, start: int, terms: np.ndarray, needed: np.ndarray, width: int, out: np.ndarray
+) -> None:
+    """Write the log probability of the continuous attributes of BLOCK flows under every component, flow by flow.
+
+    Four flows share each load of `terms`. The sums of more would not fit in the registers of AVX2.
+    """
+    features, last = 4 * moments.shape[1], len(moments) - 1
+    for flow in range(0, BLOCK, 4):
+        f0, f1 = min(start + flow, last) * features, min(start + flow + 1, last) * features
+        f2, f3 = min(start + flow + 2, last) * features, min(start + flow + 3, last) * features
+        for first in range(0, width, LANES):
+            a = b = c = d = load(terms, features * width + first)
+            for j in needed:
+                term = load(terms, j * width + first)
+                a, b = multiply_add(spread(moments, f0 + j), term, a), multiply_add(spread(moments, f1 + j), term, b)
+                c, d = multiply_add(spread(moments, f2 + j), term, c), multiply_add(spread(moments, f3 + j), term, d)
+            for later, sums in enumerate((a, b, c, d)):
+                store(out, (flow + later) * width + first, sums)
 
 
 @kernel
@@ -118,26 +133,35 @@ def _log_weights(tick_flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _evaluate(
-    moments: np.ndarray, rows: np.ndarray, component_terms: np.ndarray, lookups: np.ndarray, live: np.ndarray
+    moments: np.ndarray,
+    is_needed: np.ndarray,
+    rows: np.ndarray,
+    component_terms: np.ndarray,
+    lookups: np.ndarray,
+    live: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each flow's largest log probability, its total probability relative to that, and its best component."""
     flows, width = len(moments), lookups.shape[1]
-    terms, logs = aligned(4 * moments.shape[1] * width), aligned(BLOCK * width)
+    (terms, needed), logs = empty_terms(is_needed, width), aligned(BLOCK * width)
     for lane, k in enumerate(live):
-        set_terms(terms, width, lane, component_terms[k])
+        set_terms(terms, width, lane, component_terms[k], is_needed)
     tops, sums, component = np.empty(flows, np.float32), np.empty(flows, np.float32), np.empty(flows, np.int32)
     for start in range(0, flows, BLOCK):
-        gamma_logs(moments, start, terms, width, logs)
-        for i in range(start, min(start + BLOCK, flows)):
-            best, at = splat(IMPOSSIBLE), (i - start) * width
+        gamma_logs(moments, start, terms, needed, width, logs)
+        end = min(start + BLOCK, flows)
+        for c in range(1, len(rows)):
+            for i in range(start, end):
+                at, row = (i - start) * width, rows[np.uintp(c), np.uintp(i)] * width
+                for first in range(0, width, LANES):
+                    store(logs, at + first, load(logs, at + first) + load(lookups, row + first))
+        for i in range(start, end):
+            best, at, row = splat(IMPOSSIBLE), (i - start) * width, rows[0, np.uintp(i)] * width
             for first in range(0, width, LANES):
-                log_joint = load(logs, at + first)
-                for c in range(len(rows)):
-                    log_joint = log_joint + load(lookups, rows[np.uintp(c), np.uintp(i)] * width + first)
+                log_joint = load(logs, at + first) + load(lookups, row + first)
                 store(logs, at + first, log_joint)
                 best = larger(best, log_joint)
             tops[np.uintp(i)] = largest(best)
-        for i in range(start, min(start + BLOCK, flows)):
+        for i in range(start, end):
             top, relative_sum, winner = spread(tops, i), splat(0.0), 0
             for first in range(width - LANES, -1, -LANES):
                 log_joint = load(logs, (i - start) * width + first)
@@ -164,5 +188,6 @@ def evaluate(components: Components, tensor: Tensor, tick_flows: np.ndarray | No
     for c, table in enumerate(components.tables):
         fill_lookups(table.keys, table.counts, tensor.keys[c], live, offset, lookups, rows[c + 1])
         offset += len(table.counts) + 1
-    tops, sums, component = _evaluate(tensor.moments, rows, components.derived["terms"], lookups, live)
+    terms = components.derived["terms"]
+    tops, sums, component = _evaluate(tensor.moments, tensor.is_needed, rows, terms, lookups, live)
     return Fit((tops + np.log(sums)) * np.float32(-BITS_PER_NAT), component)

@@ -9,10 +9,26 @@ import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
 from udfs.kernels.hashing import uniform
-from udfs.kernels.simd import LANES, above, bit_count, exp, larger, largest, last_lane, load, running_sum, splat, store
+from udfs.kernels.simd import (
+    LANES,
+    above,
+    bit_count,
+    exp,
+    larger,
+    largest,
+    last_lane,
+    load,
+    running_sum,
+    splat,
+    spread,
+    store,
+)
 from udfs.method.constants import LEAST_SWEEPS
 from udfs.method.opsifi.gamma import fill_coefficients
-from udfs.method.opsifi.likelihood import BLOCK, IMPOSSIBLE, aligned, gamma_logs, padded, set_terms
+from udfs.method.opsifi.likelihood import BLOCK, IMPOSSIBLE, aligned, empty_terms, gamma_logs, padded, set_terms
+
+_HEADROOM, _SHARES_IN_HEADROOM = np.float32(2.0**90), 6
+"""A flow's weights are multiplied by this, so that they do not underflow with that many categorical attributes."""
 
 
 @kernel
@@ -30,9 +46,41 @@ def sum_moments(moments: np.ndarray, component: np.ndarray, components: int) -> 
 @inlined
 def _count(counts: np.ndarray, rows: np.ndarray, i: int, k: int, change: np.float32) -> None:
     for c in range(len(rows)):
-        if rows[c, i] >= 0:
-            counts[rows[c, i], k] += change
-            counts[len(counts) - len(rows) + c, k] += change
+        row = rows[np.uintp(c), np.uintp(i)]
+        if row >= 0:
+            counts[np.uintp(row), np.uintp(k)] += change
+            counts[np.uintp(len(counts) - len(rows) + c), np.uintp(k)] += change
+
+
+@inlined
+def _to_likelihoods(logs: np.ndarray, flows: int, width: int, tops: np.ndarray) -> float:
+    """Turn some flows' log probabilities into probabilities, scaled so that each flow's largest is _HEADROOM.
+
+    Return the sum over the flows of the largest log probability.
+    """
+    for flow in range(flows):
+        best = splat(IMPOSSIBLE)
+        for at in range(flow * width, (flow + 1) * width, LANES):
+            best = larger(best, load(logs, at))
+        tops[np.uintp(flow)] = largest(best)
+    total = 0.0
+    for flow in range(flows):
+        total += tops[np.uintp(flow)]
+        for at in range(flow * width, (flow + 1) * width, LANES):
+            store(logs, at, exp(load(logs, at) - spread(tops, flow)) * splat(_HEADROOM))
+    return total
+
+
+@inlined
+def _restore_headroom(weights: np.ndarray) -> float:
+    """Scale the weights so that the largest is _HEADROOM. Return the log of what they were divided by."""
+    best = splat(0.0)
+    for first in range(0, len(weights), LANES):
+        best = larger(best, load(weights, first))
+    top = largest(best)
+    for first in range(0, len(weights), LANES):
+        store(weights, first, load(weights, first) / splat(top) * splat(_HEADROOM))
+    return math.log(np.float64(top) / _HEADROOM)
 
 
 @kernel
@@ -40,6 +88,7 @@ def sweep(
     moments: np.ndarray,
     rows: np.ndarray,
     terms: np.ndarray,
+    needed: np.ndarray,
     priors: np.ndarray,
     counts: np.ndarray,
     component: np.ndarray,
@@ -53,43 +102,42 @@ def sweep(
     `rows` is int32[1 + C, n]: each flow's rows in them, or -1 for a missing value.
     """
     width, totals = counts.shape[1], len(counts) - len(rows)
-    weights, floor, block, fit = aligned(width), aligned(width), aligned(BLOCK * width), 0.0
-    for lane in range(components, width):
-        floor[lane] = IMPOSSIBLE
-    for i in range(len(component)):
-        if i % BLOCK == 0:
-            gamma_logs(moments, i, terms, width, block)
-        best = splat(IMPOSSIBLE)
-        for first in range(0, width, LANES):
-            logs = load(block, i % BLOCK * width + first) + load(floor, first)
-            store(weights, first, logs)
-            best = larger(best, logs)
-        top, scale = largest(best), np.float32(1.0)
-        _count(counts, rows, i, component[i], np.float32(-1.0))
-        for first in range(0, width, LANES):
-            at = rows[0, i] * width + first
-            store(weights, first, exp(load(weights, first) - splat(top)) * (load(counts, at) + load(priors, at)))
-        for c in range(1, len(rows)):
-            if rows[c, i] >= 0:
-                best = splat(0.0)
-                for first in range(0, width, LANES):
-                    at, whole = rows[c, i] * width + first, (totals + c) * width + first
-                    share = (load(counts, at) + load(priors, at)) / (load(counts, whole) + load(priors, whole))
-                    weighted = load(weights, first) * splat(scale) * share
-                    store(weights, first, weighted)
-                    best = larger(best, weighted)
-                if len(rows) > 2:  # A long product would underflow.
-                    fit, scale = fit - math.log(scale), np.float32(1.0) / largest(best)
-        sums = splat(0.0)
-        for first in range(0, width, LANES):
-            sums = running_sum(load(weights, first)) + last_lane(sums)
-            store(weights, first, sums)
-        target, passed = last_lane(sums) * splat(uniform(random)), 0
-        for first in range(0, width, LANES):
-            passed += LANES - bit_count(above(load(weights, first), target))
-        component[i] = min(passed, components - 1)
-        _count(counts, rows, i, component[i], np.float32(1.0))
-        fit += top + math.log(weights[width - 1])
+    weights, likelihoods, tops, fit = aligned(width), aligned(BLOCK * width), aligned(BLOCK), 0.0
+    one_hot = aligned(2 * width)
+    one_hot[width] = 1.0
+    for start in range(0, len(component), BLOCK):
+        flows, product = min(BLOCK, len(component) - start), 1.0
+        gamma_logs(moments, start, terms, needed, width, likelihoods)
+        fit += _to_likelihoods(likelihoods, flows, width, tops)
+        for i in range(start, start + flows):
+            before, tick = component[np.uintp(i)], rows[0, np.uintp(i)] * width
+            itself = width - before
+            for first in range(0, width, LANES):
+                others = load(counts, tick + first) - load(one_hot, itself + first) + load(priors, tick + first)
+                store(weights, first, load(likelihoods, (i - start) * width + first) * others)
+            for c in range(1, len(rows)):
+                value, whole = rows[np.uintp(c), np.uintp(i)] * width, (totals + c) * width
+                if value >= 0:
+                    for first in range(0, width, LANES):
+                        own = load(one_hot, itself + first)
+                        alike = load(counts, value + first) - own + load(priors, value + first)
+                        others = load(counts, whole + first) - own + load(priors, whole + first)
+                        store(weights, first, load(weights, first) * (alike / others))
+                if c % _SHARES_IN_HEADROOM == 0:
+                    fit += _restore_headroom(weights)
+            sums = splat(0.0)
+            for first in range(0, width, LANES):
+                sums = running_sum(load(weights, first)) + last_lane(sums)
+                store(weights, first, sums)
+            target, passed = last_lane(sums) * splat(uniform(random)), 0
+            for first in range(0, width, LANES):
+                passed += LANES - bit_count(above(load(weights, first), target))
+            drawn = component[np.uintp(i)] = min(passed, components - 1)
+            if drawn != before:
+                _count(counts, rows, i, before, np.float32(-1.0))
+                _count(counts, rows, i, drawn, np.float32(1.0))
+            product *= weights[np.uintp(width - 1)]
+        fit += math.log(product)
     return fit
 
 
@@ -113,6 +161,7 @@ def lay_out(
 @kernel
 def sample(
     moments: np.ndarray,
+    is_needed: np.ndarray,
     rows: np.ndarray,
     prior_moments: np.ndarray,
     prior_counts: np.ndarray,
@@ -125,7 +174,7 @@ def sample(
     """Sweep from the assignment in `component`, and leave the last draw there. Return how many sweeps it took."""
     components, attributes, _ = prior_moments.shape
     priors, counts = lay_out(prior_counts, prior_totals, rows, component)
-    terms, component_terms = aligned(4 * attributes * padded(components)), np.empty((attributes, 4), np.float32)
+    (terms, needed), component_terms = empty_terms(is_needed, padded(components)), np.empty((attributes, 4), np.float32)
     before, fit, stale = component.copy(), -np.inf, np.ones(components, np.bool_)
     for done in range(1, sweeps + 1):
         posterior = sum_moments(moments, component, components)
@@ -135,9 +184,9 @@ def sample(
                     for j in range(4):
                         posterior[k, m, j] += prior_moments[k, m, j]
                 fill_coefficients(posterior[k], component_terms)
-                set_terms(terms, padded(components), k, component_terms)
+                set_terms(terms, padded(components), k, component_terms, is_needed)
                 stale[k] = False
-        last_fit, fit = fit, sweep(moments, rows, terms, priors, counts, component, components, random)
+        last_fit, fit = fit, sweep(moments, rows, terms, needed, priors, counts, component, components, random)
         if done >= LEAST_SWEEPS and fit - last_fit < converged_gain * len(component):
             return done
         for i in range(len(component)):

@@ -28,6 +28,9 @@ class Tensor:
     """uint64[C, n]: hashed categorical values; 0 where missing."""
     moments: np.ndarray
     """float32[n, M, 4]: each flow's own moments, in units of the attribute's scale; all 0 where missing."""
+    is_needed: np.ndarray
+    """bool[M, 4]: the moments that a likelihood must read. ZEROS is left out if no flow has a zero, and POSITIVES if
+    no value is missing, because it is then 1 - ZEROS."""
 
     def __len__(self) -> int:
         return len(self.order)
@@ -37,7 +40,7 @@ class Tensor:
         if len(flows) == len(self):
             return self
         keys, moments = self.keys.take(flows, axis=1), self.moments.take(flows, axis=0)
-        return Tensor(self.window, self.order[flows], self.ticks[flows], keys, moments)
+        return Tensor(self.window, self.order[flows], self.ticks[flows], keys, moments, self.is_needed)
 
     def texts(self, attribute: int, flows: np.ndarray) -> list[str]:
         """Return the values that these flows have in a categorical attribute."""
@@ -56,15 +59,20 @@ def infer_scales(scales: np.ndarray, window: Window) -> np.ndarray:
 
 
 @kernel
-def _relative(values: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Return float32[M, n]: multiples of the scales, and -1 where a value is missing."""
-    out = np.empty(values.shape, np.float32)
+def _relative(values: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return float32[M, n]: multiples of the scales, and -1 where a value is missing. Also return `is_needed`."""
+    out, is_needed = np.empty(values.shape, np.float32), np.empty((len(values), 4), np.bool_)
     for m in range(values.shape[0]):
         for i in range(values.shape[1]):
             x = values[m, i]
             clipped = min(max(x / scales[m], 1.0 / _LARGEST), _LARGEST)
             out[m, i] = clipped if (x > 0.0) & (x < np.inf) else 0.0 if x == 0.0 else -1.0
-    return out
+        missing = zeros = 0
+        for i in range(values.shape[1]):
+            missing, zeros = missing + (out[m, i] < 0), zeros + (out[m, i] == 0)
+        is_needed[m, POSITIVES], is_needed[m, ZEROS] = missing > 0, zeros > 0
+        is_needed[m, SUM] = is_needed[m, SUM_LOG] = True
+    return out, is_needed
 
 
 @kernel
@@ -97,9 +105,9 @@ def make_tensor(window: Window, length: int, scales: np.ndarray) -> Tensor:
     keys = np.empty((len(window.categories), len(window)), np.uint64)
     for c, texts in enumerate(window.categories):
         keys[c] = hash_texts(texts)
-    relative = _relative(np.require(window.values, np.float64, ["C", "W"]), scales)
+    relative, is_needed = _relative(np.require(window.values, np.float64, ["C", "W"]), scales)
     offsets = window.times - window.start
     order = by_hash(_fingerprints(offsets, keys, relative.view(np.uint32)))
     ticks = (offsets[order] * TICKS // length).astype(np.int32)
     moments = _moments(relative, np.log(np.maximum(relative, np.float32(1 / _LARGEST))), order)
-    return Tensor(window, order, ticks, keys.take(order, axis=1), moments)
+    return Tensor(window, order, ticks, keys.take(order, axis=1), moments, is_needed)

@@ -11,7 +11,7 @@ from udfs.kernels.hashing import random_state, uniform
 from udfs.method.opsifi import decomposition
 from udfs.method.opsifi.decomposition import decompose
 from udfs.method.opsifi.gamma import coefficients, fit_gamma
-from udfs.method.opsifi.likelihood import evaluate
+from udfs.method.opsifi.likelihood import empty_terms, evaluate, set_terms
 from udfs.method.opsifi.sampler import lay_out, sum_moments, sweep
 
 
@@ -20,15 +20,23 @@ def _draws(state, count):
     return [uniform(state) for _ in range(count)]
 
 
-def test_the_fast_sweep_draws_what_the_naive_one_draws():
-    random, flows, size = np.random.default_rng(3), 203, 19
+@pytest.mark.parametrize("categorical", [0, 2, 14])
+@pytest.mark.parametrize(("zeros", "missing"), [(True, True), (True, False), (False, True), (False, False)])
+def test_the_fast_sweep_draws_what_the_naive_one_draws(categorical, zeros, missing):
+    random, flows, size, values_each = np.random.default_rng(3), 67, 19, 1000
     values = random.gamma(2, 1, (2, flows))
-    values[0, ::7], values[1, ::11] = 0, np.nan
+    if zeros:
+        values[0, ::7] = 0
+    if missing:
+        values[:, ::11] = np.nan
     tensor = tensor_of(window_of([0] * flows, values), [1, 1])
-    rows = np.array([tensor.ticks, random.integers(3, 7, flows), random.integers(7, 9, flows)], np.int32)
-    rows[1, ::9] = -1
-    prior = random.random((9, size))
-    prior_totals = np.array([prior[:3].sum(axis=0), prior[3:7].sum(axis=0), prior[7:].sum(axis=0)])
+    first_rows = 3 + values_each * np.arange(categorical)
+    # The flows take 40 rare values of each attribute, so a product of 14 shares is too small for a float32.
+    rows = np.array([tensor.ticks, *(first + random.integers(0, 40, flows) for first in first_rows)], np.int32)
+    rows[1:2, ::9] = -1
+    prior = random.random((3 + values_each * categorical, size)) * 10.0 ** random.integers(-4, 1, (1, size))
+    prior[3:][np.arange(values_each * categorical) % values_each >= 40] = 50
+    prior_totals = np.array([block.sum(axis=0) for block in np.split(prior, first_rows)])
     start = random.integers(0, size, flows).astype(np.int32)
     moments = sum_moments(tensor.moments, start, size)
 
@@ -36,12 +44,14 @@ def test_the_fast_sweep_draws_what_the_naive_one_draws():
     draws = _draws(state, flows)
     naive.sweep(values[:, tensor.order], rows, moments, prior, prior_totals, slow, draws)
 
-    fast, terms = start.copy(), np.zeros((2, 4, 32), np.float32)
-    terms[..., :size] = coefficients(moments)[:size].transpose(1, 2, 0)
+    fast, (terms, needed) = start.copy(), empty_terms(tensor.is_needed, 32)
+    assert len(needed) == 4 + zeros + 2 * missing
+    for k in range(size):
+        set_terms.py_func(terms, 32, k, coefficients(moments)[k], tensor.is_needed)
     priors, counts = lay_out(prior, prior_totals, rows, fast)
-    sweep(tensor.moments, rows, terms.ravel(), priors, counts, fast, size, random_state(1, 0))
+    sweep(tensor.moments, rows, terms, needed, priors, counts, fast, size, random_state(1, 0))
     assert fast.tolist() == slow.tolist()
-    assert np.mean(fast != start) > 0.5
+    assert np.mean(fast != start) > 0.2
 
 
 PLANTED = [(53, 20.0, 1.0), (443, 3.0, 100.0), (443, 50.0, 1e5)]
