@@ -51,7 +51,7 @@ def test_the_fast_sweep_draws_what_the_naive_one_draws(categorical, zeros, missi
     priors, counts = lay_out(prior, prior_totals, rows, fast)
     sweep(tensor.moments, rows, terms, needed, priors, counts, fast, size, random_state(1, 0))
     assert fast.tolist() == slow.tolist()
-    assert np.mean(fast != start) > 0.2
+    assert np.mean(fast != start) > 0.5
 
 
 PLANTED = [(53, 20.0, 1.0), (443, 3.0, 100.0), (443, 50.0, 1e5)]
