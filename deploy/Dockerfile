@@ -13,10 +13,11 @@ RUN apt-get update \
 FROM base AS packages
 RUN apt-get update \
     && apt-get install -y --no-install-recommends build-essential python3-dev python3-venv
-COPY pyproject.toml README.md LICENSE /src/
+COPY pyproject.toml setup.py README.md LICENSE /src/
 COPY job /src/job
 COPY udfs /src/udfs
 COPY state /src/state
+# This compiles the kernels for this processor. On another model, each container compiles them once more.
 RUN python3 -m venv /opt/venv \
     && /opt/venv/bin/pip install --no-cache-dir /src
 
@@ -29,5 +30,3 @@ ENV PATH=/opt/venv/bin:$PATH \
     OMP_NUM_THREADS=1 \
     OPENBLAS_NUM_THREADS=1
 USER flink
-# The cache is for this processor. On another kind, each container compiles the kernels once more.
-RUN python -m udfs.warm_up

@@ -16,9 +16,10 @@ def warm_up() -> None:
     for number in range(WARM_UP + 2):
         flows, start = 2 if number <= WARM_UP else 2100, number * description.model.window
         texts, values = pa.array([str(flows)] * flows), np.full((1, flows), float(flows))
-        description, _ = step(
-            description, Window(start, np.full(flows, start), [texts], values, texts, texts), Options()
-        )
+        # Numba gives a field of one row another type than a field of several, so the number of hosts varies.
+        hosts = pa.array([str(flow % (1 + number % 2)) for flow in range(flows)])
+        window = Window(start, np.full(flows, start), [texts], values, hosts, hosts)
+        description, _ = step(description, window, Options())
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from job.results.files import KINDS, read_results
 from state.errors import UserError
 from udfs.incidents.records import OPEN
 from udfs.kernels.compiling import uncached, when_compiling
+from udfs.kernels.prebuilt import fits_this_machine
 from udfs.method.constants import THIN_WINDOW
 from udfs.method.explain.sentence import printable
 
@@ -98,7 +99,7 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
         plan = make_plan(inputs, settings, progress.say)
     finally:
         progress.clear()
-    if uncached and not settings.cluster:
+    if uncached and not fits_this_machine() and not settings.cluster:
         progress.say("note: no folder can keep the compiled kernels, so each run compiles them: set NUMBA_CACHE_DIR")
     succeeded = False
     try:

@@ -3,22 +3,22 @@
 import contextlib
 import hashlib
 import os
-import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
 from job.config.connector_jar import cache_folder
+from job.launcher import archive_writer
 
-_KEPT_ARCHIVES = 3
-_LOADED_AFTER = 3.0
+_LOADED_AFTER = 10.0
 """Seconds after a job's submission by which Flink has loaded nearly all that it will."""
 
 
 class ClassArchive:
-    """A run that finds none lists the classes that it loads, and writes the archive from that list while it goes on."""
+    """A run that finds none lists the classes that it loads, and has the archive written from that list."""
 
     def __init__(self, java_home: Path, scratch: Path) -> None:
         spec = find_spec("pyflink")
@@ -35,22 +35,26 @@ class ClassArchive:
         exists = os.access(self._path, os.R_OK)
         return f"-XX:SharedArchiveFile={self._path}" if exists else f"-XX:DumpLoadedClassList={self._class_list}"
 
-    def write_if_missing(self, jvm_command: Sequence[str]) -> None:
-        """This takes an idle core 10 to 15 s, which a first run has while its kernels compile. No run waits for it."""
-        if not self._class_list.exists():
-            return
+    def write_meanwhile(self, jvm_command: Sequence[str]) -> None:
+        """Write the archive beside a job that has just been submitted. The writer is ended with the run."""
         time.sleep(_LOADED_AFTER)
-        jars = [
-            entry for entry in jvm_command[jvm_command.index("-cp") + 1].split(os.pathsep) if entry.endswith(".jar")
-        ]
-        whole_lines, dumped = self._class_list.with_suffix(".list"), self._class_list.with_suffix(".jsa")
-        options = "-Xshare:dump", f"-XX:SharedClassListFile={whole_lines}", f"-XX:SharedArchiveFile={dumped}"
-        command = ["nice", jvm_command[0], *options, "-XX:+UseSerialGC", "-cp", os.pathsep.join(jars)]
-        with contextlib.suppress(OSError, subprocess.CalledProcessError):  # Later runs are then only slower.
+        self._start_writer(jvm_command, outlasts_run=False)
+
+    def write_afterwards(self, jvm_command: Sequence[str]) -> None:
+        """A short run ends before its archive is written, which takes 10 to 15 s. The user need not wait for that."""
+        self._start_writer(jvm_command, outlasts_run=True)
+
+    def _start_writer(self, jvm_command: Sequence[str], *, outlasts_run: bool) -> None:
+        if self._path.exists():
+            return
+        class_path = jvm_command[jvm_command.index("-cp") + 1].split(os.pathsep)
+        jars = os.pathsep.join(entry for entry in class_path if entry.endswith(".jar"))
+        with contextlib.suppress(OSError), self._class_list.open("rb") as class_list:  # Later runs are only slower.
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            if os.access(self._path.parent, os.W_OK):
-                whole_lines.write_bytes(self._class_list.read_bytes().rpartition(b"\n")[0])
-                subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=True)
-                Path(shutil.move(dumped, self._path.with_suffix(f".{os.getpid()}.jsa"))).replace(self._path)
-                for old in sorted(self._path.parent.glob("classes-*.jsa"), key=os.path.getmtime)[:-_KEPT_ARCHIVES]:
-                    old.unlink()
+            subprocess.Popen(
+                [sys.executable, "-I", "-S", archive_writer.__file__, self._path.absolute(), jvm_command[0], jars],
+                stdin=class_list,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=outlasts_run,
+            )

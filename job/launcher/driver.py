@@ -79,7 +79,10 @@ def main(plan: Plan, scratch: Path, java_home: Path) -> None:
         gc.enable()
         threading.Thread(target=_listen, args=(stop, scratch), daemon=True).start()
         connect(jvm, scratch)
-        outcome = drive(plan, scratch, stop, partial(archive.write_if_missing, cast(list[str], jvm.args)))
+        jvm_command = cast(list[str], jvm.args)
+        outcome = drive(plan, scratch, stop, partial(archive.write_meanwhile, jvm_command))
+        if not (outcome.stopped or plan.settings.cluster):
+            archive.write_afterwards(jvm_command)
     except Exception:
         traceback.print_exc()
         outcome = Outcome(error=explain_failure(traceback.format_exc()))

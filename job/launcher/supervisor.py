@@ -1,4 +1,4 @@
-"""Running the job in a process group of its own: its noise goes to a log, and nothing of it outlives the command."""
+"""Running the job in a process group of its own: its noise goes to a log, and the group ends with the command."""
 
 import contextlib
 import os

@@ -3,13 +3,14 @@
 import hashlib
 import re
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
-from numba.core.runtime import rtsys
+
+from udfs.kernels.prebuilt import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,26 +45,22 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256(b"".join(_source(file)[0] for file in files)).hexdigest()
 
 
-def _load_machine_code(disk_cache: Any, signature: Any, context: Any) -> Any:
-    """Numba's own method first imports its whole compiler, which takes half a second. Cached code needs the runtime."""
-    rtsys.initialize(context)
-    return disk_cache._load_overload(signature, context)
-
-
 def kernel(function: Function) -> Function:
-    """Compile a function on its first call, and keep the machine code on disk.
+    """Compile a function on its first call, unless it is prebuilt, and keep the machine code on disk.
 
     That code includes the constants and the kernels that the function takes from other files. Numba checks only the
     function's own file for changes, so its stamp is replaced by one that covers the others too.
     """
+    compiled = njit(**_OPTIONS)(function)
+    if not hasattr(compiled, "_cache"):  # With NUMBA_DISABLE_JIT it is the plain function.
+        return function
+    digest = _source_digest(Path(function.__code__.co_filename))
     try:
-        compiled = njit(cache=True, **_OPTIONS)(function)
+        compiled.enable_caching()
+        compiled._cache._cache_file._source_stamp = digest
     except RuntimeError:  # Numba found no folder that it may write to.
         uncached.append(function.__name__)
-        return cast(Function, njit(**_OPTIONS)(function))
-    if hasattr(compiled, "_cache"):  # With NUMBA_DISABLE_JIT it is the plain function.
-        compiled._cache._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
-        compiled._cache.load_overload = partial(_load_machine_code, compiled._cache)
+    compiled._cache = KernelCache(function, digest, compiled._cache)
     return cast(Function, compiled)
 
 
