@@ -52,6 +52,8 @@ def _defaults(plan: Plan) -> dict[str, str]:
     return options | {
         # A replayed backlog can leave many windows open, which only a backend on disk can hold.
         "state.backend.type": "rocksdb",
+        # Most of what is written is an open window, which is deleted before it reaches RocksDB's deeper levels.
+        "state.backend.rocksdb.compression.per.level": "NO_COMPRESSION;NO_COMPRESSION;LZ4_COMPRESSION",
         "python.fn-execution.bundle.time": "250",
         "execution.checkpointing.interval": f"{plan.settings.checkpoint_interval // 1000}ms",
         "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",

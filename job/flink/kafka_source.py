@@ -96,6 +96,9 @@ def kafka_messages(
         "scan.topic-partition-discovery.interval": "5s",
         "properties.bootstrap.servers": topic.servers,
         "properties.isolation.level": "read_committed",
+        # Kafka's defaults, 500 messages and 64 kB, wake the threads on both sides of the fetch far more often.
+        "properties.max.poll.records": str(_BATCH_MESSAGES),
+        "properties.receive.buffer.bytes": "-1",
         **{f"properties.{key}": value for key, value in properties.items()},
         "properties.group.id": settings.group,
         **_start_options(offsets),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 from pyflink.common import Row
 from pyflink.datastream import ProcessFunction
 
@@ -38,7 +39,7 @@ class ParseMessages:
     def __call__(self, values: "Series", partitions: "Series", offsets: "Series", timestamps: "Series") -> "Series":
         import pandas as pd  # It is slow to import, and only a run on Kafka needs it.
 
-        lines, message_of_line = join_messages(values.tolist())
+        lines, message_of_line = join_messages(pa.array(values, pa.binary()))
         origins = partitions.to_numpy(np.int32), offsets.to_numpy(), timestamps.to_numpy("M8[ms]").astype(np.int64)
         line_partitions, line_offsets, line_timestamps = (column[message_of_line] for column in origins)
         messages = Messages(lines, self._topic, partitions=line_partitions, offsets=line_offsets)

@@ -1,4 +1,4 @@
-"""Settings of a worker's process that Flink has no option for. Two rely on private parts of Beam and PyFlink."""
+"""Settings of a worker's process that Flink has no option for. Most rely on private parts of Beam and PyFlink."""
 
 import contextlib
 import ctypes
@@ -63,12 +63,48 @@ def _send_writes_without_waiting() -> None:
         setattr(GrpcStateHandler, name, without_waiting(getattr(GrpcStateHandler, name)))
 
 
+def _copy_state_in_one_piece() -> None:
+    """PyFlink copies each value that it saves a byte at a time, which takes 4 ns a byte. The bytes stay the same."""
+    from pyflink.fn_execution.beam import beam_coders
+
+    class Coder(beam_coders.FlinkFieldCoderBeamWrapper):
+        def __init__(self, value_coder: Any) -> None:
+            self.encode_value = value_coder.encode
+
+        def encode_to_stream(self, value: Any, stream: Any, nested: bool) -> None:
+            stream.write(self.encode_value(value))
+
+    beam_coders.FlinkFieldCoderBeamWrapper = Coder
+
+
+def _keep_messages_in_arrow() -> None:
+    """For a pandas UDF, PyFlink makes a Python object of each Kafka message. A series can hold Arrow's array itself."""
+    from pyflink.fn_execution import coders
+
+    convert = coders.coder_impl.arrow_to_pandas
+
+    def arrow_to_pandas(timezone: Any, field_types: list[Any], batches: list[pa.RecordBatch]) -> list[Any]:
+        import pandas as pd
+
+        (batch,) = batches
+        return [
+            pd.Series(pd.arrays.ArrowExtensionArray(column))
+            if pa.types.is_binary(column.type)
+            else convert(timezone, [field_type], [batch.select([at])])[0]
+            for at, (column, field_type) in enumerate(zip(batch.columns, field_types, strict=True))
+        ]
+
+    coders.coder_impl.arrow_to_pandas = arrow_to_pandas
+
+
 @cache
 def _tune() -> None:
     _reuse_freed_memory()
     if "pyflink.fn_execution.beam.beam_sdk_worker_main" in sys.modules:
         _stop_sampling_bundles()
         _send_writes_without_waiting()
+        _copy_state_in_one_piece()
+        _keep_messages_in_arrow()
 
 
 def tune_worker() -> None:

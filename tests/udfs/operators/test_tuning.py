@@ -1,0 +1,42 @@
+"""The patches change the process that they run in, so each test runs in one of its own."""
+
+import subprocess
+import sys
+
+STATE_CODER = """
+from pyflink.fn_execution.beam.beam_coders import FlinkCoder
+from pyflink.fn_execution.coders import from_type_info
+from udfs.operators import streams, tuning
+
+coder = FlinkCoder(from_type_info(streams.FRAGMENT.get_field_types()[1]))
+values = [("é", -1, 2, b""), ("edge", 2**40, 0, bytes(range(256)) * 999)]
+stock = coder.get_impl()
+tuning._copy_state_in_one_piece()
+tuned = coder.get_impl()
+assert type(tuned) is not type(stock)
+assert tuned.encode_all(values) == stock.encode_all(values)
+assert list(tuned.decode_all(stock.encode_all(values))) == values
+"""
+MESSAGES = """
+import pandas as pd, pyarrow as pa, pytz
+from pyflink.fn_execution.coders import coder_impl
+from pyflink.table import DataTypes
+from udfs.operators import tuning
+
+batch = pa.record_batch([pa.array([b"a", None, b""]), pa.array([1, 2, 3], pa.timestamp("ms"))], ["message", "time"])
+arguments = pytz.utc, [DataTypes.BYTES(), DataTypes.TIMESTAMP_LTZ(3)], [batch]
+_, stock_times = coder_impl.arrow_to_pandas(*arguments)
+tuning._keep_messages_in_arrow()
+messages, times = coder_impl.arrow_to_pandas(*arguments)
+assert pa.array(messages, pa.binary()).buffers()[2].address == batch[0].buffers()[2].address
+assert pa.array(messages, pa.binary()) == batch[0]
+pd.testing.assert_series_equal(times, stock_times)
+"""
+
+
+def test_state_is_saved_with_the_bytes_that_pyflink_would_write():
+    subprocess.run([sys.executable, "-c", STATE_CODER], check=True)
+
+
+def test_messages_reach_the_parser_uncopied_and_other_columns_unchanged():
+    subprocess.run([sys.executable, "-c", MESSAGES], check=True)
