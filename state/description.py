@@ -136,6 +136,12 @@ class Description:
         scales, history = np.zeros(len(model.continuous)), History(np.zeros((4, BINS)))
         return cls(model, scales, model.no_components(), history, {}, first_id, first_id, first_id)
 
+    def changed(self, **fields: object) -> "Description":
+        """Do what `dataclasses.replace` does, in a fifth of the time."""
+        copy = object.__new__(Description)
+        vars(copy).update(vars(self), **fields)
+        return copy
+
     @property
     def normal(self) -> int:
         """The id of the majority regime."""

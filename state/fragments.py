@@ -16,6 +16,8 @@ PART, WHOLE, SPILL = 0, 1, 6
 """The kinds of fragment: some of a window's flows; all of them; some, after which its contents move to held flows."""
 SERIES = 9
 """The kind that carries several whole windows of one sensor, in order. Its start is that of the first."""
+JOINED = 10
+"""The same, but their flows are in one payload. Small windows are cheaper to encode and decode that way."""
 CLOSE, CLOSE_SPILLED = 2, 7
 """The kinds of control record, which has no flows, that say that a window is complete."""
 FORGET, SILENT, LAST_WINDOWS, END = 3, 4, 8, 5

@@ -110,9 +110,12 @@ class DescriptionStore:
 
     def update(self, sensor: str, before: Description, after: Description) -> None:
         """Replace `before`, which `load` returned. `flush` must follow before the current element is done with."""
-        journals = self._decoded[sensor].journals if sensor in self._decoded else Journals()
-        self._unsaved = (self._unsaved or _Unsaved(sensor, before, after, journals))._replace(latest=after)
-        self._unsaved.journals.note(after.hosts.tables)
+        if self._unsaved:
+            saved, journals = self._unsaved.saved, self._unsaved.journals
+        else:
+            saved, journals = before, self._decoded[sensor].journals if sensor in self._decoded else Journals()
+        self._unsaved = _Unsaved(sensor, saved, after, journals)
+        journals.note(after.hosts.tables)
 
     def flush(self) -> None:
         """Write the head, and only those regimes and host rows that the updates have changed."""

@@ -1,6 +1,5 @@
 """An external sort of one sensor's flows by window, so that finite input may come in any order and be of any size."""
 
-import bisect
 import os
 import tempfile
 from collections import defaultdict
@@ -13,7 +12,7 @@ from state.description import Model
 from state.fragments import END, LAST_WINDOWS, Fragment, by_size
 from udfs.kernels.ordering import runs
 from udfs.reading.times import LAST_TIME
-from udfs.transport.fragments import cut_whole
+from udfs.transport.fragments import cut_joined, cut_whole
 from udfs.transport.ipc import from_bytes, to_bytes
 
 _RUN_FLOWS = 1 << 12
@@ -41,6 +40,16 @@ def sorted_runs(flows: pa.Table, model: Model) -> Iterator[SortedRun]:
             yield names[codes[rows[0]]], start, last_start, to_bytes(flows.take(rows))
 
 
+def _take_before(tables: list[pa.Table], time: int) -> pa.Table:
+    """Return the flows before that time, and leave the others in `tables`, as one."""
+    flows = pa.concat_tables(tables)
+    is_before = flows["time"].to_numpy() < time
+    count = int(is_before.sum())
+    flows = flows if is_before[:count].all() else flows.take(np.argsort(~is_before, kind="stable"))
+    tables[:] = [flows[count:]]
+    return flows[:count]
+
+
 class Sorter:
     """Keeps sorted runs in a temporary file, and merges each sensor's runs in steps of bounded size."""
 
@@ -60,7 +69,7 @@ class Sorter:
         self._spilled[sensor].append((start, self._file.tell(), len(data)))
         self._file.write(data)
 
-    def _merge(self, sensor: str) -> Iterator[list[Fragment]]:
+    def _merge(self, sensor: str) -> Iterator[pa.Table]:
         """Read the runs in the order of their starts. Every window before the next run's start is then complete."""
         self._file.flush()
         spilled, tables = sorted(self._spilled[sensor]), list[pa.Table]()
@@ -69,32 +78,21 @@ class Sorter:
             tables.append(from_bytes(os.pread(self._file.fileno(), size, offset)))
             held += len(tables[-1])
             if at == len(spilled) or held >= 2 * left_over + _STEP_FLOWS // len(self._spilled):
-                yield self._take_before(sensor, tables, spilled[at][0] if at < len(spilled) else LAST_TIME)
+                yield _take_before(tables, spilled[at][0] if at < len(spilled) else LAST_TIME)
                 held = left_over = len(tables[0])
 
     def _steps(self, sensor: str) -> Iterator[list[Fragment]]:
         """Cut the merged windows into steps that a TaskManager has room for, and add the control records."""
         window = self._model.window
-        last_windows = (self._last_starts.pop(sensor) - self._lateness) // window * window // 1000
-        announcement = [Fragment(sensor, last_windows, LAST_WINDOWS)]
-        for fragments in self._merge(sensor):
-            at = bisect.bisect_left(fragments, last_windows, key=lambda fragment: fragment.start)
-            if at < len(fragments):
-                fragments[at:at], announcement = announcement, []
+        last_windows = (self._last_starts.pop(sensor) - self._lateness) // window * window
+        announcement = [Fragment(sensor, last_windows // 1000, LAST_WINDOWS)]
+        for flows in self._merge(sensor):
+            tables = [flows]
+            fragments = list(cut_joined(sensor, _take_before(tables, last_windows), self._model))
+            if len(tables[0]):
+                fragments, announcement = [*fragments, *announcement, *cut_whole(sensor, tables[0], self._model)], []
             yield from by_size(fragments, lambda fragment: len(fragment.payload))
         yield [Fragment(sensor, 0, END)]
-
-    def _take_before(self, sensor: str, tables: list[pa.Table], time: int) -> list[Fragment]:
-        """Return the windows before that time, and leave the other flows in `tables`, as one."""
-        flows = pa.concat_tables(tables)
-        complete = flows["time"].to_numpy() < time
-        if not complete.any():
-            tables[:] = [flows]
-            return []
-        count = int(complete.sum())
-        flows = flows if complete[:count].all() else flows.take(np.argsort(~complete, kind="stable"))
-        tables[:] = [flows[count:]]
-        return list(cut_whole(sensor, flows[:count], self._model))
 
     def step(self, sensor: str) -> list[Fragment] | None:
         """Return the sensor's next windows in order, then the control record of its end, and then None."""

@@ -1,4 +1,4 @@
-"""Putting rows in order: sorts in linear time for two kinds of key, and the runs of a sorted column."""
+"""Putting rows in order: sorts that kernels can call, two of them in linear time, and the runs of a sorted column."""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -39,10 +39,17 @@ def _by_buckets(hashes: np.ndarray) -> np.ndarray:
     return order
 
 
+@kernel
 def by_hash(hashes: np.ndarray) -> np.ndarray:
-    """Return the positions that sort these uint64 hashes."""
+    """Return the positions that sort these uint64 hashes, and keep the order of equal ones."""
     order = _by_buckets(hashes)
-    return order if len(order) else hashes.argsort()
+    return order if len(order) else np.argsort(hashes, kind="mergesort")
+
+
+@kernel
+def by_value(values: np.ndarray) -> np.ndarray:
+    """Return the positions that sort these float64 values, and keep the order of equal ones."""
+    return np.argsort(values, kind="mergesort")
 
 
 @kernel

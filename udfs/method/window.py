@@ -1,11 +1,15 @@
 """One sensor's flows in one window, as the method takes them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
 from state.description import Model
+from udfs.kernels.hashing import hash_texts
+from udfs.kernels.ordering import runs
 
 
 @dataclass(frozen=True)
@@ -29,14 +33,43 @@ class Window:
     def __len__(self) -> int:
         return len(self.times)
 
+    @property
+    def floats(self) -> np.ndarray:
+        """The values in the one layout that kernels are compiled for."""
+        values = np.ascontiguousarray(self.values, np.float64)
+        return values if values.flags.writeable else values.copy()
+
+    @cached_property
+    def keys(self) -> np.ndarray:
+        """uint64[2 + C, n]: the hashes of the sources, the destinations and each categorical attribute."""
+        keys = np.zeros((2 + len(self.categories), len(self.times)), np.uint64)
+        for row, texts in enumerate((self.sources, self.destinations, *self.categories)):
+            if texts is not None:
+                keys[row] = hash_texts(texts)
+        return keys
+
+    def split(self, length: int) -> Iterator["Window"]:
+        """Cut flows that are in the order of their windows into those windows. Their texts are hashed only once."""
+        for first, end in runs(self.times // length):
+            sources, destinations, *categories = (
+                None if texts is None else texts.slice(first, end - first)
+                for texts in (self.sources, self.destinations, *self.categories)
+            )
+            start, values = int(self.times[first]) // length * length, self.values[:, first:end].copy()
+            window = Window(start, self.times[first:end], categories, values, sources, destinations, self.migrated)
+            vars(window)["keys"] = self.keys[:, first:end].copy()
+            yield window
+
 
 def check_window(window: Window, model: Model) -> None:
     """Raise ValueError unless the window holds flows, with the model's attributes and inside the model's length."""
-    if not len(window):
+    flows = len(window)
+    if not flows:
         raise ValueError("a window must hold at least one flow")
-    if window.values.shape != (len(model.continuous), len(window)):
-        raise ValueError(f"values must have the shape ({len(model.continuous)}, {len(window)})")
-    if [len(texts) for texts in window.categories] != [len(window)] * len(model.categorical):
-        raise ValueError(f"categories must be {len(model.categorical)} arrays of {len(window)} texts")
-    if not window.start <= window.times.min() <= window.times.max() < window.start + model.window:
+    if window.values.shape != (len(model.continuous), flows):
+        raise ValueError(f"values must have the shape ({len(model.continuous)}, {flows})")
+    if list(map(len, window.categories)) != [flows] * len(model.categorical):
+        raise ValueError(f"categories must be {len(model.categorical)} arrays of {flows} texts")
+    first, last = window.times[window.times.argmin()], window.times[window.times.argmax()]
+    if not window.start <= first <= last < window.start + model.window:
         raise ValueError("every time must lie inside the window")

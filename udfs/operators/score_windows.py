@@ -15,6 +15,7 @@ from state.fragments import (
     CLOSE_SPILLED,
     END,
     FORGET,
+    JOINED,
     LAST_WINDOWS,
     SERIES,
     SILENT,
@@ -31,13 +32,14 @@ from udfs.incidents.tracker import Tracker
 from udfs.method.constants import THIN_WINDOW, WARM_UP
 from udfs.method.options import Options
 from udfs.method.step import step
+from udfs.method.window import Window
 from udfs.operators.handover import Handover
 from udfs.operators.streams import INCIDENTS, REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
 from udfs.results import Record, regime_record, score_record, switch_record, to_json
 from udfs.rules.rules import Rules
 from udfs.rules.rules_file import RulesFile
-from udfs.transport.fragments import assemble
+from udfs.transport.fragments import assemble, separate
 
 
 class ScoreWindows(Counting, ProcessWindowFunction):
@@ -85,11 +87,17 @@ class ScoreWindows(Counting, ProcessWindowFunction):
     def _score(
         self, tracker: Tracker, start: int, payloads: list[bytes], *, learns: bool = True, reports: bool = True
     ) -> Iterator[Any]:
-        sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
-        window, before = assemble(start, payloads, self._model), self._descriptions.load(sensor)
+        window = assemble(start, payloads, self._model)
         if learns:
-            self._handover.note_learnt(sensor, start, payloads)
+            self._handover.note_learnt(tracker.sensor, start, payloads)
         payloads.clear()  # A flood's payloads take as much memory as its window.
+        yield from self._score_window(tracker, window, learns=learns, reports=reports)
+
+    def _score_window(
+        self, tracker: Tracker, window: Window, *, learns: bool = True, reports: bool = True
+    ) -> Iterator[Any]:
+        sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
+        before = self._descriptions.load(sensor)
         mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
         after, verdict = step(before, window, self._options, mute=mute)
         if learns:
@@ -145,6 +153,15 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         score = self._score_after_model if self._handover.is_carrying(sensor) else self._score
         yield from score(tracker, start, payloads)
 
+    def _take_joined(self, tracker: Tracker, joined: Fragment) -> Iterator[Any]:
+        """These come before the input's last windows, so none of their payloads is wanted for a model."""
+        if self._handover.is_carrying(tracker.sensor):
+            for fragment in separate(joined, self._model):
+                yield from self._take_fragments(tracker, [fragment])
+        else:
+            for window in assemble(joined.start, [joined.payload], self._model).split(self._model.window):
+                yield from self._score_window(tracker, window)
+
     def _end(self, tracker: Tracker) -> Iterator[Any]:
         yield from self._score_carried(tracker, math.inf)
         yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
@@ -178,6 +195,8 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             self._handover.begin_last_windows(sensor, self._descriptions.load(sensor))
         elif last.kind == FORGET:
             yield from self._forget(tracker)
+        elif last.kind == JOINED:
+            yield from self._take_joined(tracker, last)
         elif last.kind == SERIES:
             for window in decode_series(last):
                 yield from self._take_fragments(tracker, [window])

@@ -10,6 +10,7 @@ from state.description import Model
 from state.fragments import (
     CLOSE,
     CLOSE_SPILLED,
+    JOINED,
     PART,
     SPILL,
     SPILL_BYTES,
@@ -27,6 +28,7 @@ from udfs.transport.fragment_migration import orient_fragment
 _FRAGMENT_BYTES = 4 << 20
 _SERIES_WINDOWS = 64
 """A checkpoint waits for the elements before it, so one element must not take long to score."""
+_SMALL_WINDOW_FLOWS = 500
 
 
 def _payload(flows: pa.Table, model: Model) -> bytes:
@@ -75,6 +77,28 @@ def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
     """Cut flows into windows and close each. The table must hold all the flows of those windows."""
     for start, parts in itertools.groupby(cut(sensor, flows, model), lambda fragment: fragment.start):
         yield from close_window(sensor, start, *with_spills(list(parts), 0), is_new=True)
+
+
+def cut_joined(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
+    """Do as `cut_whole`, but leave successive small windows in one payload."""
+    numbers = flows["time"].to_numpy() // model.window
+    if (numbers[1:] < numbers[:-1]).any():
+        order = np.argsort(numbers, kind="stable")
+        flows, numbers = flows.take(order), numbers[order]
+    most_flows = len(flows) * _FRAGMENT_BYTES // max(flows.nbytes, 1)
+    for is_small, windows in itertools.groupby(runs(numbers), lambda run: run[1] - run[0] <= _SMALL_WINDOW_FLOWS):
+        while series := list(itertools.islice(windows, _SERIES_WINDOWS)):
+            first, end = series[0][0], series[-1][1]
+            if is_small and len(series) > 1 and end - first <= most_flows:
+                start = int(numbers[first]) * model.window // 1000
+                yield Fragment(sensor, start, JOINED, _payload(flows[first:end], model))
+            else:
+                yield from cut_whole(sensor, flows[first:end], model)
+
+
+def separate(joined: Fragment, model: Model) -> Iterator[Fragment]:
+    """Give each window of a JOINED fragment one of its own."""
+    return cut_whole(joined.sensor, pa.Table.from_batches([decode_payload(joined.payload, model)[0]]), model)
 
 
 def in_series(fragments: Iterable[Fragment], most_bytes: int = _FRAGMENT_BYTES) -> Iterator[Fragment]:

@@ -15,7 +15,7 @@ from udfs.method.hosts.statistics import RECEIVED, SENT, SURPRISAL
 from udfs.method.hosts.table import Fetched, decayed, fetch
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Compared:
     """One entry for each of `Levels`."""
 

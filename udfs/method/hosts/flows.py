@@ -1,6 +1,7 @@
 """A window's flows as the host model reads them: in the order of time, with numbers for hosts and pairs."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from state.description import Model
 from state.orientation import DIRECTION, DIRECTION_KEYS, REPLY
 from udfs.kernels.compiling import inlined, kernel
-from udfs.kernels.hashing import hash_texts, mix
+from udfs.kernels.hashing import mix
 from udfs.kernels.ordering import STEP_BITS, by_hash, by_step
 from udfs.method.hosts.index import number_keys
 from udfs.method.opsifi.tensor import Tensor
 
 _TIME_STEPS = 1 << 2 * STEP_BITS
 _MOST_BYTES = 1e14
+_LACKING = -1
+_REPLY_KEY = np.uint64(DIRECTION_KEYS[REPLY])
 
 
 class Columns(NamedTuple):
@@ -40,7 +43,7 @@ class Columns(NamedTuple):
     """float32: its surprisal above the baseline's 90th percentile, in bits."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class HostFlows:
     positions: np.ndarray
     """int64[n]: each flow's position in the tensor."""
@@ -97,49 +100,58 @@ def _in_order(rows: np.ndarray, ends: np.ndarray, values: np.ndarray) -> tuple[n
     return hosts, pairs, sizes
 
 
-def _byte_counts(model: Model, values: np.ndarray, units: tuple[str, ...]) -> np.ndarray:
-    """Return float64[2, n]: bytes sent and received. They are the first two attributes that count bytes, or 0."""
-    counts = np.zeros((2, values.shape[1]))
+@kernel
+def _columns(
+    offsets: np.ndarray,
+    start: int,
+    length: int,
+    keys: np.ndarray,
+    values: np.ndarray,
+    byte_attributes: tuple[int, int],
+    direction: int,
+    order: np.ndarray,
+    categories: np.ndarray,
+    surprisal: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """Return the fields of `HostFlows`, with those of `Columns` last. `size` is still to be replaced by its log."""
+    flows, byte_counts = len(offsets), np.zeros((2, len(offsets)))
+    for side, m in enumerate(byte_attributes):
+        for row in range(flows if m != _LACKING else 0):
+            byte_counts[side, row] = values[m, row]
+    by_row, row_services = _services(order, categories)
+    steps, hashes = _sort_keys(offsets, length, keys, row_services, byte_counts.view(np.uint64))
+    rows = by_step(by_hash(hashes), steps)
+    host_keys, pair_keys, sizes = _in_order(rows, keys, byte_counts)
+    hosts, distinct_hosts, _ = number_keys(host_keys)
+    pairs, distinct_pairs, pair_index = number_keys(pair_keys)
+    positions, seconds, services = np.empty_like(rows), np.empty_like(rows), np.empty_like(row_services)
+    is_reply, size, bits = np.zeros(flows, np.bool_), np.empty(flows, np.float32), np.empty(flows, np.float32)
+    for i in range(flows):
+        row = np.uintp(rows[i])
+        positions[i], seconds[i], services[i] = by_row[row], (start + offsets[row]) // 1_000_000, row_services[row]
+        size[i], bits[i] = sizes[0, i] + sizes[1, i] + np.float32(1), surprisal[np.uintp(by_row[row])]
+        is_reply[i] = direction != _LACKING and keys[2 + direction, row] == _REPLY_KEY
+    columns = hosts[:flows], hosts[flows:], pairs, seconds, services, is_reply, sizes[0], sizes[1], size, bits
+    return positions, distinct_hosts.ravel(), distinct_pairs, pair_index, *columns
+
+
+@cache
+def _roles(model: Model, units: tuple[str, ...]) -> tuple[tuple[int, int], int]:
+    """Return the attributes of bytes sent and received, which are the first two that count bytes, and of direction."""
     in_bytes = [m for m, name in enumerate(model.continuous) if "byte" in f"{name} {units and units[m]}".lower()]
-    for side, m in enumerate(in_bytes[:2]):
-        counts[side] = values[m]
-    return counts
-
-
-def _replies(model: Model, tensor: Tensor) -> np.ndarray:
-    if DIRECTION not in model.oriented:
-        return np.zeros(len(tensor), bool)
-    return tensor.keys[model.categorical.index(DIRECTION)] == np.uint64(DIRECTION_KEYS[REPLY])
+    sent, received, *_ = *in_bytes, _LACKING, _LACKING
+    return (sent, received), model.categorical.index(DIRECTION) if DIRECTION in model.oriented else _LACKING
 
 
 def host_flows(model: Model, tensor: Tensor, surprisal: np.ndarray, units: tuple[str, ...]) -> HostFlows | None:
     """Return None if no flow has an address. `surprisal` is in the tensor's order."""
-    window, flows = tensor.window, len(tensor)
-    ends = np.zeros((2, flows), np.uint64)
-    for side, addresses in enumerate((window.sources, window.destinations)):
-        if addresses is not None:
-            ends[side] = hash_texts(addresses)
-    if not ends.any():
+    window = tensor.window
+    if not np.count_nonzero(window.keys[:2]):
         return None
-    values = _byte_counts(model, window.values, units)
-    offsets = window.times - window.start
-    positions, services = _services(tensor.order, tensor.keys)
-    steps, hashes = _sort_keys(offsets, model.window, ends, services, values.view(np.uint64))
-    rows = by_step(by_hash(hashes), steps)
-    positions = positions.take(rows)
-    host_keys, pair_keys, (sent, received) = _in_order(rows, ends, values)
-    hosts, distinct_hosts, _ = number_keys(host_keys)
-    pairs, distinct_pairs, pair_index = number_keys(pair_keys)
-    columns = Columns(
-        hosts[:flows],
-        hosts[flows:],
-        pairs,
-        window.times.take(rows) // 1_000_000,
-        services.take(rows),
-        _replies(model, tensor).take(positions),
-        sent,
-        received,
-        np.log(sent + received + 1),
-        surprisal.take(positions),
+    by_row = window.times - window.start, window.start, model.window, window.keys, window.floats
+    positions, host_keys, pair_keys, pair_index, *fields = _columns(
+        *by_row, *_roles(model, tuple(units)), tensor.order, tensor.keys, surprisal
     )
-    return HostFlows(positions, columns, distinct_hosts[:, 0], distinct_pairs, pair_index)
+    columns = Columns(*fields)
+    np.log(columns.size, columns.size)
+    return HostFlows(positions, columns, host_keys, pair_keys, pair_index)

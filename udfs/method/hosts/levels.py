@@ -27,6 +27,8 @@ from udfs.method.hosts.table import Fetched, decayed, fetch, index_of
 _LONGEST_GAP = 60_000
 _AMOUNT, _COUNT = range(2)
 _EXPONENT_BIAS = (127 - 10) << 23
+_Indexed = tuple[np.ndarray, np.ndarray]
+"""An index of keys, and the table that it is for."""
 
 
 class Levels(NamedTuple):
@@ -43,7 +45,7 @@ class Levels(NamedTuple):
     """float32: how many flows added it."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Measured:
     hosts: Fetched
     pairs: Fetched
@@ -88,10 +90,14 @@ def _pair_ends(flows: Columns, host_keys: np.ndarray, pairs: int) -> tuple[np.nd
 
 
 @kernel
-def _mark_answers(pairs: np.ndarray, new: np.ndarray, in_table: np.ndarray, in_window: np.ndarray) -> None:
+def _mark_answers(
+    pairs: np.ndarray, slots: np.ndarray, reverse_keys: np.ndarray, in_table: _Indexed, in_window: _Indexed
+) -> None:
     """Mark the new pairs whose reverse is in the table, or came earlier in the window."""
+    new = np.flatnonzero(slots == ABSENT)
+    known, seen = find(*in_table, reverse_keys[new]), find(*in_window, reverse_keys[new])
     for i, pair in enumerate(new):
-        pairs[pair].is_answer = in_table[i] != ABSENT or ABSENT < in_window[i] < pair
+        pairs[pair].is_answer = known[i] != ABSENT or ABSENT < seen[i] < pair
 
 
 @kernel
@@ -154,23 +160,21 @@ def _add_flows(flows: Columns, hosts: np.ndarray, pairs: np.ndarray, now: int) -
 
 
 @kernel
-def _raise_levels(
-    packed: np.ndarray, last: np.ndarray, added: np.ndarray, half_lives: np.ndarray, now: int
-) -> np.ndarray:
-    """Decay the packed levels and add the window's amounts, in place. Return them as float32[statistics, rows]."""
-    levels, gaps = np.empty((len(half_lives), len(packed)), np.float32), np.empty(len(packed), np.float32)
-    for row in range(len(packed)):
-        gaps[row] = now - np.int64(last[row])
+def _raise_levels(rows: np.ndarray, added: np.ndarray, half_lives: np.ndarray, now: int) -> np.ndarray:
+    """Decay the rows' packed levels and add the window's amounts, in place. Return them as float32[statistics, rows]."""
+    levels, gaps = np.empty((len(half_lives), len(rows)), np.float32), np.empty(len(rows), np.float32)
+    for row in range(len(rows)):
+        gaps[row] = now - np.int64(rows[row].last)
         for statistic in range(len(half_lives)):
-            levels[statistic, row] = _unpack(packed[row, statistic])
+            levels[statistic, row] = _unpack(rows[row].levels[statistic])
     for statistic, half_life in enumerate(half_lives):
-        for row in range(len(packed)):
+        for row in range(len(rows)):
             levels[statistic, row] = (
                 levels[statistic, row] * decayed(gaps[row], half_life) + added[_AMOUNT, statistic, row]
             )
-    for row in range(len(packed)):
+    for row in range(len(rows)):
         for statistic in range(len(half_lives)):
-            packed[row, statistic] = _pack(levels[statistic, row])
+            rows[row].levels[statistic] = _pack(levels[statistic, row])
     return levels
 
 
@@ -216,19 +220,36 @@ def _notable(
     return numbers[:, :count].copy(), values[:, :count].copy()
 
 
+@kernel
+def _measure(
+    flows: Columns,
+    host_keys: np.ndarray,
+    hosts: np.ndarray,
+    pairs: np.ndarray,
+    pair_slots: np.ndarray,
+    in_table: _Indexed,
+    in_window: _Indexed,
+    half_lives: np.ndarray,
+    least: np.ndarray,
+    now: int,
+) -> tuple[np.ndarray, ...]:
+    """Return the arrays of `Measured`, with the fields of `Levels` last."""
+    ends, pair_flows, reverse_keys = _pair_ends(flows, host_keys, len(pairs))
+    _mark_answers(pairs, pair_slots, reverse_keys, in_table, in_window)
+    by_pair, by_host, counted = _add_flows(flows, hosts, pairs, now)
+    pair_levels = _raise_levels(pairs, by_pair, half_lives[:PAIR_STATISTICS], now)
+    host_levels = _raise_levels(hosts, by_host, half_lives[PAIR_STATISTICS:], now)
+    numbers, values = _notable(host_keys, ends, pair_levels, by_pair, host_levels, by_host, least)
+    host_flows = by_host[_COUNT, FLOWS - PAIR_STATISTICS] + by_host[_COUNT, INBOUND - PAIR_STATISTICS]
+    return host_flows, pair_flows, counted, numbers[0], numbers[1], numbers[2], values[0], values[1], values[2]
+
+
 def measure(model: Hosts, flows: HostFlows, half_lives: np.ndarray, least: np.ndarray, now: int) -> Measured:
     """Add a window to copies of its hosts' and pairs' rows. The model is not changed."""
     host_table, pair_table, _ = model.tables
-    hosts, pairs = fetch(host_table, flows.host_keys, HOST), fetch(pair_table, flows.pair_keys[:, 0], PAIR)
-    ends, pair_flows, reverse_keys = _pair_ends(flows.columns, flows.host_keys, len(pairs.slots))
-    (new,) = (pairs.slots == ABSENT).nonzero()
-    if len(new):
-        reverse_keys = reverse_keys.take(new)
-        in_table = find(index_of(pair_table), pair_table.words, reverse_keys)
-        _mark_answers(pairs.rows, new, in_table, find(flows.pair_index, flows.pair_keys, reverse_keys))
-    by_pair, by_host, counted = _add_flows(flows.columns, hosts.rows, pairs.rows, now)
-    pair_levels = _raise_levels(pairs.rows["levels"], pairs.rows["last"], by_pair, half_lives[:PAIR_STATISTICS], now)
-    host_levels = _raise_levels(hosts.rows["levels"], hosts.rows["last"], by_host, half_lives[PAIR_STATISTICS:], now)
-    numbers, values = _notable(flows.host_keys, ends, pair_levels, by_pair, host_levels, by_host, least)
-    host_flows = by_host[_COUNT, FLOWS - PAIR_STATISTICS, :] + by_host[_COUNT, INBOUND - PAIR_STATISTICS, :]
-    return Measured(hosts, pairs, host_flows, pair_flows, counted, Levels(*numbers, *values))
+    hosts, pairs = fetch(host_table, flows.host_keys, HOST), fetch(pair_table, flows.pair_keys.ravel(), PAIR)
+    indexes = (index_of(pair_table), pair_table.words), (flows.pair_index, flows.pair_keys)
+    host_flows, pair_flows, counted, *levels = _measure(
+        flows.columns, flows.host_keys, hosts.rows, pairs.rows, pairs.slots, *indexes, half_lives, least, now
+    )
+    return Measured(hosts, pairs, host_flows, pair_flows, counted, Levels(*levels))

@@ -36,7 +36,7 @@ _OUTLIER_ODDS = 10**OUTLIER_SCORE
 _ONES = np.ones(len(STATISTICS))
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class HostAssessment:
     """What the host model makes of one window. Arrays have one entry for each of `measured.levels`."""
 
@@ -59,7 +59,7 @@ class HostAssessment:
 
     @property
     def total_odds(self) -> float:
-        return float(sum(self.odds[at] for at in self.highest.tolist() if at >= 0))
+        return sum([self.odds.item(at) for at in self.highest.tolist() if at >= 0], 0.0)
 
     def outliers(self) -> list[int]:
         """Return the keys of the hosts that are too unusual to be learnt, the most unusual first."""
@@ -76,7 +76,7 @@ class HostAssessment:
 
     def learnt(self) -> list[tuple[str, str]]:
         """Return the role and the address of each host whose alerting episode has just become its baseline."""
-        levels, (positions,) = self.measured.levels, self.compared.learnt.nonzero()
+        levels, positions = self.measured.levels, self.compared.learnt.nonzero()[0].tolist()
         found = {(STATISTICS[levels.statistic[at]].role, int(levels.host[at])) for at in positions}
         return sorted((role, self.address(host)) for role, host in found)
 

@@ -13,9 +13,13 @@ from udfs.method.hosts.statistics import FLOORS, TAIL_POWERS
 _BINS_PER_LOG = 32.0
 
 
+@kernel
 def peer_levels(records: np.ndarray) -> np.ndarray:
     """Return float64[STATISTICS], from `Hosts.peer_levels`."""
-    return np.maximum(records.min(axis=1), FLOORS)
+    levels = np.empty(STATISTICS)
+    for statistic in range(STATISTICS):
+        levels[statistic] = max(records[statistic].min(), FLOORS[statistic])
+    return levels
 
 
 def record_odds(observed: float, window: float) -> float:

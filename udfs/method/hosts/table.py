@@ -6,6 +6,7 @@ import numpy as np
 
 from state.rows import Rows
 from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.ordering import by_value
 from udfs.method.constants import ACTIVITY_HALF_LIFE, NEWCOMERS, REGULAR_ACTIVITY
 from udfs.method.hosts.index import ABSENT, find, indexed
 
@@ -13,8 +14,9 @@ _SAMPLE = 256
 
 
 @kernel
-def _copies(words: np.ndarray, keys: np.ndarray, slots: np.ndarray) -> np.ndarray:
-    copies = np.zeros((len(keys), words.shape[1]), np.uint64)
+def _copies(index: np.ndarray, words: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the keys' slots, and copies of their rows."""
+    slots, copies = find(index, words, keys), np.zeros((len(keys), words.shape[1]), np.uint64)
     for i in range(len(keys) if len(words) else 0):
         # With no branch on the slot, the cache misses of several rows overlap.
         slot, mask = np.uintp(max(slots[i], 0)), np.uint64(-np.int64(slots[i] != ABSENT))
@@ -22,7 +24,7 @@ def _copies(words: np.ndarray, keys: np.ndarray, slots: np.ndarray) -> np.ndarra
             copies[i, word] = words[slot, word] & mask
     for i in range(len(keys)):
         copies[i, 0] = keys[i]
-    return copies
+    return slots, copies
 
 
 @inlined
@@ -84,7 +86,7 @@ def index_of(table: Rows) -> np.ndarray:
     return table.index
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Fetched:
     """Copies of the rows that a window touches. The row of a new key is all zeros but for the key."""
 
@@ -97,28 +99,36 @@ class Fetched:
 
 def fetch(table: Rows, keys: np.ndarray, row_type: np.dtype) -> Fetched:
     """Copy the rows of these keys, which are distinct."""
-    slots = find(index_of(table), table.words, keys)
-    words = _copies(table.words, keys, slots)
-    return Fetched(slots, words, words.view(row_type).reshape(-1))
+    slots, words = _copies(index_of(table), table.words, keys)
+    return Fetched(slots, words, np.frombuffer(words, row_type))
+
+
+@kernel
+def _place(
+    table: np.ndarray, words: np.ndarray, slots: np.ndarray, importance: np.ndarray, capacity: int, hand: int, now: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """Touch the rows, and give the new ones slots. Return the rows to write and their slots, the new slots, and `hand`."""
+    _touch(words, now)
+    new, room = np.flatnonzero(slots == ABSENT), int(capacity * NEWCOMERS)
+    admitted = new if len(new) <= room else new[by_value(-importance[new].astype(np.float64))[:room]]
+    places = np.arange(len(table), min(len(table) + len(admitted), capacity))
+    if len(places) < len(admitted):
+        victims, hand = _victims(table, slots, len(admitted) - len(places), hand, now)
+        places = np.concatenate((places, victims))
+    slots = slots.copy()
+    for at, place in enumerate(places):
+        slots[admitted[at]] = place
+    if len(places) < len(new):
+        kept = np.flatnonzero(slots != ABSENT)
+        words, slots = words[kept], slots[kept]
+    return words, slots, places, hand
 
 
 def store(table: Rows, fetched: Fetched, importance: np.ndarray, capacity: int, now: int) -> Rows:
     """Return the table with the rows written back. If there are too many new keys, the most important get in."""
     if not len(fetched.slots):
         return table
-    words, slots, hand = fetched.words, fetched.slots, table.hand
-    _touch(words, now)
-    new = places = (slots == ABSENT).nonzero()[0]
-    if len(new):
-        slots, room = slots.copy(), int(capacity * NEWCOMERS)
-        admitted = new if len(new) <= room else new[np.argsort(-importance[new], kind="stable")[:room]]
-        places = np.arange(table.count, min(table.count + len(admitted), capacity))
-        if len(places) < len(admitted):
-            victims, hand = _victims(table.words, slots, len(admitted) - len(places), hand, now)
-            places = np.concatenate([places, victims])
-        slots[admitted[: len(places)]] = places
-        if len(places) < len(new):
-            words, slots = words[slots != ABSENT], slots[slots != ABSENT]
+    words, slots, places, hand = _place(table.words, fetched.words, fetched.slots, importance, capacity, table.hand, now)
     index, table.index = index_of(table), None
     after = table.write(slots, words, min(table.count + len(places), capacity), hand)
     after.index = indexed(index, after.words, places) if len(places) else index

@@ -3,29 +3,60 @@
 import numpy as np
 
 from state.components import Components, Table
+from udfs.kernels.compiling import kernel
+from udfs.kernels.ordering import by_value
 from udfs.method.constants import BIRTH_GAIN, REGIME_DECAY
-from udfs.method.opsifi.decomposition import count_pairs
-from udfs.method.opsifi.likelihood import Fit
-from udfs.method.opsifi.sampler import sum_moments
+from udfs.method.opsifi.decomposition import add_moments, count_pairs
+from udfs.method.opsifi.likelihood import Fit, gains_by_component
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.opsifi.vocabulary import admit, find_rows
 
 
+@kernel
+def _add_values(
+    keys_before: np.ndarray, table_keys: np.ndarray, counts: np.ndarray, keys: np.ndarray, component: np.ndarray
+) -> np.ndarray:
+    """Return a table's counts with the flows added. It has just admitted the values that `keys_before` lacks."""
+    (height, size), rows = counts.shape, find_rows(table_keys, keys)
+    counts = counts + count_pairs(rows, component, height, size)
+    # Good-Turing: values met for the first time, and once, tell how often an unseen one will come.
+    flows_of_row, unseen = np.zeros(height + 1, np.int64), np.zeros(size + 1)
+    for row in rows:
+        flows_of_row[row] += 1
+    for i, row_before in enumerate(find_rows(keys_before, keys)):
+        unseen[component[i]] += row_before == len(keys_before) and rows[i] < height - 1 and flows_of_row[rows[i]] == 1
+    for k in range(size):
+        counts[-1, k] += unseen[k]
+    return counts
+
+
 def add_flows(components: Components, tensor: Tensor, component: np.ndarray) -> Components:
     """Add each flow to the statistics of the given component."""
-    size, tables = components.size, []
+    tables = []
     for c, before in enumerate(components.tables):
-        table, keys = admit(before, tensor, c, least=1), tensor.keys[c]
-        rows, height = find_rows(table.keys, keys), len(table.counts)
-        counts = table.counts + count_pairs(rows, component, height, size)
-        if table is not before:
-            # Good-Turing: values met for the first time, and once, tell how often an unseen one will come.
-            new = (find_rows(before.keys, keys) == len(before.keys)) & (rows < height - 1)
-            once = new & (np.bincount(rows)[rows] == 1)
-            counts[-1] += np.bincount(component[once], minlength=size + 1)[:size]
+        table = admit(before, tensor, c, least=1)
+        counts = _add_values(before.keys, table.keys, table.counts, tensor.keys[c], component)
         tables.append(Table(table.keys, table.names, counts))
-    flows = components.flows + np.bincount(component, minlength=size + 1)
-    return Components(flows, components.moments + sum_moments(tensor.moments, component, size), tables)
+    return Components(*add_moments(components.flows, components.moments, tensor.moments, component), tables)
+
+
+@kernel
+def _make_room(
+    flows: np.ndarray, gains: np.ndarray, in_regime: np.ndarray, in_candidate: np.ndarray, birth_gain: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the factor for each of the regime's components, which is 0 if it is replaced, and each flow's component."""
+    size = len(flows) - 1
+    factors, place_of = np.full(size + 1, REGIME_DECAY), np.full(size + 1, -1, np.int32)
+    births = min(max((flows[:size] == 0).sum(), 1), (gains[:size] > birth_gain).sum())
+    if births:
+        places, born = by_value(flows[:size]), by_value(-gains[:size])
+        for at in range(births):
+            factors[places[at]], place_of[born[at]] = 0.0, places[at]
+    component = np.empty(len(in_regime), np.int32)
+    for i, k in enumerate(in_regime):
+        moved = place_of[in_candidate[i]]
+        component[i] = moved if moved >= 0 else k if factors[k] > 0 else size
+    return factors, component
 
 
 def absorb(regime: Components, tensor: Tensor, under_regime: Fit, candidate: Fit) -> Components:
@@ -34,17 +65,6 @@ def absorb(regime: Components, tensor: Tensor, under_regime: Fit, candidate: Fit
     The candidate's components are numbered in their own way, so each flow joins the regime's component that explains
     it best. A candidate's component that explains its flows much better takes the place of the regime's lightest.
     """
-    size = regime.size
-    gains = np.bincount(candidate.component, under_regime.surprisal - candidate.surprisal, size + 1)[:size]
-    places = np.argsort(regime.flows[:size], kind="stable")
-    places = places[: max(np.count_nonzero(regime.flows[:size] == 0), 1)]
-    born = np.argsort(-gains, kind="stable")[: min(len(places), np.count_nonzero(gains > BIRTH_GAIN))]
-    factors, component = np.full(size + 1, REGIME_DECAY), under_regime.component
-    if len(born):
-        places = places[: len(born)]
-        factors[places] = 0.0
-        place_of = np.full(size + 1, -1, np.int32)
-        place_of[born] = places
-        moved = place_of[candidate.component]
-        component = np.where(moved >= 0, moved, np.where(factors[component] > 0, component, size)).astype(np.int32)
+    gains = gains_by_component(under_regime.surprisal, candidate.surprisal, candidate.component, regime.size + 1)
+    factors, component = _make_room(regime.flows, gains, under_regime.component, candidate.component, BIRTH_GAIN)
     return add_flows(regime.scaled(factors), tensor, component)

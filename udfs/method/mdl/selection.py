@@ -6,6 +6,7 @@ import numpy as np
 
 from state.components import Components
 from state.description import Description
+from udfs.kernels.compiling import kernel
 from udfs.method.constants import (
     BY_CHANCE,
     FIRST_NEW_REGIME,
@@ -24,7 +25,7 @@ from udfs.method.opsifi.window_fit import WindowFit
 from udfs.method.scoring.flows import Tail
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Choice:
     """A regime that the window could go to. Arrays have one entry for each flow of the window's sample."""
 
@@ -48,12 +49,29 @@ class Choice:
         return self.model_bits + float(self.surprisal.sum(dtype=np.float64))
 
 
+@kernel
+def _gaining_components(gains: np.ndarray, component: np.ndarray, least: float) -> np.ndarray:
+    """Return the components, but for the background, that gain more than `least`, and NOVEL_BITS for each flow."""
+    flows = np.zeros(len(gains))
+    for k in component:
+        flows[k] += 1
+    return np.flatnonzero(((gains > least) & (gains > NOVEL_BITS * flows))[:-1])
+
+
 def _novel_components(window_fit: WindowFit, group_tail: Tail) -> np.ndarray:
     """Return the candidate's components that the baseline lacks, and that save more bits than they cost."""
-    gains = window_fit.gains[:-1]
-    flows = np.bincount(window_fit.under_candidate.component, minlength=len(gains))[: len(gains)]
-    passing = np.flatnonzero((gains > group_tail.value_at(TAIL) - ONE_FLOW) & (gains > NOVEL_BITS * flows))
+    gains = window_fit.gains
+    passing = _gaining_components(gains, window_fit.under_candidate.component, group_tail.value_at(TAIL) - ONE_FLOW)
     return np.array([k for k in passing if gains[k] > regime_bits(window_fit.candidate, k[None])], np.int64)
+
+
+@kernel
+def _most_saved(under_baseline: np.ndarray, under_overlay: np.ndarray, weights: np.ndarray) -> float:
+    """At any share, an overlay saves no more than it would by coding just the flows that it codes better."""
+    saved = 0.0
+    for i, weight in enumerate(weights):
+        saved += max(under_baseline[i] - under_overlay[i], 0.0) * weight
+    return saved
 
 
 def _overlay(window_fit: WindowFit, id_: int, components: Components, fit: Fit, model_bits: float) -> Choice:
@@ -100,12 +118,10 @@ def choose_regime(description: Description, window_fit: WindowFit, group_tail: T
     for id_, regime in description.regimes.items():
         if id_ != baseline.regime:
             fit = evaluate(regime.components, window_fit.sampled)
-            # At any share, an overlay saves no more than it would by coding just the flows that it codes better.
-            most_saved = np.dot(np.maximum(under_baseline.surprisal - fit.surprisal, 0), window_fit.weights)
-            if id_ == current or most_saved > by_chance:
+            if id_ == current or _most_saved(under_baseline.surprisal, fit.surprisal, window_fit.weights) > by_chance:
                 known[id_] = _overlay(window_fit, id_, regime.components, fit, cost_of_moving(id_))
     worthwhile = [overlay for overlay in known.values() if saving(overlay) > by_chance]
-    best = min([baseline, *worthwhile], key=lambda choice: (choice.cost, choice.regime))
+    best = min([baseline, *worthwhile], key=lambda choice: (choice.cost, choice.regime)) if worthwhile else baseline
 
     if len(novel := _novel_components(window_fit, group_tail)):
         new = _new_overlay(description, window_fit, novel)
@@ -113,6 +129,8 @@ def choose_regime(description: Description, window_fit: WindowFit, group_tail: T
         if is_needed and saving(new) - new.model_bits > by_chance:
             best = new
 
+    if best is baseline and current == baseline.regime:
+        return baseline
     staying = baseline.surprisal
     if current in known:
         staying = mixed_surprisal(staying, known[current].fit.surprisal, description.regimes[current].share)

@@ -47,8 +47,7 @@ def assign_to_regime(description: Description, judgement: Judgement, choice: Cho
     regimes[choice.regime] = Regime(
         components, choice.share, length + 1, outliers + judgement.is_outlier, description.windows
     )
-    return replace(
-        description,
+    return description.changed(
         regimes=regimes,
         current=choice.regime,
         next_id=description.next_id + (not known),
@@ -79,7 +78,8 @@ def _absorb_into_baseline(
     if description.current != baseline and description.normal == description.current:
         baseline = description.current
         regimes[baseline] = replace(regimes[baseline], outliers=max(regimes[baseline].outliers, horizon))
-    regimes[baseline] = replace(regimes[baseline], components=components, share=1.0)
+    regime = regimes[baseline]
+    regimes[baseline] = Regime(components, 1.0, regime.length, regime.outliers, regime.last_window)
     return regimes, baseline
 
 
@@ -98,8 +98,7 @@ def learn(description: Description, judgement: Judgement, permission: Permission
     regimes, baseline, decay = description.regimes, description.baseline, options.decay(window_length)
     if permission.enters_baseline:
         regimes, baseline = _absorb_into_baseline(description, window_fit, options.adaptation_horizon(window_length))
-    return replace(
-        description,
+    return description.changed(
         regimes=regimes,
         baseline=baseline,
         previous=window_fit.candidate.components,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -24,14 +25,15 @@ from udfs.kernels.simd import (
 from udfs.method.constants import TICKS
 from udfs.method.opsifi.gamma import coefficients
 from udfs.method.opsifi.tensor import Tensor
-from udfs.method.opsifi.vocabulary import fill_lookups
+from udfs.method.opsifi.vocabulary import fill_lookups, smoothing
 
 BITS_PER_NAT = 1 / math.log(2.0)
+_BITS_OF_SURPRISAL = np.array(-BITS_PER_NAT, np.float32)
 BLOCK = 8
 IMPOSSIBLE = np.float32(-1e30)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Fit:
     """How a set of components explains each flow of a tensor."""
 
@@ -123,16 +125,18 @@ def _log_weights(tick_flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if flows > 0 or k == background:
             live[count], count = k, count + 1
     live, logs = live[:count], np.full((TICKS, padded(count)), IMPOSSIBLE, np.float32)
-    for tick in range(TICKS):
-        at_tick = tick_flows[tick % len(tick_flows)]
+    for tick, at_tick in enumerate(tick_flows):
         whole = at_tick.sum() + 0.5
         for lane, k in enumerate(live):
             logs[tick, lane] = math.log(max((at_tick[k] + 0.5 * (k == background)) / whole, 1e-30))
+    for tick in range(len(tick_flows), TICKS):
+        for lane in range(count):
+            logs[tick, lane] = logs[0, lane]
     return live, logs
 
 
 @kernel
-def _evaluate(
+def _mix(
     moments: np.ndarray,
     is_needed: np.ndarray,
     rows: np.ndarray,
@@ -172,22 +176,81 @@ def _evaluate(
     return tops, sums, component
 
 
+@kernel
+def _evaluate(
+    ticks: np.ndarray,
+    keys: np.ndarray,
+    moments: np.ndarray,
+    is_needed: np.ndarray,
+    tick_flows: np.ndarray,
+    component_terms: np.ndarray,
+    tables: np.ndarray,
+    table_keys: np.ndarray,
+    counts: np.ndarray,
+    shares: np.ndarray,
+    totals: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Look up the flows' ticks and categorical values, and return the results of `_mix`. See `_prepare`."""
+    live, weights = _log_weights(tick_flows)
+    lookups = np.empty((TICKS + len(counts) + len(keys), weights.shape[1]), np.float32)
+    rows = np.empty((1 + len(keys), len(ticks)), np.int32)
+    for tick in range(TICKS):
+        for lane in range(weights.shape[1]):
+            lookups[tick, lane] = weights[tick, lane]
+    for i, tick in enumerate(ticks):
+        rows[0, i] = tick
+    for c in range(len(keys)):
+        first, end = tables[c], tables[c + 1]
+        table = table_keys[first - c : end - c - 1], counts[first:end], shares[first:end], totals[c]
+        fill_lookups(*table, keys[c], live, TICKS + first + c, lookups, rows[c + 1])
+    return _mix(moments, is_needed, rows, component_terms, lookups, live)
+
+
+@kernel
+def _derive(moments: np.ndarray, tables: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    shares, totals = np.empty(len(counts)), np.ones((len(tables) - 1, counts.shape[1]), np.float32)
+    for c in range(len(totals)):
+        for row, share in enumerate(smoothing(counts[tables[c] : tables[c + 1]], np.zeros(0, np.int32)), tables[c]):
+            shares[row] = share
+            for k in range(counts.shape[1]):
+                totals[c, k] += counts[row, k]
+    return coefficients(moments), shares, totals
+
+
+def _prepare(components: Components) -> tuple[np.ndarray, ...]:
+    """Return the last arguments of `_evaluate`, which depend on the components alone.
+
+    The categorical tables are joined, and `tables` says at which row each starts. `shares` is each row's part of the
+    prior flow, and `totals` are each table's flows by component, with that one.
+    """
+    tables = components.tables
+    starts = np.array([0, *accumulate(len(table.counts) for table in tables)])
+    if len(tables) == 1:
+        keys, counts = tables[0].keys, tables[0].counts
+    else:
+        keys = np.concatenate([np.zeros(0, np.uint64), *(table.keys for table in tables)])
+        counts = np.concatenate([np.zeros((0, components.size), np.float32), *(table.counts for table in tables)])
+    terms, shares, totals = _derive(components.moments, starts, counts)
+    return terms, starts, keys, counts, shares, totals
+
+
 def evaluate(components: Components, tensor: Tensor, tick_flows: np.ndarray | None = None) -> Fit:
     """Return each flow's surprisal under the mixture of the components, and its most probable component.
 
     They are weighted by `tick_flows`, float64[TICKS, K + 1], or else by their pooled flows at every tick.
     """
-    if "terms" not in components.derived:
-        components.derived["terms"] = coefficients(components.moments)
-    live, weights = _log_weights(components.flows[None] if tick_flows is None else tick_flows)
-    lookups = np.empty(
-        (TICKS + sum(len(table.counts) + 1 for table in components.tables), weights.shape[1]), np.float32
-    )
-    rows, offset = np.empty((1 + len(components.tables), len(tensor)), np.int32), TICKS
-    lookups[:TICKS], rows[0] = weights, tensor.ticks
-    for c, table in enumerate(components.tables):
-        fill_lookups(table.keys, table.counts, tensor.keys[c], live, offset, lookups, rows[c + 1])
-        offset += len(table.counts) + 1
-    terms = components.derived["terms"]
-    tops, sums, component = _evaluate(tensor.moments, tensor.is_needed, rows, terms, lookups, live)
-    return Fit((tops + np.log(sums)) * np.float32(-BITS_PER_NAT), component)
+    if "likelihood" not in components.derived:
+        components.derived["likelihood"] = _prepare(components)
+    weights = components.flows[None] if tick_flows is None else tick_flows
+    flows = tensor.ticks, tensor.keys, tensor.moments, tensor.is_needed
+    tops, sums, component = _evaluate(*flows, weights, *components.derived["likelihood"])
+    return Fit((tops + np.log(sums)) * _BITS_OF_SURPRISAL, component)
+
+
+@kernel
+def gains_by_component(before: np.ndarray, after: np.ndarray, component: np.ndarray, columns: int) -> np.ndarray:
+    """Add up, for each component, how much less surprisal its flows have `after` than `before`."""
+    gains = np.zeros(columns)
+    for i, k in enumerate(component):
+        gains[k] += before[i] - after[i]
+    return gains

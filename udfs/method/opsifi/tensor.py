@@ -7,7 +7,7 @@ import numpy as np
 
 from state.components import POSITIVES, SUM, SUM_LOG, ZEROS
 from udfs.kernels.compiling import kernel
-from udfs.kernels.hashing import hash_texts, mix, texts_at
+from udfs.kernels.hashing import mix, texts_at
 from udfs.kernels.ordering import by_hash
 from udfs.method.constants import LOG_RANGE, TICKS
 from udfs.method.window import Window
@@ -15,7 +15,7 @@ from udfs.method.window import Window
 _LARGEST = math.exp(LOG_RANGE)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Tensor:
     """Flows, ordered by a hash of their content. So the order is random, and yet the same for any order of rows."""
 
@@ -37,7 +37,7 @@ class Tensor:
 
     def take(self, flows: np.ndarray) -> "Tensor":
         """Return the flows at these positions, which are in order."""
-        if len(flows) == len(self):
+        if len(flows) == len(self.order):
             return self
         keys, moments = self.keys.take(flows, axis=1), self.moments.take(flows, axis=0)
         return Tensor(self.window, self.order[flows], self.ticks[flows], keys, moments, self.is_needed)
@@ -90,24 +90,36 @@ def _fingerprints(times: np.ndarray, keys: np.ndarray, value_bits: np.ndarray) -
 
 
 @kernel
-def _moments(relative: np.ndarray, logs: np.ndarray, order: np.ndarray) -> np.ndarray:
-    out = np.empty((len(order), len(relative), 4), np.float32)
+def _encode(offsets: np.ndarray, keys: np.ndarray, values: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the results of `_relative`, its values raised to where they have a log, and the order of the flows."""
+    relative, is_needed = _relative(values, scales)
+    order = by_hash(_fingerprints(offsets, keys[2:], relative.view(np.uint32)))
+    return relative, is_needed, np.maximum(relative, np.float32(1 / _LARGEST)), order
+
+
+@kernel
+def _in_order(
+    order: np.ndarray, offsets: np.ndarray, length: int, keys: np.ndarray, relative: np.ndarray, logs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a tensor's `ticks`, `keys` and `moments`."""
+    ticks, categories = np.zeros(len(order), np.int32), np.empty((len(keys) - 2, len(order)), np.uint64)
+    moments = np.empty((len(order), len(relative), 4), np.float32)
     for i in range(len(order)):
+        row = np.uintp(order[i])
+        for tick in range(1, TICKS):
+            ticks[i] += offsets[row] * TICKS >= tick * length
+        for c in range(len(categories)):
+            categories[c, i] = keys[2 + c, row]
         for m in range(len(relative)):
-            x = relative[m, np.uintp(order[i])]
-            out[i, m, POSITIVES], out[i, m, ZEROS] = x > 0, x == 0
-            out[i, m, SUM], out[i, m, SUM_LOG] = max(x, 0), logs[m, np.uintp(order[i])] * (x > 0)
-    return out
+            x = relative[m, row]
+            moments[i, m, POSITIVES], moments[i, m, ZEROS] = x > 0, x == 0
+            moments[i, m, SUM], moments[i, m, SUM_LOG] = max(x, 0), logs[m, row] * (x > 0)
+    return ticks, categories, moments
 
 
 def make_tensor(window: Window, length: int, scales: np.ndarray) -> Tensor:
     """Encode a window that lasts `length` microseconds."""
-    keys = np.empty((len(window.categories), len(window)), np.uint64)
-    for c, texts in enumerate(window.categories):
-        keys[c] = hash_texts(texts)
-    relative, is_needed = _relative(np.require(window.values, np.float64, ["C", "W"]), scales)
     offsets = window.times - window.start
-    order = by_hash(_fingerprints(offsets, keys, relative.view(np.uint32)))
-    ticks = (offsets[order] * TICKS // length).astype(np.int32)
-    moments = _moments(relative, np.log(np.maximum(relative, np.float32(1 / _LARGEST))), order)
-    return Tensor(window, order, ticks, keys.take(order, axis=1), moments, is_needed)
+    relative, is_needed, positive, order = _encode(offsets, window.keys, window.floats, scales)
+    # NumPy's log works on whole vectors, and Numba's on one number at a time.
+    return Tensor(window, order, *_in_order(order, offsets, length, window.keys, relative, np.log(positive)), is_needed)

@@ -6,6 +6,7 @@ import numpy as np
 
 from state.components import Table
 from udfs.kernels.compiling import kernel
+from udfs.kernels.ordering import by_hash, by_value
 from udfs.method.constants import LOG_UNSEEN, MAX_NAME, MAX_VALUES
 from udfs.method.opsifi.tensor import Tensor
 
@@ -42,26 +43,44 @@ def _frequent(keys: np.ndarray, flows: np.ndarray, least: int) -> tuple[np.ndarr
     return first[:found], seen[:found]
 
 
+@kernel
+def _admitted(table_keys: np.ndarray, counts: np.ndarray, keys: np.ndarray, least: int) -> tuple[np.ndarray, ...]:
+    """Return a flow for each value that gets a row, the origin of each row, and the table's new keys and counts.
+
+    An origin is a position in the old rows followed by those flows. If no value is to be admitted, there are none.
+    """
+    size, rows = len(table_keys), find_rows(table_keys, keys)
+    strangers = np.flatnonzero(rows == size)
+    first, seen = _frequent(keys, strangers[by_hash(keys[strangers])], least)
+    if not len(first):
+        return first, first, table_keys, counts
+    all_keys, kept = np.concatenate((table_keys, keys[first])), np.arange(size + len(first))
+    if len(kept) > MAX_VALUES:
+        mass = np.empty(len(kept))
+        for row in kept:
+            mass[row] = counts[row].sum() if row < size else seen[row - size]
+        for row in rows:
+            if row < size:
+                mass[row] += 1
+        kept = by_value(-mass)[:MAX_VALUES]
+    kept = kept[by_hash(all_keys[kept])]
+    kept_counts = np.zeros((len(kept) + 1, counts.shape[1]), np.float32)
+    for at in range(len(kept_counts)):
+        if at == len(kept) or kept[at] < size:
+            for k in range(counts.shape[1]):
+                kept_counts[at, k] = counts[kept[at] if at < len(kept) else size, k]
+    kept_keys, new = all_keys[kept], np.flatnonzero(kept >= size)
+    first, kept[new] = first[kept[new] - size], size + np.arange(len(new))
+    return first, kept, kept_keys, kept_counts
+
+
 def admit(table: Table, tensor: Tensor, attribute: int, least: int) -> Table:
     """Give a row to each value that the tensor holds at least `least` times, and keep the most frequent rows."""
-    keys, size = tensor.keys[attribute], len(table.keys)
-    rows = find_rows(table.keys, keys)
-    (strangers,) = (rows == size).nonzero()
-    if len(strangers) < least:
+    first, origins, keys, counts = _admitted(table.keys, table.counts, tensor.keys[attribute], least)
+    if not len(origins):
         return table
-    first, seen = _frequent(keys, strangers[keys[strangers].argsort(kind="stable")], least)
-    if not len(first):
-        return table
-    mass = np.concatenate([table.counts[:size].sum(axis=1) + np.bincount(rows, minlength=size)[:size], seen])
-    all_keys = np.concatenate([table.keys, keys[first]])
-    kept = (-mass).argsort(kind="stable")[:MAX_VALUES]
-    kept = kept[all_keys[kept].argsort()]
-    counts = table.counts.take(np.append(kept, size), axis=0, mode="clip")
-    counts[:-1][kept >= size] = 0
-    new_names = iter(tensor.texts(attribute, first[kept[kept >= size] - size]))
-    return Table(
-        all_keys[kept], [table.names[at] if at < size else next(new_names)[:MAX_NAME] for at in kept.tolist()], counts
-    )
+    names = table.names + [name[:MAX_NAME] for name in tensor.texts(attribute, first)]
+    return Table(keys, list(map(names.__getitem__, origins.tolist())), counts)
 
 
 @kernel
@@ -81,18 +100,19 @@ def smoothing(counts: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def fill_lookups(
     table_keys: np.ndarray,
     counts: np.ndarray,
+    prior: np.ndarray,
+    totals: np.ndarray,
     keys: np.ndarray,
     live: np.ndarray,
     offset: int,
     lookups: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    """Point each key's entry of `rows` at a row of `lookups`, from `offset` on, with log P(value | live component)."""
+    """Point each key's entry of `rows` at a row of `lookups`, from `offset` on, with log P(value | live component).
+
+    `prior` is the table's `smoothing`, and `totals` are each component's flows with that one.
+    """
     value_rows, other, background = find_rows(table_keys, keys), len(table_keys), counts.shape[1]
-    prior, totals = smoothing(counts, value_rows[:0]), np.ones(background, np.float32)
-    for row in range(len(counts)):
-        for k in range(background):
-            totals[k] += counts[row, k]
     done = np.zeros(other + 2, np.bool_)
     for i, row in enumerate(value_rows):
         rows[i] = offset + row

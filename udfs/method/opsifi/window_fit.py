@@ -11,12 +11,12 @@ from udfs.kernels.hashing import random_state
 from udfs.method.constants import SURPRISING_SAMPLE, TICKS, UNIFORM_SAMPLE
 from udfs.method.mdl.absorption import add_flows
 from udfs.method.opsifi.decomposition import Candidate, decompose
-from udfs.method.opsifi.likelihood import Fit, evaluate
+from udfs.method.opsifi.likelihood import Fit, evaluate, gains_by_component
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.options import Options
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class WindowFit:
     """A window's candidate regime, and how well it and the baseline explain each flow."""
 
@@ -66,6 +66,14 @@ def _with_most_surprising(surprisal: np.ndarray, cutoff: float, uniform: int) ->
     return sample, weights
 
 
+@kernel
+def _weigh_ticks(ticks: np.ndarray, component: np.ndarray, weights: np.ndarray, columns: int) -> np.ndarray:
+    tick_flows = np.zeros((TICKS, columns))
+    for i, weight in enumerate(weights):
+        tick_flows[ticks[i], component[i]] += weight
+    return tick_flows
+
+
 def _draw_sample(flows: int, under_baseline: Fit | None) -> tuple[np.ndarray, np.ndarray]:
     if flows <= UNIFORM_SAMPLE + SURPRISING_SAMPLE:
         return np.arange(flows), np.ones(flows)
@@ -83,10 +91,10 @@ def opsifi_decomposition(description: Description, tensor: Tensor, options: Opti
     sample = tensor.take(positions)
     candidate = decompose(description.previous, sample, options.sweeps, random_state(options.seed, tensor.window.start))
     columns = description.model.components + 1
-    tick_flows = np.bincount(sample.ticks * columns + candidate.component, weights, TICKS * columns)
-    under_candidate = evaluate(candidate.components, tensor, tick_flows.reshape(TICKS, columns))
+    tick_flows = _weigh_ticks(sample.ticks, candidate.component, weights, columns)
+    under_candidate = evaluate(candidate.components, tensor, tick_flows)
     if baseline is None or under_baseline is None:
         baseline = add_flows(description.model.no_components(), sample, under_candidate.component[positions])
         under_baseline = evaluate(baseline, tensor)
-    gains = np.bincount(under_candidate.component, under_baseline.surprisal - under_candidate.surprisal, columns)
+    gains = gains_by_component(under_baseline.surprisal, under_candidate.surprisal, under_candidate.component, columns)
     return WindowFit(tensor, baseline, under_baseline, candidate, under_candidate, gains, positions, sample, weights)

@@ -9,7 +9,7 @@ from udfs.method.hosts.model import HostAssessment
 from udfs.method.opsifi.window_fit import WindowFit
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Leaders:
     """The sources that are behind a window's surprisal."""
 

@@ -1,7 +1,7 @@
 """The score of a window's flows as a whole: two statistics, each compared with the tail of its history."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from udfs.method.scoring import histogram
 from udfs.method.scoring.histogram import BINS_PER_BIT, BINS_PER_LOG, BINS_PER_RATE
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Tail:
     """A Pareto tail over the 90th percentile, fitted with Hill's estimator."""
 
@@ -48,7 +48,7 @@ class Tail:
         return math.exp(self.log_start + self.spread * math.log(TAIL / probability))
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Assessment:
     """What a window's flows say, before hosts and volume are looked at."""
 
@@ -89,7 +89,7 @@ def assess(history: History, window_fit: WindowFit) -> Assessment:
     """Score a window against the history, which is not changed."""
     surprisal = np.maximum(window_fit.under_baseline.surprisal - np.float32(baseline_surprisal(history)), 0)
     excess = len(surprisal) + float(surprisal.sum(dtype=np.float64))
-    group = max(float(window_fit.gains.max()), 0.0) + ONE_FLOW
+    group = max(*window_fit.gains.tolist(), 0.0) + ONE_FLOW
     tails = Tail.of(history.counts[EXCESS]), Tail.of(history.counts[GROUP])
     log_odds = tails[0].log_odds(excess, EXCESS_BODY), tails[1].log_odds(group, GROUP_BODY)
     # The mean of the odds is the harmonic mean p-value, which holds for dependent tests.
@@ -101,14 +101,9 @@ def assess(history: History, window_fit: WindowFit) -> Assessment:
 
 def remember_window(history: History, assessment: Assessment, flows: int, position: int, decay: float) -> History:
     """Add the window's statistics. The earliest count for little, since their baseline had hardly been learnt."""
-    counts, weight = history.counts.copy(), min(position / WARM_UP, 1.0) ** 2
-    for row, value in (
-        (RATE, _rate_bin(assessment.excess, flows)),
-        (EXCESS, math.log(assessment.excess) * BINS_PER_LOG),
-        (GROUP, math.log(assessment.group) * BINS_PER_LOG),
-    ):
-        histogram.add(counts[row], decay, np.array([value]), weight)
-    return replace(history, counts=counts)
+    excess, group = math.log(assessment.excess) * BINS_PER_LOG, math.log(assessment.group) * BINS_PER_LOG
+    values, weight = (_rate_bin(assessment.excess, flows), excess, group), min(position / WARM_UP, 1.0) ** 2
+    return History(histogram.with_values(history.counts, RATE, decay, values, weight), history.flows)
 
 
 def remember_flows(history: History, window_fit: WindowFit, position: int) -> History:
@@ -117,4 +112,4 @@ def remember_flows(history: History, window_fit: WindowFit, position: int) -> Hi
     decay = min(RECENT_DECAY, position / (position + 2))
     surprisal = window_fit.under_baseline.surprisal[window_fit.uniform].astype(np.float64)
     histogram.add(counts[FLOW_SURPRISAL], decay, surprisal * BINS_PER_BIT, 1.0)
-    return replace(history, counts=counts, flows=decay * history.flows + (1 - decay) * flows)
+    return History(counts, decay * history.flows + (1 - decay) * flows)

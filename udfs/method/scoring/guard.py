@@ -10,7 +10,7 @@ from udfs.method.scoring.holds import held_causes, regime_cause, renew
 from udfs.method.scoring.judgement import Judgement
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Permission:
     """What may be learnt from a window, and what the guard must remember for the next ones."""
 

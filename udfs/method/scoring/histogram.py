@@ -17,6 +17,15 @@ def add(counts: np.ndarray, decay: float, values: np.ndarray, weight: float) -> 
 
 
 @kernel
+def with_values(counts: np.ndarray, first_row: int, decay: float, values: tuple[float, ...], weight: float) -> np.ndarray:
+    """Return a copy of a matrix of histograms, in which each row from that one on has decayed and taken one value."""
+    after = counts.copy()
+    for row, value in enumerate(values, first_row):
+        add(after[row], decay, np.full(1, value), weight)
+    return after
+
+
+@kernel
 def upper_tail(counts: np.ndarray, share: float) -> tuple[float, float, float]:
     """Return the value that `share` of the mass lies above, that mass, and the sum of its excess over the value."""
     mass = left = share * counts.sum()

@@ -21,7 +21,7 @@ from udfs.method.scoring.volume import Drop, measure_drop
 _TAIL_ODDS = (1 - TAIL) / TAIL
 
 
-@dataclass(frozen=True)
+@dataclass
 class Judgement:
     """A window's score, and the evidence behind it."""
 

@@ -10,7 +10,7 @@ from udfs.method.scoring.flows import Assessment, Tail
 from udfs.method.scoring.histogram import BINS_PER_LOG
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class SustainedAssessment:
     log_bits: float
     """The mean, or the window's own value if that is less: the evidence ends when the group does."""

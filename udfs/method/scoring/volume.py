@@ -21,7 +21,7 @@ from udfs.method.window import Window
 _DAY = 86_400_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Drop:
     expected_flows: float
     factor: float
