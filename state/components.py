@@ -46,11 +46,3 @@ class Components:
     def size(self) -> int:
         """K."""
         return len(self.moments)
-
-    def scaled(self, factors: np.ndarray) -> "Components":
-        """Return the same distributions, with the counts of component k multiplied by factors[k]."""
-        by_component = factors[:-1]
-        tables = [
-            Table(table.keys, table.names, table.counts * by_component.astype(np.float32)) for table in self.tables
-        ]
-        return Components(self.flows * factors, self.moments * by_component[:, None, None], tables)

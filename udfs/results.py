@@ -14,11 +14,12 @@ from udfs.timestamps import iso_time
 
 SCHEMA = 1
 Record = dict[str, Any]
+_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
 
 
 def to_json(record: Record) -> str:
     """Return one line of ASCII, so that no character of the input can break a reader's idea of a line."""
-    return json.dumps(record, allow_nan=False, separators=(",", ":"))
+    return _ENCODER.encode(record)
 
 
 def _muted_finding(reason: str, finding: Finding) -> Record:

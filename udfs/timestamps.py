@@ -1,10 +1,12 @@
 """Times as the output records give them."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+@lru_cache(maxsize=64)  # Each window starts at the end of the one before, and at the same time for all sensors.
 def iso_time(microseconds: int) -> str:
     """Return a time as ISO 8601 in UTC.
 

@@ -5,21 +5,21 @@ import pyarrow as pa
 
 from state.description import Description, Model
 from udfs.method.constants import WARM_UP
+from udfs.method.explain.profile import profile
 from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.window import Window
 
 
 def warm_up() -> None:
-    """Score a few made-up windows with addresses, the last of which is sampled and opens a regime."""
+    """Score a few made-up windows with addresses, the last two of which are sampled and form a regime."""
     description = Description.empty(Model(600_000_000, ("port",), ("bytes",), 4))
-    for number in range(WARM_UP + 2):
+    for number in range(WARM_UP + 3):
         flows, start = 2 if number <= WARM_UP else 2100, number * description.model.window
         texts, values = pa.array([str(flows)] * flows), np.full((1, flows), float(flows))
-        # Numba gives a field of one row another type than a field of several, so the number of hosts varies.
-        hosts = pa.array([str(flow % (1 + number % 2)) for flow in range(flows)])
-        window = Window(start, np.full(flows, start), [texts], values, hosts, hosts)
+        window = Window(start, np.full(flows, start), [texts], values, texts, texts)
         description, _ = step(description, window, Options())
+    profile(description, ("bytes",))
 
 
 if __name__ == "__main__":

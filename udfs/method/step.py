@@ -50,7 +50,7 @@ def step(
     (0, True)
     """
     check_window(window, description.model)
-    if not description.scales.all():
+    if 0 in description.scales.tolist():
         description = replace(description, scales=infer_scales(description.scales, window))
     current_tensor = make_tensor(window, description.model.window, description.scales)
 

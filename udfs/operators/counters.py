@@ -61,6 +61,8 @@ class Counters:
 
         `new_amount` is the part that is no replay, for an amount that spans several positions.
         """
+        if name in self._counters and not amount and not new_amount:
+            return
         if name not in self._counters:
             metric, _, reason = name.partition("/")
             group = self._metrics.add_group("reason", reason.replace(" ", "_")) if reason else self._metrics

@@ -44,7 +44,7 @@ class Handover:
         descriptions.save(sensor, Description.empty(self._model), saved.description)
         for start, packs in saved.last_windows.items():
             self._held_flows.put(sensor, f"carried {start}", packs)
-            self._carried.load(sensor)[str(start)] = False
+        self._carried.load(sensor).update(dict.fromkeys(map(str, saved.last_windows), False))
         self._carried.save(sensor)
         return saved.past_incidents
 

@@ -67,17 +67,19 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         self._handover = Handover(runtime_context, self._model, self._model_folders, self._held_flows)
         self._open_incidents = RecordStore(runtime_context, OPEN_INCIDENTS, self._model)
         self._past_incidents = RecordStore(runtime_context, PAST_INCIDENTS, self._model)
+        self._unsaved: set[RecordStore[Any]] = set()
+        """Those of the two that the current element has changed. They are saved once, however many windows it holds."""
         self._open_by_sensor: dict[str, int] = {}
         self.counters.gauge("open_incidents", lambda: sum(self._open_by_sensor.values()))
 
     def _emit_incidents(self, tracker: Tracker, incidents: Iterable[Record]) -> Iterator[Any]:
-        """Run one of the tracker's methods, and save what it has changed."""
+        """Run one of the tracker's methods."""
         records = list(incidents)
         if tracker.open or records:
-            self._open_incidents.save(tracker.sensor)
+            self._unsaved.add(self._open_incidents)
             self._open_by_sensor[tracker.sensor] = len(tracker.open)
         if any(record["status"] == CLOSED for record in records):
-            self._past_incidents.save(tracker.sensor)
+            self._unsaved.add(self._past_incidents)
         for record in records:
             self.counters.add("incidents", record["status"] == OPEN)
             if record["status"] != UPDATE:
@@ -173,6 +175,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         self._handover.forget(tracker.sensor)
         self._open_incidents.forget(tracker.sensor)
         self._past_incidents.forget(tracker.sensor)
+        self._unsaved.clear()
         self._open_by_sensor.pop(tracker.sensor, None)
 
     def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
@@ -203,3 +206,5 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         else:
             yield from self._take_fragments(tracker, fragments)
         self._descriptions.flush()
+        while self._unsaved:
+            self._unsaved.pop().save(sensor)

@@ -5,19 +5,21 @@ import pyarrow as pa
 import pytest
 
 from state.description import Model
-from state.fragments import END, LAST_WINDOWS, PART, flow_schema
+from state.fragments import END, JOINED, LAST_WINDOWS, PART, flow_schema
 from udfs.event_time import sorting
 from udfs.transport import fragments
-from udfs.transport.fragments import assemble
+from udfs.transport.fragments import assemble, separate
 
 MODEL = Model(1_000_000, (), ())
 
 
+@pytest.mark.parametrize("fragment_bytes", [500, 5000])
 @pytest.mark.parametrize("shuffled", [False, True])
-def test_every_window_comes_out_complete_once_in_order_and_in_small_steps(monkeypatch, shuffled):
+def test_every_window_comes_out_complete_once_in_order_and_in_small_steps(monkeypatch, shuffled, fragment_bytes):
     monkeypatch.setattr(sorting, "_RUN_FLOWS", 16)
     monkeypatch.setattr(sorting, "_STEP_FLOWS", 100)
-    monkeypatch.setattr(fragments, "_FRAGMENT_BYTES", 500)
+    monkeypatch.setattr(fragments, "_FRAGMENT_BYTES", fragment_bytes)
+    monkeypatch.setattr(fragments, "_SMALL_WINDOW_FLOWS", 24)
     random = np.random.default_rng(0)
     times, sensors = random.integers(0, 100 * 10**6, 4000), random.choice(["a", "b"], 4000)
     times = times if shuffled else np.sort(times)
@@ -30,7 +32,10 @@ def test_every_window_comes_out_complete_once_in_order_and_in_small_steps(monkey
         windows, payloads = [], []
         while (step := sorter.step(sensor)) is not None:
             assert len(step) < 40
-            for fragment in step:
+            assert all(len(fragment.payload) < fragment_bytes + 1000 for fragment in step)
+            for fragment in (
+                one for some in step for one in (separate(some, MODEL) if some.kind == JOINED else [some])
+            ):
                 payloads += filter(None, [fragment.payload])
                 if fragment.kind in (LAST_WINDOWS, END):
                     windows.append(fragment.kind)

@@ -9,6 +9,7 @@ import pytest
 from job.config.model_folder import check_model_folder, sensor_files
 from job.synthetic import START
 from state.errors import UserError
+from state.fragments import END, JOINED, Fragment
 from state.model_file import ModelFolders
 from tests.helpers import MODEL, UNITS, expected_results, traffic
 from tests.udfs.operators.harness import WindowHarness
@@ -16,6 +17,7 @@ from tests.udfs.operators.inputs import flow_table
 from udfs.event_time.sorting import Sorter, sorted_runs
 from udfs.method.options import Options
 from udfs.operators.score_windows import ScoreWindows
+from udfs.transport.fragments import cut_whole, separate
 
 TRAFFIC = traffic((None, 25), ("flood", 3), (None, 112), ("flood", 2), ("scan", 2), flows=60)
 FLOWS, EXPECTED = flow_table(TRAFFIC), expected_results(a=TRAFFIC)["scores"]
@@ -34,6 +36,10 @@ def run(flows, target, source=None, *, fails=False):
     for sorted_run in sorted_runs(flows.append_column("sensor", pa.repeat("a", len(flows))), MODEL):
         sorter.add(*sorted_run)
     while (fragments := sorter.step("a")) is not None:
+        if fails:  # Each window is then an element of its own, so the failures fall after the first three.
+            fragments = [
+                one for some in fragments for one in (separate(some, MODEL) if some.kind == JOINED else [some])
+            ]
         for at, fragment in enumerate(fragments):
             harness.send([fragment])
             if fails and at < 3:
@@ -63,6 +69,13 @@ def test_windows_that_span_two_runs_are_scored_again_whole_also_across_a_failure
     assert (first[:129], second) == (EXPECTED[:129], EXPECTED[129:])
     assert 0 < first[130]["flows"] < EXPECTED[130]["flows"]
     assert incidents[0]["seen_before"] == 1
+
+
+def test_a_model_without_last_windows_opens(tmp_path):
+    """A worker that restarts just before the input's end leaves such a model."""
+    harness = WindowHarness(ScoreWindows(MODEL, Options(units=UNITS), None, None, ModelFolders(target=tmp_path)), MODEL)
+    harness.send([*cut_whole("a", FLOWS.filter(POSITIONS < 30), MODEL), Fragment("a", 0, END)])
+    assert run(FLOWS.filter(POSITIONS >= 30), tmp_path / "next", tmp_path)[0] == EXPECTED[30:]
 
 
 def test_a_few_very_late_flows_are_scored_alone_and_not_learnt(tmp_path):

@@ -14,7 +14,7 @@ from udfs.operators.counters import read_counters
 from udfs.operators.score_windows import ScoreWindows
 from udfs.rules import rules_file
 from udfs.transport import fragments as transport
-from udfs.transport.fragments import cut, cut_whole, in_series
+from udfs.transport.fragments import cut, cut_joined, cut_whole, in_series, separate
 
 SENSORS = {"a": traffic((None, 25), ("flood", 3), (None, 2), flows=80), "b": traffic((None, 5), flows=4, seed=1)}
 
@@ -78,6 +78,18 @@ def test_a_series_of_windows_is_saved_once_and_changes_no_result(most_bytes, ele
         harness.fail()
     assert harness.writes["description"] == elements
     assert results(harness) == expected_results(**SENSORS)
+
+
+def test_joined_windows_are_saved_once_and_change_no_result():
+    flows = flow_table(SENSORS["a"])
+    harness, joined = scorer(), list(cut_joined("a", flows, MODEL))
+    assert [one for fragment in joined for one in separate(fragment, MODEL)] == whole("a")
+    for element in joined:
+        harness.send([element])
+        harness.checkpoint()
+        harness.fail()
+    assert harness.writes["description"] == len(joined) == 1
+    assert results(harness) == expected_results(a=SENSORS["a"])
 
 
 def test_a_series_keeps_the_order_of_windows_and_control_records():

@@ -116,8 +116,8 @@ def _columns(
     """Return the fields of `HostFlows`, with those of `Columns` last. `size` is still to be replaced by its log."""
     flows, byte_counts = len(offsets), np.zeros((2, len(offsets)))
     for side, m in enumerate(byte_attributes):
-        for row in range(flows if m != _LACKING else 0):
-            byte_counts[side, row] = values[m, row]
+        for i in range(flows if m != _LACKING else 0):
+            byte_counts[side, i] = values[m, i]
     by_row, row_services = _services(order, categories)
     steps, hashes = _sort_keys(offsets, length, keys, row_services, byte_counts.view(np.uint64))
     rows = by_step(by_hash(hashes), steps)

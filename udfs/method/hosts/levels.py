@@ -161,7 +161,7 @@ def _add_flows(flows: Columns, hosts: np.ndarray, pairs: np.ndarray, now: int) -
 
 @kernel
 def _raise_levels(rows: np.ndarray, added: np.ndarray, half_lives: np.ndarray, now: int) -> np.ndarray:
-    """Decay the rows' packed levels and add the window's amounts, in place. Return them as float32[statistics, rows]."""
+    """Decay the rows' levels and add the window's amounts, in place. Return them as float32[statistics, rows]."""
     levels, gaps = np.empty((len(half_lives), len(rows)), np.float32), np.empty(len(rows), np.float32)
     for row in range(len(rows)):
         gaps[row] = now - np.int64(rows[row].last)

@@ -33,7 +33,7 @@ from udfs.method.scoring.holds import recurring_causes
 _BEFORE_FIRST = 7 * 86400
 """The clock starts this long before the first window, which may be a stray one that is dated ahead."""
 _OUTLIER_ODDS = 10**OUTLIER_SCORE
-_ONES = np.ones(len(STATISTICS))
+_ONES, _TAIL_ROOTS = np.ones(len(STATISTICS)), 1 / TAIL_POWERS
 
 
 @dataclass(slots=True)
@@ -148,13 +148,15 @@ def learn_hosts(assessed: HostAssessment, held: list[int]) -> Hosts:
     else:
         histograms = remember_ratios(histograms, assessed.highest, ratios, is_held)
         # An outlier counts among its peers only up to the ratio at which it became one.
-        most = (len(STATISTICS) * _OUTLIER_ODDS / assessed.at_record) ** (1 / TAIL_POWERS)
+        most = np.power(len(STATISTICS) * _OUTLIER_ODDS / assessed.at_record, _TAIL_ROOTS)
         remember_peers(peer_keys, peer_records, host_keys, levels, ratios, assessed.peers, most)
 
     measured = assessed.measured
-    fetched = measured.hosts, measured.pairs, assessed.compared.baselines
-    importances = measured.host_flows, measured.pair_flows, ratios
-    tables = tuple(
-        store(*arguments, hosts.last) for arguments in zip(hosts.tables, fetched, importances, CAPACITIES, strict=True)
+    host_table, pair_table, baseline_table = hosts.tables
+    most_hosts, most_pairs, most_baselines = CAPACITIES
+    tables = (
+        store(host_table, measured.hosts, measured.host_flows, most_hosts, hosts.last),
+        store(pair_table, measured.pairs, measured.pair_flows, most_pairs, hosts.last),
+        store(baseline_table, assessed.compared.baselines, ratios, most_baselines, hosts.last),
     )
     return Hosts(tables, peer_keys, peer_records, histograms, hosts.origin, hosts.last, hosts.observed)

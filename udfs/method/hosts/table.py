@@ -107,7 +107,10 @@ def fetch(table: Rows, keys: np.ndarray, row_type: np.dtype) -> Fetched:
 def _place(
     table: np.ndarray, words: np.ndarray, slots: np.ndarray, importance: np.ndarray, capacity: int, hand: int, now: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """Touch the rows, and give the new ones slots. Return the rows to write and their slots, the new slots, and `hand`."""
+    """Touch the rows, and find slots for the new ones.
+
+    Return the rows to write, their slots, those of the slots that are newly taken, and where the hand now stands.
+    """
     _touch(words, now)
     new, room = np.flatnonzero(slots == ABSENT), int(capacity * NEWCOMERS)
     admitted = new if len(new) <= room else new[by_value(-importance[new].astype(np.float64))[:room]]
@@ -128,7 +131,9 @@ def store(table: Rows, fetched: Fetched, importance: np.ndarray, capacity: int, 
     """Return the table with the rows written back. If there are too many new keys, the most important get in."""
     if not len(fetched.slots):
         return table
-    words, slots, places, hand = _place(table.words, fetched.words, fetched.slots, importance, capacity, table.hand, now)
+    words, slots, places, hand = _place(
+        table.words, fetched.words, fetched.slots, importance, capacity, table.hand, now
+    )
     index, table.index = index_of(table), None
     after = table.write(slots, words, min(table.count + len(places), capacity), hand)
     after.index = indexed(index, after.words, places) if len(places) else index

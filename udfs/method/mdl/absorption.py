@@ -6,8 +6,8 @@ from state.components import Components, Table
 from udfs.kernels.compiling import kernel
 from udfs.kernels.ordering import by_value
 from udfs.method.constants import BIRTH_GAIN, REGIME_DECAY
-from udfs.method.opsifi.decomposition import add_moments, count_pairs
 from udfs.method.opsifi.likelihood import Fit, gains_by_component
+from udfs.method.opsifi.statistics import add_moments, count_pairs, scaled
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.opsifi.vocabulary import admit, find_rows
 
@@ -44,7 +44,7 @@ def add_flows(components: Components, tensor: Tensor, component: np.ndarray) -> 
 def _make_room(
     flows: np.ndarray, gains: np.ndarray, in_regime: np.ndarray, in_candidate: np.ndarray, birth_gain: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the factor for each of the regime's components, which is 0 if it is replaced, and each flow's component."""
+    """Return the decay of each of the regime's components, 0 if it is replaced, and each flow's component."""
     size = len(flows) - 1
     factors, place_of = np.full(size + 1, REGIME_DECAY), np.full(size + 1, -1, np.int32)
     births = min(max((flows[:size] == 0).sum(), 1), (gains[:size] > birth_gain).sum())
@@ -67,4 +67,4 @@ def absorb(regime: Components, tensor: Tensor, under_regime: Fit, candidate: Fit
     """
     gains = gains_by_component(under_regime.surprisal, candidate.surprisal, candidate.component, regime.size + 1)
     factors, component = _make_room(regime.flows, gains, under_regime.component, candidate.component, BIRTH_GAIN)
-    return add_flows(regime.scaled(factors), tensor, component)
+    return add_flows(scaled(regime, factors), tensor, component)

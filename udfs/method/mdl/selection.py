@@ -111,14 +111,14 @@ def choose_regime(description: Description, window_fit: WindowFit, group_tail: T
     by_chance = group_tail.value_at(BY_CHANCE) * volume_ratio
     if description.windows < FIRST_NEW_REGIME:
         return baseline
-    if current == baseline.regime and np.maximum(window_fit.gains, 0).sum() < by_chance:
+    if current == baseline.regime and np.add.reduce(np.maximum(window_fit.gains, 0.0)) < by_chance:
         return baseline
 
     known = {}
     for id_, regime in description.regimes.items():
         if id_ != baseline.regime:
             fit = evaluate(regime.components, window_fit.sampled)
-            if id_ == current or _most_saved(under_baseline.surprisal, fit.surprisal, window_fit.weights) > by_chance:
+            if _most_saved(under_baseline.surprisal, fit.surprisal, window_fit.weights) > by_chance or id_ == current:
                 known[id_] = _overlay(window_fit, id_, regime.components, fit, cost_of_moving(id_))
     worthwhile = [overlay for overlay in known.values() if saving(overlay) > by_chance]
     best = min([baseline, *worthwhile], key=lambda choice: (choice.cost, choice.regime)) if worthwhile else baseline

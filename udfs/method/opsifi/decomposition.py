@@ -9,8 +9,9 @@ from udfs.kernels.compiling import kernel
 from udfs.kernels.ordering import by_value
 from udfs.method.constants import CONVERGED_GAIN, PRIOR_FLOWS, RESTARTED_PART, SEED_GAIN, TICKS, UNUSED_DECAY
 from udfs.method.opsifi.likelihood import evaluate
-from udfs.method.opsifi.sampler import sample, sum_moments
+from udfs.method.opsifi.sampler import sample
 from udfs.method.opsifi.seeding import plant_seeds
+from udfs.method.opsifi.statistics import add_moments, count_pairs, scaled
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.opsifi.vocabulary import admit, find_rows, smoothing
 
@@ -27,27 +28,6 @@ class Candidate:
     """float64[TICKS, K + 1]: the time factor B, as counts."""
     value_flows: list[np.ndarray]
     """For each categorical attribute, float32[V + 1, K]: this window's flows per value and component."""
-
-
-@kernel
-def count_pairs(rows: np.ndarray, component: np.ndarray, height: int, components: int) -> np.ndarray:
-    """Count flows per row and component, as float32. A missing value (row = height) and the background are left out."""
-    counts = np.zeros((height, components), np.float32)
-    for i in range(len(rows)):
-        if rows[i] < height and component[i] < components:
-            counts[rows[i], component[i]] += 1
-    return counts
-
-
-@kernel
-def add_moments(
-    flows: np.ndarray, moments: np.ndarray, flow_moments: np.ndarray, component: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the `flows` and `moments` of components, with each flow added to its own."""
-    added = np.zeros(len(flows))
-    for k in component:
-        added[k] += 1
-    return flows + added, moments + sum_moments(flow_moments, component, len(moments))
 
 
 @kernel
@@ -86,7 +66,7 @@ def _start(previous: Components, tensor: Tensor, random: np.ndarray) -> tuple[Co
     """Return the prior and a first assignment of the flows."""
     fit = evaluate(previous, tensor)
     factors = _restart(previous.flows, tensor.moments, tensor.keys, fit.surprisal, fit.component, SEED_GAIN, random)
-    return previous.scaled(factors), fit.component
+    return scaled(previous, factors), fit.component
 
 
 @kernel
@@ -111,9 +91,9 @@ def _value_priors(
     keys: np.ndarray,
     attribute: int,
     offset: int,
-    priors: tuple[np.ndarray, np.ndarray, np.ndarray],
+    priors: tuple[np.ndarray, ...],
 ) -> np.ndarray:
-    """Fill in one attribute's part of the priors, whose counts start at `offset`. Return each flow's row in its table."""
+    """Fill in one attribute's part of the priors, from row `offset` on. Return each flow's row in its table."""
     (rows, counts, totals), value_rows = priors, find_rows(table_keys, keys[attribute])
     for i, row in enumerate(value_rows):
         rows[1 + attribute, i] = offset + row if row < len(table_counts) else -1

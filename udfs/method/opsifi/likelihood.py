@@ -44,7 +44,7 @@ class Fit:
 
     @property
     def total(self) -> float:
-        return float(self.surprisal.sum(dtype=np.float64))
+        return float(np.add.reduce(self.surprisal, dtype=np.float64))
 
     def take(self, flows: np.ndarray) -> "Fit":
         """Return the flows at these positions, which are in order."""
@@ -224,7 +224,7 @@ def _prepare(components: Components) -> tuple[np.ndarray, ...]:
     prior flow, and `totals` are each table's flows by component, with that one.
     """
     tables = components.tables
-    starts = np.array([0, *accumulate(len(table.counts) for table in tables)])
+    starts = np.array([0, *accumulate([len(table.counts) for table in tables])])
     if len(tables) == 1:
         keys, counts = tables[0].keys, tables[0].counts
     else:
@@ -243,8 +243,11 @@ def evaluate(components: Components, tensor: Tensor, tick_flows: np.ndarray | No
         components.derived["likelihood"] = _prepare(components)
     weights = components.flows[None] if tick_flows is None else tick_flows
     flows = tensor.ticks, tensor.keys, tensor.moments, tensor.is_needed
-    tops, sums, component = _evaluate(*flows, weights, *components.derived["likelihood"])
-    return Fit((tops + np.log(sums)) * _BITS_OF_SURPRISAL, component)
+    tops, surprisal, component = _evaluate(*flows, weights, *components.derived["likelihood"])
+    np.log(surprisal, surprisal)
+    surprisal += tops
+    surprisal *= _BITS_OF_SURPRISAL
+    return Fit(surprisal, component)
 
 
 @kernel

@@ -24,7 +24,7 @@ from udfs.kernels.simd import (
     store,
 )
 from udfs.method.constants import LEAST_SWEEPS
-from udfs.method.opsifi.gamma import fill_coefficients
+from udfs.method.opsifi.gamma import component_coefficients
 from udfs.method.opsifi.likelihood import BLOCK, IMPOSSIBLE, aligned, empty_terms, gamma_logs, padded, set_terms
 
 _HEADROOM, _SHARES_IN_HEADROOM = np.float32(2.0**90), 6
@@ -174,18 +174,19 @@ def sample(
     """Sweep from the assignment in `component`, and leave the last draw there. Return how many sweeps it took."""
     components, attributes, _ = prior_moments.shape
     priors, counts = lay_out(prior_counts, prior_totals, rows, component)
-    (terms, needed), component_terms = empty_terms(is_needed, padded(components)), np.empty((attributes, 4), np.float32)
+    terms, needed = empty_terms(is_needed, padded(components))
     before, fit, stale = component.copy(), -np.inf, np.ones(components, np.bool_)
     for done in range(1, sweeps + 1):
-        posterior = sum_moments(moments, component, components)
-        for k in range(components):
-            if stale[k]:
-                for m in range(attributes):
-                    for j in range(4):
-                        posterior[k, m, j] += prior_moments[k, m, j]
-                fill_coefficients(posterior[k], component_terms)
-                set_terms(terms, padded(components), k, component_terms, is_needed)
-                stale[k] = False
+        sums, changed = sum_moments(moments, component, components), np.flatnonzero(stale)
+        posterior = np.empty((len(changed), attributes, 4))
+        for at, k in enumerate(changed):
+            for m in range(attributes):
+                for j in range(4):
+                    posterior[at, m, j] = sums[k, m, j] + prior_moments[k, m, j]
+        component_terms = component_coefficients(posterior)
+        for at, k in enumerate(changed):
+            set_terms(terms, padded(components), k, component_terms[at], is_needed)
+            stale[k] = False
         last_fit, fit = fit, sweep(moments, rows, terms, needed, priors, counts, component, components, random)
         if done >= LEAST_SWEEPS and fit - last_fit < converged_gain * len(component):
             return done

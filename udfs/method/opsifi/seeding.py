@@ -6,15 +6,14 @@ from state.components import POSITIVES
 from udfs.kernels.compiling import kernel
 from udfs.kernels.hashing import uniform
 from udfs.method.constants import LOG_SEED_OTHER, LOG_SEED_SAME, MAX_FAILED_SEEDS, SEED_VALUE_BITS, SEED_WEIGHT_BITS
-from udfs.method.opsifi.gamma import fill_coefficients
+from udfs.method.opsifi.gamma import component_coefficients
 from udfs.method.opsifi.likelihood import BITS_PER_NAT
 
 
 @kernel
 def _surprisal_under_seed(moments: np.ndarray, keys: np.ndarray, seed: int, out: np.ndarray) -> None:
     """Code every flow with a component that has seen only the flow `seed`."""
-    terms = np.empty((moments.shape[1], 4), np.float32)
-    fill_coefficients(moments[seed].astype(np.float64), terms)
+    terms = component_coefficients(moments[seed : seed + 1].astype(np.float64))
     flat, flat_terms = moments.reshape(len(out), terms.size), terms.reshape(terms.size)
     for i in range(len(out)):
         log_probability = np.float32(0.0)

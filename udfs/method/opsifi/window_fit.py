@@ -15,6 +15,9 @@ from udfs.method.opsifi.likelihood import Fit, evaluate, gains_by_component
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.options import Options
 
+_ALL, _ONES = np.arange(UNIFORM_SAMPLE + SURPRISING_SAMPLE), np.ones(UNIFORM_SAMPLE + SURPRISING_SAMPLE)
+"""The positions and weights of a window that is its own sample."""
+
 
 @dataclass(slots=True)
 class WindowFit:
@@ -76,7 +79,7 @@ def _weigh_ticks(ticks: np.ndarray, component: np.ndarray, weights: np.ndarray, 
 
 def _draw_sample(flows: int, under_baseline: Fit | None) -> tuple[np.ndarray, np.ndarray]:
     if flows <= UNIFORM_SAMPLE + SURPRISING_SAMPLE:
-        return np.arange(flows), np.ones(flows)
+        return _ALL[:flows], _ONES[:flows]
     if under_baseline is None:
         return np.arange(UNIFORM_SAMPLE), np.full(UNIFORM_SAMPLE, flows / UNIFORM_SAMPLE)
     cutoff = np.partition(under_baseline.surprisal[UNIFORM_SAMPLE:], -SURPRISING_SAMPLE)[-SURPRISING_SAMPLE]

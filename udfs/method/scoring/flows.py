@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from state.description import EXCESS, FLOW_SURPRISAL, GROUP, RATE, History
+from udfs.kernels.compiling import kernel
 from udfs.method.constants import (
     ABSORBED_SHARE,
     EXCESS_BODY,
@@ -21,6 +22,8 @@ from udfs.method.constants import (
 from udfs.method.opsifi.window_fit import WindowFit
 from udfs.method.scoring import histogram
 from udfs.method.scoring.histogram import BINS_PER_BIT, BINS_PER_LOG, BINS_PER_RATE
+
+_LOG_10 = math.log(10)
 
 
 @dataclass(slots=True)
@@ -82,13 +85,23 @@ def _rate_bin(excess: float, flows: int) -> float:
 
 def score_of(odds: float) -> float:
     """Return -log10 of the probability that goes with these odds against an event."""
-    return math.log1p(odds) / math.log(10)
+    return math.log1p(odds) / _LOG_10
+
+
+@kernel
+def _above(surprisal: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
+    """Return by how much each flow passes the floor, and the sum."""
+    above, total = np.empty_like(surprisal), 0.0
+    for i in range(len(above)):
+        above[i] = max(surprisal[i] - np.float32(floor), np.float32(0))
+        total += above[i]
+    return above, total
 
 
 def assess(history: History, window_fit: WindowFit) -> Assessment:
     """Score a window against the history, which is not changed."""
-    surprisal = np.maximum(window_fit.under_baseline.surprisal - np.float32(baseline_surprisal(history)), 0)
-    excess = len(surprisal) + float(surprisal.sum(dtype=np.float64))
+    surprisal, total = _above(window_fit.under_baseline.surprisal, baseline_surprisal(history))
+    excess = len(surprisal) + total
     group = max(*window_fit.gains.tolist(), 0.0) + ONE_FLOW
     tails = Tail.of(history.counts[EXCESS]), Tail.of(history.counts[GROUP])
     log_odds = tails[0].log_odds(excess, EXCESS_BODY), tails[1].log_odds(group, GROUP_BODY)

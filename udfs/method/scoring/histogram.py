@@ -17,7 +17,9 @@ def add(counts: np.ndarray, decay: float, values: np.ndarray, weight: float) -> 
 
 
 @kernel
-def with_values(counts: np.ndarray, first_row: int, decay: float, values: tuple[float, ...], weight: float) -> np.ndarray:
+def with_values(
+    counts: np.ndarray, first_row: int, decay: float, values: tuple[float, ...], weight: float
+) -> np.ndarray:
     """Return a copy of a matrix of histograms, in which each row from that one on has decayed and taken one value."""
     after = counts.copy()
     for row, value in enumerate(values, first_row):

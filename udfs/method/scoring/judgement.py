@@ -1,6 +1,6 @@
 """The score: the evidence from a window's flows, its hosts and its volume, joined into one number."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -80,4 +80,5 @@ def score_window(description: Description, window_fit: WindowFit, options: Optio
     odds, suspects, sustained = weigh_flows(description, window_fit, flows, hosts, options)
     is_outlier = score_of(odds) > OUTLIER_SCORE and description.windows >= TRUSTED_WINDOWS
     drop = measure_drop(description, tensor.window)
-    return Judgement(window_fit, replace(flows, odds=odds), flows.score, is_outlier, suspects, sustained, hosts, drop)
+    score_of_flows_alone, flows.odds = flows.score, odds
+    return Judgement(window_fit, flows, score_of_flows_alone, is_outlier, suspects, sustained, hosts, drop)

@@ -7,7 +7,7 @@ from tests.udfs.method.opsifi import naive
 from udfs.method.constants import MAX_VALUES
 from udfs.method.mdl.absorption import add_flows
 from udfs.method.opsifi.likelihood import evaluate
-from udfs.method.opsifi.vocabulary import fill_lookups
+from udfs.method.opsifi.vocabulary import fill_lookups, smoothing
 
 
 def test_flows_cost_what_scipys_densities_say():
@@ -44,9 +44,9 @@ def test_a_scan_of_every_port_leaves_a_bounded_table_that_expects_unseen_ports()
     table = components.tables[0]
     assert len(table.names) == MAX_VALUES
     keys, lookups = np.append(table.keys, np.uint64(2)), np.zeros((MAX_VALUES + 2, 3), np.float32)
-    fill_lookups(
-        table.keys, table.counts, keys, np.arange(3, dtype=np.int32), 0, lookups, np.empty(len(keys), np.int32)
-    )
+    prior, totals = smoothing(table.counts, np.zeros(0, np.int32)), table.counts.sum(axis=0) + 1
+    live, rows = np.arange(3, dtype=np.int32), np.empty(len(keys), np.int32)
+    fill_lookups(table.keys, table.counts, prior, totals, keys, live, 0, lookups, rows)
     probabilities = np.exp(lookups[:-1].T.astype(float))
     probabilities[:, -1] *= 65536
     assert probabilities.sum(axis=1) == pytest.approx(1, rel=1e-4)

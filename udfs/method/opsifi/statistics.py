@@ -1,0 +1,53 @@
+"""Adding flows to the sufficient statistics of components, and scaling those."""
+
+import numpy as np
+
+from state.components import Components, Table
+from udfs.kernels.compiling import kernel
+from udfs.method.opsifi.sampler import sum_moments
+
+
+@kernel
+def count_pairs(rows: np.ndarray, component: np.ndarray, height: int, components: int) -> np.ndarray:
+    """Count flows per row and component, as float32. A missing value (row = height) and the background are left out."""
+    counts = np.zeros((height, components), np.float32)
+    for i in range(len(rows)):
+        if rows[i] < height and component[i] < components:
+            counts[rows[i], component[i]] += 1
+    return counts
+
+
+@kernel
+def add_moments(
+    flows: np.ndarray, moments: np.ndarray, flow_moments: np.ndarray, component: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `flows` and `moments` of components, with each flow added to its own."""
+    added = np.zeros(len(flows))
+    for k in component:
+        added[k] += 1
+    return flows + added, moments + sum_moments(flow_moments, component, len(moments))
+
+
+@kernel
+def _scale_counts(counts: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    out, by_component = np.empty_like(counts), factors.astype(np.float32)
+    for row in range(len(counts)):
+        for k in range(counts.shape[1]):
+            out[row, k] = counts[row, k] * by_component[k]
+    return out
+
+
+@kernel
+def _scale_moments(moments: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    out = np.empty_like(moments)
+    for k in range(len(moments)):
+        for m in range(moments.shape[1]):
+            for j in range(4):
+                out[k, m, j] = moments[k, m, j] * factors[k]
+    return out
+
+
+def scaled(components: Components, factors: np.ndarray) -> Components:
+    """Return the same distributions, with the counts of component k multiplied by factors[k]."""
+    tables = [Table(table.keys, table.names, _scale_counts(table.counts, factors)) for table in components.tables]
+    return Components(components.flows * factors, _scale_moments(components.moments, factors), tables)
