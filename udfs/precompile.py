@@ -10,13 +10,19 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
+from state.description import Description, Model
 from state.hosts import HOST
 from state.rows import Rows
 from state.watermarks import SensorWatermark
 from udfs.event_time.watermark import Scale, advance, confirm_jump
 from udfs.kernels.prebuilt import start_build
+from udfs.method.hosts.model import assess_hosts, learn_hosts
 from udfs.method.hosts.table import fetch, store
+from udfs.method.opsifi.tensor import make_tensor
+from udfs.method.options import Options
+from udfs.method.window import Window
 from udfs.reading.blocks import Block
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
@@ -51,8 +57,17 @@ def _overfill_a_host_table() -> None:
         table = store(table, fetch(table, keys, HOST), np.ones(len(keys), np.float32), capacity, 0)
 
 
+def _judge_hosts() -> None:
+    """`warm_up` comes to these kernels last, and then finds them compiled."""
+    description, texts = Description.empty(Model(30, (), ("bytes",))), pa.array(["a"])
+    tensor = make_tensor(Window(0, np.zeros(1, np.int64), [], np.ones((1, 1)), texts, texts), 30, np.ones(1))
+    if assessed := assess_hosts(description, tensor, np.zeros(1, np.float32), Options()):
+        learn_hosts(assessed, [])
+
+
 def call_other_kernels() -> None:
-    """Call those that `warm_up` does not."""
+    """Call those that `warm_up` does not, and enough of the others that the two take about as long."""
+    _judge_hosts()
     _read_each_syntax()
     _move_a_watermark()
     _overfill_a_host_table()

@@ -5,6 +5,7 @@ It holds only for the processor model, Python and Numba of the build. With any o
 
 import contextlib
 import hashlib
+import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -23,7 +24,7 @@ _build_folder: Path | None = None
 
 
 def start_build(folder: Path) -> None:
-    """From now on, compile each kernel afresh and write its code to the folder."""
+    """From now on, keep kernels in this folder alone. Several processes may share it."""
     global _build_folder
     _build_folder = folder
 
@@ -57,13 +58,13 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba's own method first imports its whole compiler, which takes half a second. This needs the runtime."""
-        if _build_folder:
-            return None
         rtsys.initialize(context)
+        file = self._file(_build_folder or FOLDER, signature)
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-            return CompileResult._rebuild(context, *pickle.loads(self._file(FOLDER, signature).read_bytes()))
-        has_folder = self._numba_cache.cache_path is not None
-        return self._numba_cache._load_overload(signature, context) if has_folder else None
+            return CompileResult._rebuild(context, *pickle.loads(file.read_bytes()))
+        if _build_folder or self._numba_cache.cache_path is None:
+            return None
+        return self._numba_cache._load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if not _build_folder:
@@ -71,6 +72,6 @@ class KernelCache:
             return
         file = self._file(_build_folder, signature)
         file.parent.mkdir(parents=True, exist_ok=True)
-        # Two processes of one build may both compile a kernel. The first one's code stays.
-        with contextlib.suppress(FileExistsError), file.open("xb") as output:
-            output.write(dumps(result._reduce()))
+        draft = file.with_name(f"draft-{os.getpid()}")
+        draft.write_bytes(dumps(result._reduce()))
+        draft.replace(file)

@@ -22,10 +22,14 @@ def add_moments(
     flows: np.ndarray, moments: np.ndarray, flow_moments: np.ndarray, component: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the `flows` and `moments` of components, with each flow added to its own."""
-    added = np.zeros(len(flows))
+    new_flows, new_moments = np.zeros(len(flows)), sum_moments(flow_moments, component, len(moments))
     for k in component:
-        added[k] += 1
-    return flows + added, moments + sum_moments(flow_moments, component, len(moments))
+        new_flows[k] += 1
+    for k, count in enumerate(flows):
+        new_flows[k] += count
+    for at, moment in np.ndenumerate(moments):
+        new_moments[at] += moment
+    return new_flows, new_moments
 
 
 @kernel
