@@ -9,6 +9,7 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -27,7 +28,7 @@ from isal import igzip
 
 from benchmarks import logs
 from benchmarks.release import RELEASE, ROOT, extract
-from benchmarks.servers import Broker, kill
+from benchmarks.servers import Broker, kill, wait_for
 from benchmarks.tables import print_head, print_row, save_series
 from benchmarks.traffic import busy_traffic
 from job.flink.environment import BATCH
@@ -114,19 +115,38 @@ class Bench:
     def _print_rate(self, name: str, flows: int, seconds: float) -> None:
         print_row(name, f"{flows / seconds:,.0f}", f"{flows / seconds / self._yardstick:.1f}")
 
+    def _install(self) -> Path:
+        """Build the package and install it, as pip does for a user, but with the libraries that are already here."""
+        source, installed = self._folder / "source", self._folder / "installed"
+        shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "__pycache__", "machine_code"))
+        options = "--quiet", "--disable-pip-version-check", "--no-deps", "--no-build-isolation"
+        subprocess.run([sys.executable, "-m", "pip", "install", *options, "--target", installed, source], check=True)
+        return installed
+
     def start_up(self) -> None:
         """The two jobs take turns, so that a change in the machine's speed meets both alike."""
-        caches = {name: str(self._folder / name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+        started, installed = time.perf_counter(), self._install()
+        installing = time.perf_counter() - started
 
-        def ours() -> float:
-            return self._job(self._file(self._tiny), len(self._tiny), **caches).seconds
+        def ours(cache: Path) -> float:
+            variables = {"NUMBA_CACHE_DIR": str(cache), "XDG_CACHE_HOME": str(cache), "PYTHONPATH": str(installed)}
+            seconds = self._job(self._file(self._tiny), len(self._tiny), **variables).seconds
+            wait_for(lambda: list(cache.glob("*/*.jsa")), "Java's class archive")
+            return seconds
 
-        first = ours()
-        warm, per_record = np.median([(ours(), self._per_record(self._tiny)) for _ in range(3)], axis=0)
+        first = ours(cache := self._folder / "cache")
+        warm, per_record = np.median([(ours(cache), self._per_record(self._tiny)) for _ in range(3)], axis=0)
+        shutil.rmtree(installed / "udfs" / "kernels" / "machine_code")
+        compiling = ours(self._folder / "other-cache")
         print_head("a run on 2,000 flows", "seconds", "ratio")
         print_row("per-record PyFlink job that only counts", f"{per_record:.1f}", 1)
         print_row("warm", f"{warm:.1f}", f"{warm / per_record:.2f}")
-        print_row("the very first, with empty caches", f"{first:.1f}", f"{first / warm:.1f} times a warm one")
+        for name, seconds in (
+            ("the very first after an install", first),
+            ("the same, with no kernels from the build", compiling),
+            ("building and installing the package alone", installing),
+        ):
+            print_row(name, f"{seconds:.1f}", f"{seconds / warm:.1f} times a warm run")
 
     def files(self) -> None:
         self._print_yardstick("job")

@@ -27,6 +27,7 @@ _DURATIONS = (
     r"^P(?:(?P<d>-?\d+)D)?T(?:(?P<h>\d+)H)?(?:(?P<m>\d+)M)?(?:(?P<s>\d+(?:\.\d+)?)S)?$",
     r"^(?P<d>-?\d+) days?(?P<h>)(?P<m>)(?P<s>)$",
 )
+_LONGEST_ADDRESS = 100
 _PADDING = " \t\r\n\"'\u00a0\u202f\ufeff"
 
 
@@ -124,5 +125,11 @@ def to_categories(column: pa.Array) -> pa.StringArray:
 
 
 def to_texts(column: pa.Array) -> pa.StringArray:
-    """Return the texts without padding, for addresses."""
-    return pc.utf8_slice_codeunits(pc.ascii_trim(column.cast(pa.string()), ' "'), 0, 100).fill_null("")
+    """Return the texts without padding, for addresses.
+
+    >>> [len(text) for text in to_texts(pa.array([' "a"', None, "é" * 200])).to_pylist()]
+    [1, 0, 100]
+    """
+    texts = pc.ascii_trim(column.cast(pa.string()), ' "').fill_null("")
+    is_short = (pc.max(pc.binary_length(texts)).as_py() or 0) <= _LONGEST_ADDRESS  # Cutting is slow, and seldom needed.
+    return texts if is_short else pc.utf8_slice_codeunits(texts, 0, _LONGEST_ADDRESS)
