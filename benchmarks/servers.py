@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import random
 import re
 import signal
 import socket
@@ -23,11 +24,16 @@ from udfs.event_time.idleness_timer import reachable
 
 KAFKA_JARS = Path(__file__).parent.parent / "build" / "kafka"
 USER, PASSWORD = "analyst", "correct-horse-battery"
+_PORTS = iter(random.SystemRandom().sample(range(10_000, 32_768), 2000))
+"""Linux may give a higher one to any other socket, before the server that it was chosen for has started."""
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Return a port of the loopback address that is free, and that this process has not been given before."""
+    for port in _PORTS:
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise OSError("no port is free")
 
 
 def wait_for(condition: Callable[[], Any], what: str, seconds: float = 120) -> Any:

@@ -52,7 +52,7 @@ as columns. Times are microseconds since the epoch. |
 the unit of each continuous attribute. All have defaults. |
 | `python -m job`, `flink run -pym job` | The command `cybercscope`. |
 | `python -m job.synthetic FILE.csv` | Writes the demo's traffic. |
-| `python -m udfs.warm_up` | Compiles the kernels ahead of the first run, where the package was built for another processor. |
+| `python -m udfs.warm_up` | Compiles the kernels ahead of the first run, if the package was built on another machine. |
 
 This scores the demo's traffic with no JVM, after `python -m job.synthetic flows.csv`:
 
