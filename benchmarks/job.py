@@ -116,7 +116,7 @@ class Bench:
         print_row(name, f"{flows / seconds:,.0f}", f"{flows / seconds / self._yardstick:.1f}")
 
     def _install(self) -> Path:
-        """Build the package and install it, as pip does for a user. It runs with the libraries that are already here."""
+        """Build the package and install it, as pip does for a user. It will run with the libraries that are here."""
         source, installed = self._folder / "source", self._folder / "installed"
         shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "__pycache__", "machine_code"))
         options = "--quiet", "--disable-pip-version-check", "--no-deps"

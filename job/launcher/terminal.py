@@ -10,7 +10,7 @@ from udfs.method.constants import THIN_WINDOW, WARM_UP
 from udfs.reading.batch import LATE
 
 _REJECTS = "rejects/"
-_COMPILING = "compiling kernels for this processor, which takes up to a minute, once"
+_COMPILING = "compiling kernels for this processor, which takes about a minute, once"
 
 
 def count(number: int, noun: str) -> str:
