@@ -64,8 +64,12 @@ def _send_writes_without_waiting() -> None:
 
 
 def _copy_state_in_one_piece() -> None:
-    """PyFlink copies each value that it saves a byte at a time, which takes 4 ns a byte. The bytes stay the same."""
+    """PyFlink's compiled coder copies each value that it saves a byte at a time. This one writes the same bytes."""
+    from pyflink import fn_execution
     from pyflink.fn_execution.beam import beam_coders
+
+    if not fn_execution.PYFLINK_CYTHON_ENABLED:  # Its pure-Python twin is initialised in another way.
+        return
 
     class Coder(beam_coders.FlinkFieldCoderBeamWrapper):
         def __init__(self, value_coder: Any) -> None:

@@ -17,6 +17,16 @@ assert type(tuned) is not type(stock)
 assert tuned.encode_all(values) == stock.encode_all(values)
 assert list(tuned.decode_all(stock.encode_all(values))) == values
 """
+PURE_PYTHON_CODER = """
+from pyflink import fn_execution
+fn_execution.PYFLINK_CYTHON_ENABLED = False
+from pyflink.fn_execution.beam import beam_coders
+from udfs.operators import tuning
+
+stock = beam_coders.FlinkFieldCoderBeamWrapper
+tuning._copy_state_in_one_piece()
+assert beam_coders.FlinkFieldCoderBeamWrapper is stock
+"""
 MESSAGES = """
 import pandas as pd, pyarrow as pa, pytz
 from pyflink.fn_execution.coders import coder_impl
@@ -36,6 +46,10 @@ pd.testing.assert_series_equal(times, stock_times)
 
 def test_state_is_saved_with_the_bytes_that_pyflink_would_write():
     subprocess.run([sys.executable, "-c", STATE_CODER], check=True)
+
+
+def test_a_pyflink_without_compiled_coders_keeps_its_own():
+    subprocess.run([sys.executable, "-c", PURE_PYTHON_CODER], check=True)
 
 
 def test_messages_reach_the_parser_uncopied_and_other_columns_unchanged():
