@@ -137,7 +137,7 @@ class Description:
         return cls(model, scales, model.no_components(), history, {}, first_id, first_id, first_id)
 
     def changed(self, **fields: object) -> "Description":
-        """Do what `dataclasses.replace` does, in a fifth of the time."""
+        """Do what `dataclasses.replace` does, but faster, because it skips the frozen initialiser."""
         copy = object.__new__(Description)
         vars(copy).update(vars(self), **fields)
         return copy

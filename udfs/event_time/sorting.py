@@ -40,14 +40,12 @@ def sorted_runs(flows: pa.Table, model: Model) -> Iterator[SortedRun]:
             yield names[codes[rows[0]]], start, last_start, to_bytes(flows.take(rows))
 
 
-def _take_before(tables: list[pa.Table], time: int) -> pa.Table:
-    """Return the flows before that time, and leave the others in `tables`, as one."""
-    flows = pa.concat_tables(tables)
+def _split_at(flows: pa.Table, time: int) -> tuple[pa.Table, pa.Table]:
+    """Return the flows before that time, and the others."""
     is_before = flows["time"].to_numpy() < time
     count = int(is_before.sum())
     flows = flows if is_before[:count].all() else flows.take(np.argsort(~is_before, kind="stable"))
-    tables[:] = [flows[count:]]
-    return flows[:count]
+    return flows[:count], flows[count:]
 
 
 class Sorter:
@@ -78,8 +76,9 @@ class Sorter:
             tables.append(from_bytes(os.pread(self._file.fileno(), size, offset)))
             held += len(tables[-1])
             if at == len(spilled) or held >= 2 * left_over + _STEP_FLOWS // len(self._spilled):
-                yield _take_before(tables, spilled[at][0] if at < len(spilled) else LAST_TIME)
-                held = left_over = len(tables[0])
+                complete, rest = _split_at(pa.concat_tables(tables), spilled[at][0] if at < len(spilled) else LAST_TIME)
+                tables, held, left_over = [rest], len(rest), len(rest)
+                yield complete
 
     def _steps(self, sensor: str) -> Iterator[list[Fragment]]:
         """Cut the merged windows into steps that a TaskManager has room for, and add the control records."""
@@ -87,10 +86,10 @@ class Sorter:
         last_windows = (self._last_starts.pop(sensor) - self._lateness) // window * window
         announcement = [Fragment(sensor, last_windows // 1000, LAST_WINDOWS)]
         for flows in self._merge(sensor):
-            tables = [flows]
-            fragments = list(cut_joined(sensor, _take_before(tables, last_windows), self._model))
-            if len(tables[0]):
-                fragments, announcement = [*fragments, *announcement, *cut_whole(sensor, tables[0], self._model)], []
+            earlier, last = _split_at(flows, last_windows)
+            fragments = list(cut_joined(sensor, earlier, self._model))
+            if len(last):
+                fragments, announcement = [*fragments, *announcement, *cut_whole(sensor, last, self._model)], []
             yield from by_size(fragments, lambda fragment: len(fragment.payload))
         yield [Fragment(sensor, 0, END)]
 

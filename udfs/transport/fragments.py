@@ -36,6 +36,14 @@ def _payload(flows: pa.Table, model: Model) -> bytes:
     return encode_payload(batches[0] if len(batches) == 1 else flows.combine_chunks().to_batches()[0], model)
 
 
+def _by_window(flows: pa.Table, numbers: np.ndarray) -> tuple[pa.Table, np.ndarray]:
+    """Sort flows, and the numbers of their windows, by those numbers."""
+    if (numbers[1:] < numbers[:-1]).any():
+        order = np.argsort(numbers, kind="stable")
+        flows, numbers = flows.take(order), numbers[order]
+    return flows, numbers
+
+
 def cut(sensor: str, flows: pa.Table, model: Model, numbers: np.ndarray | None = None) -> Iterator[Fragment]:
     """Cut one sensor's flows into fragments, in the order of their windows. The table has no column for the sensor.
 
@@ -44,9 +52,7 @@ def cut(sensor: str, flows: pa.Table, model: Model, numbers: np.ndarray | None =
     if not len(flows):
         return
     numbers = flows["time"].to_numpy() // model.window if numbers is None else numbers
-    if (numbers[1:] < numbers[:-1]).any():
-        order = np.argsort(numbers, kind="stable")
-        flows, numbers = flows.take(order), numbers[order]
+    flows, numbers = _by_window(flows, numbers)
     most = len(flows)
     if flows.get_total_buffer_size() > _FRAGMENT_BYTES:  # This bound is far cheaper than the exact size.
         most = max(len(flows) * _FRAGMENT_BYTES // flows.nbytes, 1)
@@ -81,10 +87,7 @@ def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
 
 def cut_joined(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
     """Do as `cut_whole`, but leave successive small windows in one payload."""
-    numbers = flows["time"].to_numpy() // model.window
-    if (numbers[1:] < numbers[:-1]).any():
-        order = np.argsort(numbers, kind="stable")
-        flows, numbers = flows.take(order), numbers[order]
+    flows, numbers = _by_window(flows, flows["time"].to_numpy() // model.window)
     most_flows = len(flows) * _FRAGMENT_BYTES // max(flows.nbytes, 1)
     for is_small, windows in itertools.groupby(runs(numbers), lambda run: run[1] - run[0] <= _SMALL_WINDOW_FLOWS):
         while series := list(itertools.islice(windows, _SERIES_WINDOWS)):

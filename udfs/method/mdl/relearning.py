@@ -12,7 +12,7 @@ from state.description import BINS, EXCESS, GROUP, Description, History, Model, 
 from state.orientation import DIRECTION, DIRECTION_KEYS, PORT, REQUEST
 from udfs.method.constants import OUTLIER_SCORE, RELEARNING, TAIL, TICKS, WARM_UP
 from udfs.method.mdl.absorption import absorb
-from udfs.method.opsifi.likelihood import evaluate
+from udfs.method.opsifi.likelihood import evaluate, gains_by_component
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.opsifi.window_fit import WindowFit, opsifi_decomposition
 from udfs.method.options import Options
@@ -40,7 +40,7 @@ def assess_masked(description: Description, window_fit: WindowFit) -> tuple[Wind
     under_candidate = evaluate(
         window_fit.candidate.components, tensor, tick_flows.reshape(TICKS, columns).astype(float)
     )
-    gains = np.bincount(under_candidate.component, under_baseline.surprisal - under_candidate.surprisal, columns)
+    gains = gains_by_component(under_baseline.surprisal, under_candidate.surprisal, under_candidate.component, columns)
     assessment = assess(description.history, replace(window_fit, under_baseline=under_baseline, gains=gains))
     # The old baseline learns what it can too, since regimes are chosen and alerts explained against it.
     return replace(window_fit, gains=gains), replace(assessment, is_below_median=not tensor.window.migrated)

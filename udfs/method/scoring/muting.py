@@ -10,7 +10,7 @@ from udfs.method.hosts.flows import Columns
 from udfs.method.hosts.model import HostAssessment
 from udfs.method.hosts.statistics import STATISTICS, TAIL_POWERS
 from udfs.method.mdl.selection import Choice
-from udfs.method.opsifi.likelihood import evaluate
+from udfs.method.opsifi.likelihood import evaluate, gains_by_component
 from udfs.method.opsifi.window_fit import WindowFit
 from udfs.method.options import Options
 from udfs.method.scoring.flows import assess
@@ -51,7 +51,7 @@ def rows_in_regime(window_fit: WindowFit, choice: Choice) -> np.ndarray:
 
 def _fit_of(window_fit: WindowFit, positions: np.ndarray) -> WindowFit:
     baseline, candidate = window_fit.under_baseline.take(positions), window_fit.under_candidate.take(positions)
-    gains = np.bincount(candidate.component, baseline.surprisal - candidate.surprisal, len(window_fit.gains))
+    gains = gains_by_component(baseline.surprisal, candidate.surprisal, candidate.component, len(window_fit.gains))
     tensor = window_fit.tensor.take(positions)
     return replace(window_fit, tensor=tensor, under_baseline=baseline, under_candidate=candidate, gains=gains)
 
