@@ -7,6 +7,7 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
+import pytest
 
 from benchmarks.servers import wait_for
 from job.results.files import read_results
@@ -22,6 +23,15 @@ from tests.cluster.flows import (
     results_at,
 )
 from tests.helpers import cybercscope, results_in
+
+
+@pytest.fixture(autouse=True)
+def free_the_slots(cluster):
+    """A job that a failed test leaves running would make the later tests fail too."""
+    yield
+    for job in cluster.get("/jobs").get("jobs", ()):
+        if job["status"] in ("RUNNING", "RESTARTING"):
+            cluster.flink("cancel", job["id"])
 
 
 def part(number, of):
@@ -138,7 +148,9 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
     def kill_workers():
         """All those of a TaskManager. One that is given no sensor would not be missed."""
         before, below = restores(), psutil.Process(cluster.task_managers[0].pid).children(recursive=True)
-        for worker in [process for process in below if "python" in process.name() and not process.children()]:
+        workers = [process for process in below if "python" in process.name() and not process.children()]
+        assert workers
+        for worker in workers:
             worker.kill()
         wait_for(lambda: restores() > before, "a restore")
 
@@ -153,6 +165,8 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
         time.sleep(0.7)  # So that the fault meets flows in flight.
         fault()
         broker.produce("faults", messages[len(messages) // 2 :])
+        # The first half's scores may predate the fault. Only a job that has recovered commits the last offsets.
+        wait_for(lambda: broker.lag("cybercscope", "faults") == 0, "the group's offsets")
         wait_for_scores(broker, "faults", before + 25)
 
     broker.produce("faults", part(4, 5))
