@@ -1,10 +1,16 @@
 """A table of fixed-width rows that acts as an immutable value, and yet is not copied for each change."""
 
-from functools import cache
+from collections.abc import Callable
 
 import numpy as np
 
 _NO_SLOTS = np.zeros(0, np.intp)
+
+
+def exchange(buffer: np.ndarray, slots: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """Put the rows in these slots, and return those that were there."""
+    overwritten, buffer[slots] = buffer[slots], words
+    return overwritten
 
 
 class Rows:
@@ -43,10 +49,17 @@ class Rows:
                 steps.append((newest.written, overwritten))
             self._buffer, self._undo = newest._buffer.copy(), None
             for slots, overwritten in reversed(steps):
-                _put(self._buffer, slots, overwritten)
+                self._buffer[slots] = overwritten
         return self._buffer[: self.count]
 
-    def write(self, slots: np.ndarray, words: np.ndarray, count: int, hand: int) -> "Rows":
+    def write(
+        self,
+        slots: np.ndarray,
+        words: np.ndarray,
+        count: int,
+        hand: int,
+        exchange: Callable[..., np.ndarray] = exchange,
+    ) -> "Rows":
         """Return the next version, with these rows in these slots. They must fill every slot that `count` adds."""
         before = self.words
         after = Rows(self._buffer, count, self.version + 1, hand)
@@ -55,19 +68,8 @@ class Rows:
         if count > len(self._buffer) or self._writes_since_copy > 4 * count:
             after._buffer = np.zeros((count + count // 4, before.shape[1]), np.uint64)
             after._buffer[: self.count] = before
+            exchange(after._buffer, slots, words)
         else:
             after._writes_since_copy = self._writes_since_copy + len(slots)
-            self._undo = after, self._buffer.take(slots, axis=0)
-        _put(after._buffer, slots, words)
+            self._undo = after, exchange(self._buffer, slots, words)
         return after
-
-
-def _put(buffer: np.ndarray, slots: np.ndarray, words: np.ndarray) -> None:
-    """Set the rows as single items, which NumPy copies several times faster than rows of a matrix."""
-    item = _item_type(buffer.shape[1])
-    buffer.view(item).put(slots, words.view(item))
-
-
-@cache
-def _item_type(width: int) -> np.dtype:
-    return np.dtype(f"V{8 * width}")

@@ -36,7 +36,7 @@ def amount(value: float, unit: str) -> str:
 
 def printable(text: str) -> str:
     """Return the text without control characters, which a terminal would act on."""
-    return "".join(character if character.isprintable() else "?" for character in text)
+    return text if text.isprintable() else "".join(character if character.isprintable() else "?" for character in text)
 
 
 def port_attribute(names: Iterable[str]) -> str | None:

@@ -9,10 +9,12 @@ from state.hosts import BASELINE
 from state.rows import Rows
 from udfs.kernels.compiling import inlined, kernel
 from udfs.kernels.hashing import mix
-from udfs.method.constants import BASELINE_HALF_LIFE
+from udfs.method.constants import BASELINE_HALF_LIFE, OUTLIER_SCORE
 from udfs.method.hosts.levels import Levels
 from udfs.method.hosts.statistics import RECEIVED, SENT, SURPRISAL
 from udfs.method.hosts.table import Fetched, decayed, fetch
+
+OUTLIER_ODDS = 10**OUTLIER_SCORE
 
 
 @dataclass(slots=True)
@@ -27,11 +29,11 @@ class Compared:
 
 
 @kernel
-def _keys(host_keys: np.ndarray, levels: Levels) -> np.ndarray:
+def _keys(host_keys: np.ndarray, hosts: np.ndarray, statistics: np.ndarray) -> np.ndarray:
     """Saved state holds these keys, so they cannot change."""
-    keys = np.empty(len(levels.host), np.uint64)
+    keys = np.empty(len(hosts), np.uint64)
     for i in range(len(keys)):
-        keys[i] = mix(host_keys[levels.host[i]] + np.uint64(levels.statistic[i]))
+        keys[i] = mix(host_keys[hosts[i]] + np.uint64(statistics[i]))
     return keys
 
 
@@ -119,18 +121,18 @@ def compare(
     slow attack does not raise its own threshold. The peaks of a host on hold are set aside. If the host is later among
     the sorted keys `recurring`, the level that it reached twice is learnt.
     """
-    baselines = fetch(table, _keys(host_keys, levels), BASELINE)
+    baselines = fetch(table, _keys(host_keys, levels.host, levels.statistic), BASELINE)
     arguments = host_keys, recurring, half_lives, peers, now, window, longest_episodes
     return Compared(baselines, *_follow_episodes(baselines.rows, levels, *arguments))
 
 
 @kernel
 def mark_outliers(
-    rows: np.ndarray, hosts: np.ndarray, host_keys: np.ndarray, held: np.ndarray, outlier: np.ndarray
+    rows: np.ndarray, hosts: np.ndarray, host_keys: np.ndarray, held: np.ndarray, odds: np.ndarray
 ) -> np.ndarray:
     """Note in the rows which are outliers, and which belong to one of the sorted keys `held`. Return the latter."""
     is_held = np.zeros(len(rows), np.bool_)
     for i in range(len(rows)):
         is_held[i] = _is_among(host_keys[hosts[i]], held)
-        rows[i].held, rows[i].alerted = is_held[i], rows[i].alerted or outlier[i]
+        rows[i].held, rows[i].alerted = is_held[i], rows[i].alerted or odds[i] > OUTLIER_ODDS
     return is_held

@@ -7,7 +7,15 @@ import numpy as np
 
 from state.hosts import HOST, HOST_STATISTICS, PAIR, PAIR_STATISTICS, STATISTICS, Hosts
 from udfs.kernels.compiling import inlined, kernel
-from udfs.method.constants import ALIKE_SIZE, BEAT_JITTER, FEW_CLIENTS, FULL_BEAT, OTHER_SERVICE, RECENT_SERVICES
+from udfs.method.constants import (
+    ALIKE_SIZE,
+    BEAT_JITTER,
+    FEW_CLIENTS,
+    FULL_BEAT,
+    LEAST_LEVEL,
+    OTHER_SERVICE,
+    RECENT_SERVICES,
+)
 from udfs.method.hosts.flows import Columns, HostFlows, pair_key
 from udfs.method.hosts.index import ABSENT, find
 from udfs.method.hosts.statistics import (
@@ -186,21 +194,24 @@ def _notable(
     by_pair: np.ndarray,
     host_levels: np.ndarray,
     by_host: np.ndarray,
-    least: np.ndarray,
+    peers: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the fields of `Levels`, as int32[3, n] and float32[3, n], for the levels of at least `least`."""
+    """Return the fields of `Levels`, as int32[3, n] and float32[3, n], for the levels that are near the peers'."""
     leaders, count = np.full((len(host_keys), STATISTICS), ABSENT, np.int32), 0
     for statistic in range(PAIR_STATISTICS):
         for pair in range(len(ends)):
             level = pair_levels[statistic, pair]
-            if level >= least[statistic] and by_pair[_AMOUNT, statistic, pair] > 0:
+            if level >= LEAST_LEVEL * peers[statistic] and by_pair[_AMOUNT, statistic, pair] > 0:
                 leader = leaders[ends[pair, 0], statistic]
                 count += leader == ABSENT
                 if leader == ABSENT or level > pair_levels[statistic, leader]:
                     leaders[ends[pair, 0], statistic] = pair
     for host in range(len(host_keys)):
         for column in range(HOST_STATISTICS):
-            if host_levels[column, host] >= least[PAIR_STATISTICS + column] and by_host[_AMOUNT, column, host] > 0:
+            if (
+                host_levels[column, host] >= LEAST_LEVEL * peers[PAIR_STATISTICS + column]
+                and by_host[_AMOUNT, column, host] > 0
+            ):
                 leaders[host, PAIR_STATISTICS + column], count = host, count + 1
     numbers, values, count = np.empty((3, count), np.int32), np.empty((3, count), np.float32), 0
     for host in range(len(host_keys)):
@@ -230,7 +241,7 @@ def _measure(
     in_table: _Indexed,
     in_window: _Indexed,
     half_lives: np.ndarray,
-    least: np.ndarray,
+    peers: np.ndarray,
     now: int,
 ) -> tuple[np.ndarray, ...]:
     """Return the arrays of `Measured`, with the fields of `Levels` last."""
@@ -239,17 +250,17 @@ def _measure(
     by_pair, by_host, counted = _add_flows(flows, hosts, pairs, now)
     pair_levels = _raise_levels(pairs, by_pair, half_lives[:PAIR_STATISTICS], now)
     host_levels = _raise_levels(hosts, by_host, half_lives[PAIR_STATISTICS:], now)
-    numbers, values = _notable(host_keys, ends, pair_levels, by_pair, host_levels, by_host, least)
+    numbers, values = _notable(host_keys, ends, pair_levels, by_pair, host_levels, by_host, peers)
     host_flows = by_host[_COUNT, FLOWS - PAIR_STATISTICS] + by_host[_COUNT, INBOUND - PAIR_STATISTICS]
     return host_flows, pair_flows, counted, numbers[0], numbers[1], numbers[2], values[0], values[1], values[2]
 
 
-def measure(model: Hosts, flows: HostFlows, half_lives: np.ndarray, least: np.ndarray, now: int) -> Measured:
+def measure(model: Hosts, flows: HostFlows, half_lives: np.ndarray, peers: np.ndarray, now: int) -> Measured:
     """Add a window to copies of its hosts' and pairs' rows. The model is not changed."""
     host_table, pair_table, _ = model.tables
     hosts, pairs = fetch(host_table, flows.host_keys, HOST), fetch(pair_table, flows.pair_keys.ravel(), PAIR)
     indexes = (index_of(pair_table), pair_table.words), (flows.pair_index, flows.pair_keys)
     host_flows, pair_flows, counted, *levels = _measure(
-        flows.columns, flows.host_keys, hosts.rows, pairs.rows, pairs.slots, *indexes, half_lives, least, now
+        flows.columns, flows.host_keys, hosts.rows, pairs.rows, pairs.slots, *indexes, half_lives, peers, now
     )
     return Measured(hosts, pairs, host_flows, pair_flows, counted, Levels(*levels))

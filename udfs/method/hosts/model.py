@@ -1,6 +1,7 @@
 """The host model's step: judge a window's hosts against their past and their peers, and then learn from them."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -10,21 +11,24 @@ from udfs.kernels.hashing import texts_at
 from udfs.method.constants import (
     FAMILIAR_RATIO,
     HOST_WARM_UP,
-    LEAST_LEVEL,
     LONGEST_EPISODE,
     LONGEST_EPISODE_WINDOWS,
     LONGEST_SILENCE,
     MAX_NAME,
-    OUTLIER_SCORE,
-    PEER_HALF_LIFE,
-    RATIO_HALF_LIFE,
     WARM_UP,
 )
-from udfs.method.hosts.baselines import Compared, compare, mark_outliers
+from udfs.method.hosts.baselines import OUTLIER_ODDS, Compared, compare, mark_outliers
 from udfs.method.hosts.flows import HostFlows, host_flows
 from udfs.method.hosts.levels import Measured, measure
-from udfs.method.hosts.peers import odds_against, peer_levels, record_odds, remember_peers, remember_ratios
-from udfs.method.hosts.statistics import HALF_LIVES, STATISTICS, SURPRISAL, TAIL_POWERS
+from udfs.method.hosts.peers import (
+    age_peers,
+    odds_against,
+    record_odds,
+    remember_peers,
+    remember_ratios,
+    sum_of_highest,
+)
+from udfs.method.hosts.statistics import HALF_LIVES, STATISTICS, SURPRISAL
 from udfs.method.hosts.table import store
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.options import Options
@@ -32,8 +36,7 @@ from udfs.method.scoring.holds import recurring_causes
 
 _BEFORE_FIRST = 7 * 86400
 """The clock starts this long before the first window, which may be a stray one that is dated ahead."""
-_OUTLIER_ODDS = 10**OUTLIER_SCORE
-_ONES, _TAIL_ROOTS = np.ones(len(STATISTICS)), 1 / TAIL_POWERS
+_ONES = np.ones(len(STATISTICS))
 
 
 @dataclass(slots=True)
@@ -59,11 +62,13 @@ class HostAssessment:
 
     @property
     def total_odds(self) -> float:
-        return sum([self.odds.item(at) for at in self.highest.tolist() if at >= 0], 0.0)
+        return sum_of_highest(self.odds, self.highest)
 
     def outliers(self) -> list[int]:
         """Return the keys of the hosts that are too unusual to be learnt, the most unusual first."""
-        (positions,) = (self.odds > _OUTLIER_ODDS).nonzero()
+        if self.total_odds <= OUTLIER_ODDS:
+            return []
+        (positions,) = (self.odds > OUTLIER_ODDS).nonzero()
         ranked = sorted(positions.tolist(), key=lambda at: -self.odds[at])
         return [int(self.flows.host_keys[self.measured.levels.host[at]]) for at in ranked]
 
@@ -71,12 +76,14 @@ class HostAssessment:
         """Return the numbers of the sources that have sent flows as surprising before, and do nothing else unusual."""
         levels, rows = self.measured.levels, self.compared.baselines.rows
         within = (levels.statistic == SURPRISAL) & (levels.level <= FAMILIAR_RATIO * rows["baseline"])
-        unusual = np.bincount(levels.host[self.odds > _OUTLIER_ODDS / 2], minlength=len(self.flows.host_keys))
+        unusual = np.bincount(levels.host[self.odds > OUTLIER_ODDS / 2], minlength=len(self.flows.host_keys))
         return levels.host[within & (unusual[levels.host] == 0)]
 
     def learnt(self) -> list[tuple[str, str]]:
         """Return the role and the address of each host whose alerting episode has just become its baseline."""
         levels, positions = self.measured.levels, self.compared.learnt.nonzero()[0].tolist()
+        if not positions:
+            return []
         found = {(STATISTICS[levels.statistic[at]].role, int(levels.host[at])) for at in positions}
         return sorted((role, self.address(host)) for role, host in found)
 
@@ -96,14 +103,18 @@ class HostAssessment:
         return ""
 
 
-def _advanced(hosts: Hosts, start: int, window: float) -> Hosts:
-    """Move the model's clock on to the window that starts at `start` microseconds, and decay what it knows of peers."""
+def _advanced(hosts: Hosts, start: int, window: float) -> tuple[Hosts, np.ndarray]:
+    """Move the model on to the window that starts at `start` microseconds. Also return the peers' levels by then."""
     origin = hosts.origin if hosts.observed else start // 1_000_000 - _BEFORE_FIRST
     now = min(max(start // 1_000_000 - origin, 0), 2**32 - 1)
     elapsed = max(min(now - hosts.last, LONGEST_SILENCE), window) if hosts.observed else window
-    peers = hosts.peer_levels * 0.5 ** (elapsed / PEER_HALF_LIFE)
-    ratios = hosts.ratios * 0.5 ** (elapsed / RATIO_HALF_LIFE)
-    return Hosts(hosts.tables, hosts.peer_keys, peers, ratios, origin, now, hosts.observed + elapsed)
+    records, ratios, peers = age_peers(hosts.peer_levels, hosts.ratios, float(elapsed))
+    return Hosts(hosts.tables, hosts.peer_keys, records, ratios, origin, now, hosts.observed + elapsed), peers
+
+
+@cache
+def _half_lives(window: float) -> np.ndarray:
+    return np.maximum(HALF_LIVES, window)
 
 
 def assess_hosts(
@@ -114,18 +125,18 @@ def assess_hosts(
     if flows is None:
         return None
     window = description.model.window / 1e6
-    hosts = _advanced(description.hosts, tensor.window.start, window)
-    half_lives, peers = np.maximum(HALF_LIVES, window), peer_levels(hosts.peer_levels)
-    measured = measure(hosts, flows, half_lives, LEAST_LEVEL * peers, hosts.last)
+    hosts, peers = _advanced(description.hosts, tensor.window.start, window)
+    half_lives = _half_lives(window)
+    measured = measure(hosts, flows, half_lives, peers, hosts.last)
     longest = max(LONGEST_EPISODE, LONGEST_EPISODE_WINDOWS * window), options.hold / 1e6
     recurring = np.array(sorted(recurring_causes(description.holds, tensor.window.start, options.hold)), np.uint64)
     compared = compare(
         hosts.tables[2], measured.levels, flows.host_keys, recurring, half_lives, peers, hosts.last, window, longest
     )
     at_record = record_odds(hosts.observed, window)
-    highest, odds = odds_against(hosts.ratios, measured.levels.statistic, compared.ratios, at_record)
     warming_up = hosts.observed <= max(HOST_WARM_UP, WARM_UP * window)
-    odds *= 0 if warming_up else 1 / len(STATISTICS)
+    share = 0.0 if warming_up else 1 / len(STATISTICS)
+    highest, odds = odds_against(hosts.ratios, measured.levels.statistic, compared.ratios, at_record, share)
     return HostAssessment(
         hosts, tensor, flows, measured, compared, half_lives, peers, at_record, warming_up, highest, odds
     )
@@ -135,21 +146,19 @@ def learn_hosts(assessed: HostAssessment, held: list[int]) -> Hosts:
     """Return the model after the window. `held` are the keys of the hosts whose behaviour may not be learnt yet."""
     hosts, levels, ratios = assessed.hosts, assessed.measured.levels, assessed.compared.ratios
     rows, host_keys = assessed.compared.baselines.rows, assessed.flows.host_keys
-    is_held = mark_outliers(
-        rows, levels.host, host_keys, np.array(sorted(held), np.uint64), assessed.odds > _OUTLIER_ODDS
-    )
-    histograms, peer_keys, peer_records = hosts.ratios, hosts.peer_keys.copy(), hosts.peer_levels.copy()
+    is_held = mark_outliers(rows, levels.host, host_keys, np.array(sorted(held), np.uint64), assessed.odds)
+    histograms, entrants = hosts.ratios, (hosts.peer_keys, hosts.peer_levels, host_keys, levels.host, levels.statistic)
     if assessed.warming_up:
         # A level takes several half-lives to fill up, so project where it will settle.
         filled = 1 - 0.5 ** (max(hosts.observed, HOST_WARM_UP / 2) / assessed.half_lives)
         projected = (levels.level / filled[levels.statistic] * ~is_held).astype(np.float32)
         rows["baseline"] = np.maximum(rows["baseline"], projected)
-        remember_peers(peer_keys, peer_records, host_keys, levels, projected, _ONES, _ONES * np.inf)
+        peer_keys, peer_records = remember_peers(*entrants, projected, _ONES, np.inf)
     else:
         histograms = remember_ratios(histograms, assessed.highest, ratios, is_held)
         # An outlier counts among its peers only up to the ratio at which it became one.
-        most = np.power(len(STATISTICS) * _OUTLIER_ODDS / assessed.at_record, _TAIL_ROOTS)
-        remember_peers(peer_keys, peer_records, host_keys, levels, ratios, assessed.peers, most)
+        most_odds = len(STATISTICS) * OUTLIER_ODDS / assessed.at_record
+        peer_keys, peer_records = remember_peers(*entrants, ratios, assessed.peers, most_odds)
 
     measured = assessed.measured
     host_table, pair_table, baseline_table = hosts.tables

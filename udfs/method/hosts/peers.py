@@ -6,20 +6,28 @@ import numpy as np
 
 from state.hosts import PEERS, RATIO_BINS, STATISTICS
 from udfs.kernels.compiling import inlined, kernel
-from udfs.method.constants import SHORTEST_PEAK, STATIONARY, STEEPEST_POWER
-from udfs.method.hosts.levels import Levels
+from udfs.method.constants import PEER_HALF_LIFE, RATIO_HALF_LIFE, SHORTEST_PEAK, STATIONARY, STEEPEST_POWER
 from udfs.method.hosts.statistics import FLOORS, TAIL_POWERS
 
 _BINS_PER_LOG = 32.0
 
 
 @kernel
-def peer_levels(records: np.ndarray) -> np.ndarray:
-    """Return float64[STATISTICS], from `Hosts.peer_levels`."""
-    levels = np.empty(STATISTICS)
+def age_peers(records: np.ndarray, histograms: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Decay `Hosts.peer_levels` and `Hosts.ratios`. Also return the peers' level in each statistic."""
+    records, histograms = records.copy(), histograms.copy()
+    levels, records_left, ratios_left = (
+        np.empty(STATISTICS),
+        0.5 ** (seconds / PEER_HALF_LIFE),
+        0.5 ** (seconds / RATIO_HALF_LIFE),
+    )
     for statistic in range(STATISTICS):
+        for peer in range(PEERS):
+            records[statistic, peer] *= records_left
+        for bin_ in range(RATIO_BINS):
+            histograms[statistic, bin_] *= ratios_left
         levels[statistic] = max(records[statistic].min(), FLOORS[statistic])
-    return levels
+    return records, histograms, levels
 
 
 def record_odds(observed: float, window: float) -> float:
@@ -45,9 +53,9 @@ def _odds(histogram: np.ndarray, ratio: float, power: float, at_record: float) -
 
 @kernel
 def odds_against(
-    histograms: np.ndarray, statistics: np.ndarray, ratios: np.ndarray, at_record: float
+    histograms: np.ndarray, statistics: np.ndarray, ratios: np.ndarray, at_record: float, share: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the position of each statistic's highest ratio, or -1, and the odds against each ratio.
+    """Return the position of each statistic's highest ratio, or -1, and that share of the odds against each ratio.
 
     Up to 1 they are those of the histogram, and are worked out only for the highest. Above 1 they follow a Pareto tail.
     """
@@ -57,8 +65,16 @@ def odds_against(
             highest[statistic] = i
     for i, statistic in enumerate(statistics):
         if ratios[i] > 1 or i == highest[statistic]:
-            odds[i] = _odds(histograms[statistic], float(ratios[i]), TAIL_POWERS[statistic], at_record)
+            odds[i] = _odds(histograms[statistic], float(ratios[i]), TAIL_POWERS[statistic], at_record) * share
     return highest, odds
+
+
+@kernel
+def sum_of_highest(odds: np.ndarray, highest: np.ndarray) -> float:
+    total = 0.0
+    for at in highest:
+        total += odds[at] if at >= 0 else 0.0
+    return total
 
 
 @kernel
@@ -76,20 +92,25 @@ def remember_peers(
     keys: np.ndarray,
     records: np.ndarray,
     host_keys: np.ndarray,
-    levels: Levels,
+    hosts: np.ndarray,
+    statistics: np.ndarray,
     ratios: np.ndarray,
     scales: np.ndarray,
-    most: np.ndarray,
-) -> None:
-    """Enter each ratio, cut to its statistic's `most` and times its scale, among the records. They change in place.
+    most_odds: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the keys and the records with each ratio entered, times its statistic's scale.
 
-    A host has at most one record in each statistic.
+    A ratio is first cut to where its odds are `most_odds` times those of a ratio of 1. A host has at most one record
+    in each statistic.
     """
+    keys, records, most = keys.copy(), records.copy(), np.empty(STATISTICS)
+    for statistic in range(STATISTICS):
+        most[statistic] = most_odds ** (1 / TAIL_POWERS[statistic])
     lowest = np.zeros(STATISTICS)
-    for i, statistic in enumerate(levels.statistic):
+    for i, statistic in enumerate(statistics):
         value = min(ratios[i], most[statistic]) * scales[statistic]
         if value > lowest[statistic]:
-            key, place = host_keys[levels.host[i]], 0
+            key, place = host_keys[hosts[i]], 0
             for peer in range(PEERS):
                 if keys[statistic, peer] == key:
                     place = peer
@@ -99,3 +120,4 @@ def remember_peers(
             if value > records[statistic, place]:
                 keys[statistic, place], records[statistic, place] = key, value
             lowest[statistic] = records[statistic].min()
+    return keys, records

@@ -127,6 +127,19 @@ def _place(
     return words, slots, places, hand
 
 
+@kernel
+def _exchange(buffer: np.ndarray, slots: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """Do what `state.rows.exchange` does, in one call."""
+    overwritten = np.empty_like(words)
+    for i in range(len(slots)):
+        for word in range(words.shape[1]):
+            overwritten[i, word] = buffer[np.uintp(slots[i]), word]
+    for i in range(len(slots)):
+        for word in range(words.shape[1]):
+            buffer[np.uintp(slots[i]), word] = words[i, word]
+    return overwritten
+
+
 def store(table: Rows, fetched: Fetched, importance: np.ndarray, capacity: int, now: int) -> Rows:
     """Return the table with the rows written back. If there are too many new keys, the most important get in."""
     if not len(fetched.slots):
@@ -135,6 +148,6 @@ def store(table: Rows, fetched: Fetched, importance: np.ndarray, capacity: int, 
         table.words, fetched.words, fetched.slots, importance, capacity, table.hand, now
     )
     index, table.index = index_of(table), None
-    after = table.write(slots, words, min(table.count + len(places), capacity), hand)
+    after = table.write(slots, words, min(table.count + len(places), capacity), hand, _exchange)
     after.index = indexed(index, after.words, places) if len(places) else index
     return after

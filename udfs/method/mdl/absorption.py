@@ -7,7 +7,7 @@ from udfs.kernels.compiling import kernel
 from udfs.kernels.ordering import by_value
 from udfs.method.constants import BIRTH_GAIN, REGIME_DECAY
 from udfs.method.opsifi.likelihood import Fit, gains_by_component
-from udfs.method.opsifi.statistics import add_moments, count_pairs, scaled
+from udfs.method.opsifi.statistics import add_moments, count_pairs, scale_moments, scale_table
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.opsifi.vocabulary import admit, find_rows
 
@@ -67,4 +67,5 @@ def absorb(regime: Components, tensor: Tensor, under_regime: Fit, candidate: Fit
     """
     gains = gains_by_component(under_regime.surprisal, candidate.surprisal, candidate.component, regime.size + 1)
     factors, component = _make_room(regime.flows, gains, under_regime.component, candidate.component, BIRTH_GAIN)
-    return add_flows(scaled(regime, factors), tensor, component)
+    tables = [scale_table(table, factors) for table in regime.tables]
+    return add_flows(Components(*scale_moments(regime.flows, regime.moments, factors), tables), tensor, component)

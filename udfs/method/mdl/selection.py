@@ -24,6 +24,8 @@ from udfs.method.opsifi.likelihood import Fit, evaluate
 from udfs.method.opsifi.window_fit import WindowFit
 from udfs.method.scoring.flows import Tail
 
+_NO_COMPONENTS = np.zeros(0, np.int64)
+
 
 @dataclass(slots=True)
 class Choice:
@@ -41,7 +43,7 @@ class Choice:
     """What the choice adds to the description's length: the paper's Δ<C>."""
     bits_saved: float = 0.0
     """Against staying in the current regime. This and `novel` are set only on the choice that is made."""
-    novel: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    novel: np.ndarray = field(default_factory=lambda: _NO_COMPONENTS)
     """The candidate's components that the baseline lacks."""
 
     @property
@@ -58,10 +60,21 @@ def _gaining_components(gains: np.ndarray, component: np.ndarray, least: float) 
     return np.flatnonzero(((gains > least) & (gains > NOVEL_BITS * flows))[:-1])
 
 
+@kernel
+def _total_gain(gains: np.ndarray) -> float:
+    """Add up the gains of the components that have any."""
+    total = 0.0
+    for gain in gains:
+        total += max(gain, 0.0)
+    return total
+
+
 def _novel_components(window_fit: WindowFit, group_tail: Tail) -> np.ndarray:
     """Return the candidate's components that the baseline lacks, and that save more bits than they cost."""
     gains = window_fit.gains
     passing = _gaining_components(gains, window_fit.under_candidate.component, group_tail.value_at(TAIL) - ONE_FLOW)
+    if not len(passing):
+        return passing
     return np.array([k for k in passing if gains[k] > regime_bits(window_fit.candidate, k[None])], np.int64)
 
 
@@ -111,7 +124,7 @@ def choose_regime(description: Description, window_fit: WindowFit, group_tail: T
     by_chance = group_tail.value_at(BY_CHANCE) * volume_ratio
     if description.windows < FIRST_NEW_REGIME:
         return baseline
-    if current == baseline.regime and np.add.reduce(np.maximum(window_fit.gains, 0.0)) < by_chance:
+    if current == baseline.regime and _total_gain(window_fit.gains) < by_chance:
         return baseline
 
     known = {}

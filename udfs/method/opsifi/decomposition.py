@@ -8,12 +8,12 @@ from state.components import Components, Table
 from udfs.kernels.compiling import kernel
 from udfs.kernels.ordering import by_value
 from udfs.method.constants import CONVERGED_GAIN, PRIOR_FLOWS, RESTARTED_PART, SEED_GAIN, TICKS, UNUSED_DECAY
-from udfs.method.opsifi.likelihood import evaluate
+from udfs.method.opsifi.likelihood import evaluate, prepare
 from udfs.method.opsifi.sampler import sample
 from udfs.method.opsifi.seeding import plant_seeds
-from udfs.method.opsifi.statistics import add_moments, count_pairs, scaled
+from udfs.method.opsifi.statistics import add_moments, scale_moments, scale_table
 from udfs.method.opsifi.tensor import Tensor
-from udfs.method.opsifi.vocabulary import admit, find_rows, smoothing
+from udfs.method.opsifi.vocabulary import admit, find_rows, join_tables, keys_of_table, smoothing
 
 
 @dataclass(slots=True)
@@ -62,18 +62,24 @@ def _restart(
     return factors
 
 
-def _start(previous: Components, tensor: Tensor, random: np.ndarray) -> tuple[Components, np.ndarray]:
-    """Return the prior and a first assignment of the flows."""
-    fit = evaluate(previous, tensor)
-    factors = _restart(previous.flows, tensor.moments, tensor.keys, fit.surprisal, fit.component, SEED_GAIN, random)
-    return scaled(previous, factors), fit.component
-
-
 @kernel
-def _tick_priors(flows: np.ndarray, ticks: np.ndarray, tables: int, table_rows: int) -> tuple[np.ndarray, ...]:
-    """Return the `rows`, `prior_counts` and `prior_totals` that `sample` takes, with the ticks' part filled in."""
-    size, rows = len(flows) - 1, np.empty((1 + tables, len(ticks)), np.int32)
-    counts, totals = np.empty((TICKS + table_rows, size), np.float32), np.zeros((1 + tables, size), np.float32)
+def _priors(
+    flows: np.ndarray,
+    moments: np.ndarray,
+    factors: np.ndarray,
+    starts: np.ndarray,
+    table_keys: np.ndarray,
+    table_counts: np.ndarray,
+    ticks: np.ndarray,
+    keys: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """Return the prior's `flows` and `moments`, and the `rows`, `prior_counts` and `prior_totals` that `sample` takes.
+
+    The joined tables are already scaled by the factors.
+    """
+    flows, moments = scale_moments(flows, moments, factors)
+    size, rows = len(moments), np.empty((1 + len(keys), len(ticks)), np.int32)
+    counts, totals = np.empty((TICKS + len(table_counts), size), np.float32), np.zeros((len(rows), size), np.float32)
     for i, tick in enumerate(ticks):
         rows[0, i] = tick
     whole = flows[:size].sum() + 1
@@ -81,48 +87,64 @@ def _tick_priors(flows: np.ndarray, ticks: np.ndarray, tables: int, table_rows: 
         for k in range(size):
             counts[tick, k] = (flows[k] + 1 / size) / whole
             totals[0, k] += counts[tick, k]
-    return rows, counts, totals
+    for c in range(len(keys)):
+        table, offset = table_counts[starts[c] : starts[c + 1]], TICKS + starts[c]
+        value_rows = find_rows(keys_of_table(starts, table_keys, c), keys[c])
+        for i, row in enumerate(value_rows):
+            rows[1 + c, i] = offset + row if row < len(table) else -1
+        for row, share in enumerate(smoothing(table, value_rows)):
+            for k in range(size):
+                counts[offset + row, k] = table[row, k] + np.float32(share)
+                totals[1 + c, k] += counts[offset + row, k]
+    return flows, moments, rows, counts, totals
 
 
 @kernel
-def _value_priors(
-    table_keys: np.ndarray,
+def _posterior(
+    flows: np.ndarray,
+    moments: np.ndarray,
     table_counts: np.ndarray,
-    keys: np.ndarray,
-    attribute: int,
-    offset: int,
-    priors: tuple[np.ndarray, ...],
-) -> np.ndarray:
-    """Fill in one attribute's part of the priors, from row `offset` on. Return each flow's row in its table."""
-    (rows, counts, totals), value_rows = priors, find_rows(table_keys, keys[attribute])
-    for i, row in enumerate(value_rows):
-        rows[1 + attribute, i] = offset + row if row < len(table_counts) else -1
-    for row, share in enumerate(smoothing(table_counts, value_rows)):
+    flow_moments: np.ndarray,
+    rows: np.ndarray,
+    component: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """Add the flows to the prior. Return its `flows`, `moments` and joined counts, and a candidate's two counts."""
+    tick_flows, value_flows = np.zeros((TICKS, len(flows))), np.zeros_like(table_counts)
+    for i, k in enumerate(component):
+        tick_flows[rows[0, i], k] += 1
+        for c in range(1, len(rows)):
+            if rows[c, i] >= 0:
+                value_flows[rows[c, i] - TICKS, k] += 1
+    counts = np.empty_like(table_counts)
+    for row in range(len(counts)):
         for k in range(counts.shape[1]):
-            counts[offset + row, k] = table_counts[row, k] + np.float32(share)
-            totals[1 + attribute, k] += counts[offset + row, k]
-    return value_rows
+            counts[row, k] = table_counts[row, k] + value_flows[row, k]
+    flows, moments = add_moments(flows, moments, flow_moments, component)
+    return flows, moments, counts, tick_flows, value_flows
 
 
 def decompose(previous: Components, tensor: Tensor, sweeps: int, random: np.ndarray) -> Candidate:
     """Fit K components to the tensor."""
-    size = previous.size
-    prior, component = _start(previous, tensor, random)
-    tables = [admit(table, tensor, c, least=2) for c, table in enumerate(prior.tables)]
-    priors = _tick_priors(prior.flows, tensor.ticks, len(tables), sum([len(table.counts) for table in tables]))
-    table_rows, offset = [], TICKS
-    for c, table in enumerate(tables):
-        table_rows.append(_value_priors(table.keys, table.counts, tensor.keys, c, offset, priors))
-        offset += len(table.counts)
-    rows, counts, totals = priors
+    start = evaluate(previous, tensor)
+    component = start.component
+    factors = _restart(previous.flows, tensor.moments, tensor.keys, start.surprisal, component, SEED_GAIN, random)
+    tables = [admit(scale_table(table, factors), tensor, c, least=2) for c, table in enumerate(previous.tables)]
+    starts, keys, counts = join_tables(tables, previous.size)
+    flows, moments, rows, prior_counts, totals = _priors(
+        previous.flows, previous.moments, factors, starts, keys, counts, tensor.ticks, tensor.keys
+    )
     sample(
-        tensor.moments, tensor.is_needed, rows, prior.moments, counts, totals, component, sweeps, CONVERGED_GAIN, random
+        tensor.moments, tensor.is_needed, rows, moments, prior_counts, totals, component, sweeps, CONVERGED_GAIN, random
     )
 
-    tick_flows = count_pairs(tensor.ticks, component, TICKS, size + 1).astype(np.float64)
-    value_flows, posterior_tables = [], []
-    for table, value_rows in zip(tables, table_rows, strict=True):
-        value_flows.append(count_pairs(value_rows, component, len(table.counts), size))
-        posterior_tables.append(Table(table.keys, table.names, table.counts + value_flows[-1]))
-    posterior = Components(*add_moments(prior.flows, prior.moments, tensor.moments, component), posterior_tables)
+    flows, moments, counts, tick_flows, joined_flows = _posterior(
+        flows, moments, counts, tensor.moments, rows, component
+    )
+    posterior, value_flows, first = Components(flows, moments, []), [], 0
+    for table in tables:
+        end = first + len(table.counts)
+        posterior.tables.append(Table(table.keys, table.names, counts[first:end]))
+        value_flows.append(joined_flows[first:end])
+        first = end
+    prepare(posterior, (starts, keys, counts))
     return Candidate(posterior, component, tick_flows, value_flows)

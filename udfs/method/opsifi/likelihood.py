@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
 from state.components import POSITIVES, ZEROS, Components
 from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.logarithms import log
 from udfs.kernels.simd import (
     LANES,
     above,
@@ -25,12 +25,19 @@ from udfs.kernels.simd import (
 from udfs.method.constants import TICKS
 from udfs.method.opsifi.gamma import coefficients
 from udfs.method.opsifi.tensor import Tensor
-from udfs.method.opsifi.vocabulary import fill_lookups, smoothing
+from udfs.method.opsifi.vocabulary import JoinedTables, fill_lookups, join_tables, keys_of_table, smoothing
 
 BITS_PER_NAT = 1 / math.log(2.0)
-_BITS_OF_SURPRISAL = np.array(-BITS_PER_NAT, np.float32)
 BLOCK = 8
 IMPOSSIBLE = np.float32(-1e30)
+
+
+@kernel
+def total_bits(surprisal: np.ndarray) -> float:
+    bits = 0.0
+    for i in range(len(surprisal)):
+        bits += surprisal[i]
+    return bits
 
 
 @dataclass(slots=True)
@@ -44,7 +51,7 @@ class Fit:
 
     @property
     def total(self) -> float:
-        return float(np.add.reduce(self.surprisal, dtype=np.float64))
+        return total_bits(self.surprisal)
 
     def take(self, flows: np.ndarray) -> "Fit":
         """Return the flows at these positions, which are in order."""
@@ -143,8 +150,8 @@ def _mix(
     component_terms: np.ndarray,
     lookups: np.ndarray,
     live: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each flow's largest log probability, its total probability relative to that, and its best component."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the fields of a `Fit`. Probabilities are added up relative to the largest, so that none underflows."""
     flows, width = len(moments), lookups.shape[1]
     (terms, needed), logs = empty_terms(is_needed, width), aligned(BLOCK * width)
     for lane, k in enumerate(live):
@@ -173,7 +180,9 @@ def _mix(
                 lane = lowest_bit(~above(top, log_joint))
                 winner = first + lane if lane < LANES else winner
             sums[np.uintp(i)], component[np.uintp(i)] = total(relative_sum), live[np.uintp(winner)]
-    return tops, sums, component
+    for i in range(flows):
+        tops[i] = (np.float32(log(float(sums[i]))) + tops[i]) * np.float32(-BITS_PER_NAT)
+    return tops, component
 
 
 @kernel
@@ -189,8 +198,8 @@ def _evaluate(
     counts: np.ndarray,
     shares: np.ndarray,
     totals: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Look up the flows' ticks and categorical values, and return the results of `_mix`. See `_prepare`."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Look up the flows' ticks and categorical values, and return the results of `_mix`. See `prepare`."""
     live, weights = _log_weights(tick_flows)
     lookups = np.empty((TICKS + len(counts) + len(keys), weights.shape[1]), np.float32)
     rows = np.empty((1 + len(keys), len(ticks)), np.int32)
@@ -201,7 +210,7 @@ def _evaluate(
         rows[0, i] = tick
     for c in range(len(keys)):
         first, end = tables[c], tables[c + 1]
-        table = table_keys[first - c : end - c - 1], counts[first:end], shares[first:end], totals[c]
+        table = keys_of_table(tables, table_keys, c), counts[first:end], shares[first:end], totals[c]
         fill_lookups(*table, keys[c], live, TICKS + first + c, lookups, rows[c + 1])
     return _mix(moments, is_needed, rows, component_terms, lookups, live)
 
@@ -217,21 +226,15 @@ def _derive(moments: np.ndarray, tables: np.ndarray, counts: np.ndarray) -> tupl
     return coefficients(moments), shares, totals
 
 
-def _prepare(components: Components) -> tuple[np.ndarray, ...]:
-    """Return the last arguments of `_evaluate`, which depend on the components alone.
+def prepare(components: Components, tables: JoinedTables) -> tuple[np.ndarray, ...]:
+    """Return the last arguments of `_evaluate`, and keep them with the components, on which alone they depend.
 
-    The categorical tables are joined, and `tables` says at which row each starts. `shares` is each row's part of the
-    prior flow, and `totals` are each table's flows by component, with that one.
+    `shares` is each row's part of the prior flow, and `totals` are each table's flows by component, with that one.
     """
-    tables = components.tables
-    starts = np.array([0, *accumulate([len(table.counts) for table in tables])])
-    if len(tables) == 1:
-        keys, counts = tables[0].keys, tables[0].counts
-    else:
-        keys = np.concatenate([np.zeros(0, np.uint64), *(table.keys for table in tables)])
-        counts = np.concatenate([np.zeros((0, components.size), np.float32), *(table.counts for table in tables)])
+    starts, _, counts = tables
     terms, shares, totals = _derive(components.moments, starts, counts)
-    return terms, starts, keys, counts, shares, totals
+    prepared = components.derived["likelihood"] = terms, *tables, shares, totals
+    return prepared
 
 
 def evaluate(components: Components, tensor: Tensor, tick_flows: np.ndarray | None = None) -> Fit:
@@ -239,15 +242,11 @@ def evaluate(components: Components, tensor: Tensor, tick_flows: np.ndarray | No
 
     They are weighted by `tick_flows`, float64[TICKS, K + 1], or else by their pooled flows at every tick.
     """
-    if "likelihood" not in components.derived:
-        components.derived["likelihood"] = _prepare(components)
+    prepared = components.derived.get("likelihood") or prepare(
+        components, join_tables(components.tables, components.size)
+    )
     weights = components.flows[None] if tick_flows is None else tick_flows
-    flows = tensor.ticks, tensor.keys, tensor.moments, tensor.is_needed
-    tops, surprisal, component = _evaluate(*flows, weights, *components.derived["likelihood"])
-    np.log(surprisal, surprisal)
-    surprisal += tops
-    surprisal *= _BITS_OF_SURPRISAL
-    return Fit(surprisal, component)
+    return Fit(*_evaluate(tensor.ticks, tensor.keys, tensor.moments, tensor.is_needed, weights, *prepared))
 
 
 @kernel

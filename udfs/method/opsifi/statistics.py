@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from state.components import Components, Table
+from state.components import Table
 from udfs.kernels.compiling import kernel
 from udfs.method.opsifi.sampler import sum_moments
 
@@ -27,8 +27,9 @@ def add_moments(
         new_flows[k] += 1
     for k, count in enumerate(flows):
         new_flows[k] += count
-    for at, moment in np.ndenumerate(moments):
-        new_moments[at] += moment
+    flat = new_moments.reshape(moments.size)
+    for at, moment in enumerate(moments.ravel()):
+        flat[at] += moment
     return new_flows, new_moments
 
 
@@ -42,16 +43,18 @@ def _scale_counts(counts: np.ndarray, factors: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _scale_moments(moments: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    out = np.empty_like(moments)
+def scale_moments(flows: np.ndarray, moments: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `flows` and `moments` of the same distributions, with component k multiplied by factors[k]."""
+    new_flows, new_moments = np.empty_like(flows), np.empty_like(moments)
+    for k in range(len(flows)):
+        new_flows[k] = flows[k] * factors[k]
     for k in range(len(moments)):
         for m in range(moments.shape[1]):
             for j in range(4):
-                out[k, m, j] = moments[k, m, j] * factors[k]
-    return out
+                new_moments[k, m, j] = moments[k, m, j] * factors[k]
+    return new_flows, new_moments
 
 
-def scaled(components: Components, factors: np.ndarray) -> Components:
-    """Return the same distributions, with the counts of component k multiplied by factors[k]."""
-    tables = [Table(table.keys, table.names, _scale_counts(table.counts, factors)) for table in components.tables]
-    return Components(components.flows * factors, _scale_moments(components.moments, factors), tables)
+def scale_table(table: Table, factors: np.ndarray) -> Table:
+    """Do the same for the counts of a table."""
+    return Table(table.keys, table.names, _scale_counts(table.counts, factors))

@@ -1,6 +1,7 @@
 """Categorical attributes with an open vocabulary, in bounded memory."""
 
 import math
+from itertools import accumulate
 
 import numpy as np
 
@@ -9,6 +10,24 @@ from udfs.kernels.compiling import kernel
 from udfs.kernels.ordering import by_hash, by_value
 from udfs.method.constants import LOG_UNSEEN, MAX_NAME, MAX_VALUES
 from udfs.method.opsifi.tensor import Tensor
+
+JoinedTables = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The row at which each table starts and the last one ends, all their keys, and all their counts."""
+
+
+def join_tables(tables: list[Table], components: int) -> JoinedTables:
+    """Put the tables one below another, so that one kernel serves any number of them."""
+    if len(tables) == 1:
+        return np.array([0, len(tables[0].counts)]), tables[0].keys, tables[0].counts
+    starts = np.array([0, *accumulate([len(table.counts) for table in tables])])
+    keys = np.concatenate([np.zeros(0, np.uint64), *[table.keys for table in tables]])
+    return starts, keys, np.concatenate([np.zeros((0, components), np.float32), *[table.counts for table in tables]])
+
+
+@kernel
+def keys_of_table(starts: np.ndarray, keys: np.ndarray, table: int) -> np.ndarray:
+    """Return the keys of one of the joined tables. Each has one row more than it has keys."""
+    return keys[starts[table] - table : starts[table + 1] - table - 1]
 
 
 @kernel

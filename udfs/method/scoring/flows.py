@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,11 @@ class Tail:
 
     @classmethod
     def of(cls, counts: np.ndarray) -> "Tail":
-        start, mass, excess = histogram.upper_tail(counts, TAIL)
+        return cls.fitted(*histogram.upper_tail(counts, TAIL))
+
+    @classmethod
+    def fitted(cls, start: float, mass: float, excess: float) -> "Tail":
+        """Take the results of `histogram.upper_tail`."""
         spread = (excess / BINS_PER_LOG + PRIOR_SPREAD * PRIOR_WINDOWS) / (mass + PRIOR_WINDOWS)
         return cls(start / BINS_PER_LOG, max(spread, LEAST_SPREAD))
 
@@ -89,25 +94,28 @@ def score_of(odds: float) -> float:
 
 
 @kernel
-def _above(surprisal: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
-    """Return by how much each flow passes the floor, and the sum."""
-    above, total = np.empty_like(surprisal), 0.0
+def _measure(counts: np.ndarray, surprisal: np.ndarray, gains: np.ndarray) -> tuple[Any, ...]:
+    """Return the `excess_surprisal`, `excess` and `group`, the tails of the last two, and the median rate's bin."""
+    floor = np.float32(histogram.upper_tail(counts[FLOW_SURPRISAL], TAIL)[0] / BINS_PER_BIT)
+    above, total, most = np.empty_like(surprisal), 0.0, 0.0
     for i in range(len(above)):
-        above[i] = max(surprisal[i] - np.float32(floor), np.float32(0))
+        above[i] = max(surprisal[i] - floor, np.float32(0))
         total += above[i]
-    return above, total
+    for gain in gains:
+        most = max(most, gain)
+    tails = histogram.upper_tail(counts[EXCESS], TAIL), histogram.upper_tail(counts[GROUP], TAIL)
+    return above, len(above) + total, most + ONE_FLOW, *tails, histogram.upper_tail(counts[RATE], 1 - ABSORBED_SHARE)[0]
 
 
 def assess(history: History, window_fit: WindowFit) -> Assessment:
     """Score a window against the history, which is not changed."""
-    surprisal, total = _above(window_fit.under_baseline.surprisal, baseline_surprisal(history))
-    excess = len(surprisal) + total
-    group = max(*window_fit.gains.tolist(), 0.0) + ONE_FLOW
-    tails = Tail.of(history.counts[EXCESS]), Tail.of(history.counts[GROUP])
+    surprisal, excess, group, excess_tail, group_tail, median_bin = _measure(
+        history.counts, window_fit.under_baseline.surprisal, window_fit.gains
+    )
+    tails = Tail.fitted(*excess_tail), Tail.fitted(*group_tail)
     log_odds = tails[0].log_odds(excess, EXCESS_BODY), tails[1].log_odds(group, GROUP_BODY)
     # The mean of the odds is the harmonic mean p-value, which holds for dependent tests.
     odds = (math.exp(log_odds[0]) + math.exp(log_odds[1])) / 2 if tails[1].log_start else 0.0
-    median_bin = histogram.upper_tail(history.counts[RATE], 1 - ABSORBED_SHARE)[0]
     is_below_median = _rate_bin(excess, len(surprisal)) <= median_bin + 1
     return Assessment(excess, group, log_odds, odds, tails[1], is_below_median, surprisal)
 
@@ -119,10 +127,17 @@ def remember_window(history: History, assessment: Assessment, flows: int, positi
     return History(histogram.with_values(history.counts, RATE, decay, values, weight), history.flows)
 
 
+@kernel
+def _with_surprisal(counts: np.ndarray, decay: float, surprisal: np.ndarray) -> np.ndarray:
+    after, bins = counts.copy(), np.empty(len(surprisal))
+    for i in range(len(bins)):
+        bins[i] = surprisal[i] * BINS_PER_BIT
+    histogram.add(after[FLOW_SURPRISAL], decay, bins, 1.0)
+    return after
+
+
 def remember_flows(history: History, window_fit: WindowFit, position: int) -> History:
     """Add the surprisal and the number of the flows of a window that the baseline absorbs."""
-    counts, flows = history.counts.copy(), len(window_fit.tensor)
     decay = min(RECENT_DECAY, position / (position + 2))
-    surprisal = window_fit.under_baseline.surprisal[window_fit.uniform].astype(np.float64)
-    histogram.add(counts[FLOW_SURPRISAL], decay, surprisal * BINS_PER_BIT, 1.0)
-    return History(counts, decay * history.flows + (1 - decay) * flows)
+    counts = _with_surprisal(history.counts, decay, window_fit.under_baseline.take(window_fit.uniform).surprisal)
+    return History(counts, decay * history.flows + (1 - decay) * len(window_fit.tensor))

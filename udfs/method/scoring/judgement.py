@@ -1,12 +1,12 @@
 """The score: the evidence from a window's flows, its hosts and its volume, joined into one number."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from state.description import Description
+from udfs.kernels.compiling import kernel
 from udfs.method.constants import CLOSER_FIT, FLOWS_SHARE, OUTLIER_SCORE, TAIL, TRUSTED_WINDOWS
 from udfs.method.hosts.model import HostAssessment, assess_hosts
 from udfs.method.mdl.relearning import assess_masked
@@ -21,7 +21,7 @@ from udfs.method.scoring.volume import Drop, measure_drop
 _TAIL_ODDS = (1 - TAIL) / TAIL
 
 
-@dataclass
+@dataclass(slots=True)
 class Judgement:
     """A window's score, and the evidence behind it."""
 
@@ -38,7 +38,7 @@ class Judgement:
     hosts: HostAssessment | None
     drop: Drop
 
-    @cached_property
+    @property
     def odds(self) -> float:
         """The odds against an ordinary window being as unusual."""
         return self.flows.odds + self.drop.odds + (self.hosts.total_odds if self.hosts else 0.0)
@@ -68,6 +68,15 @@ def weigh_flows(
     return FlowEvidence(_TAIL_ODDS if leaders.explained else odds, leaders.unfamiliar, sustained)
 
 
+@kernel
+def _surprisal_for_hosts(excess: np.ndarray, under_baseline: np.ndarray, under_candidate: np.ndarray) -> np.ndarray:
+    """Return each flow's excess or, if that is more, what the candidate saves on it beyond a merely closer fit."""
+    surprisal = np.empty_like(excess)
+    for i in range(len(excess)):
+        surprisal[i] = max(excess[i], under_baseline[i] - under_candidate[i] - np.float32(CLOSER_FIT))
+    return surprisal
+
+
 def score_window(description: Description, window_fit: WindowFit, options: Options) -> Judgement:
     """Compare a decomposed window with the sensor's past. The description is not changed."""
     if description.successor:
@@ -75,8 +84,8 @@ def score_window(description: Description, window_fit: WindowFit, options: Optio
     else:
         flows = assess(description.history, window_fit)
     tensor = window_fit.tensor
-    savings = window_fit.under_baseline.surprisal - window_fit.under_candidate.surprisal
-    hosts = assess_hosts(description, tensor, np.maximum(flows.excess_surprisal, savings - CLOSER_FIT), options)
+    fits = window_fit.under_baseline.surprisal, window_fit.under_candidate.surprisal
+    hosts = assess_hosts(description, tensor, _surprisal_for_hosts(flows.excess_surprisal, *fits), options)
     odds, suspects, sustained = weigh_flows(description, window_fit, flows, hosts, options)
     is_outlier = score_of(odds) > OUTLIER_SCORE and description.windows >= TRUSTED_WINDOWS
     drop = measure_drop(description, tensor.window)
