@@ -175,7 +175,7 @@ class Tracker:
         """Take in a window's verdict. Without the window's flows, incidents get no samples."""
         end = start + self.model.window
         yield from self._close_quiet(start)
-        alerted = self._assign(start, verdict)
+        alerted = self._assign(start, verdict) if verdict.findings else {}
         for id_, findings in alerted.items():
             incident = self.open[id_]
             incident.end, incident.alerts = max(incident.end, end), incident.alerts + 1

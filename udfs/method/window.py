@@ -8,8 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from state.description import Model
+from udfs.kernels.compiling import kernel
 from udfs.kernels.hashing import hash_texts
 from udfs.kernels.ordering import runs
+
+
+def _for_kernels(array: np.ndarray, dtype: type) -> np.ndarray:
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()
 
 
 @dataclass(frozen=True)
@@ -33,11 +39,10 @@ class Window:
     def __len__(self) -> int:
         return len(self.times)
 
-    @property
-    def floats(self) -> np.ndarray:
-        """The values in the one layout that kernels are compiled for."""
-        values = np.ascontiguousarray(self.values, np.float64)
-        return values if values.flags.writeable else values.copy()
+    @cached_property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times and the values, in the one layout that kernels are compiled for."""
+        return _for_kernels(self.times, np.int64), _for_kernels(self.values, np.float64)
 
     @cached_property
     def keys(self) -> np.ndarray:
@@ -50,15 +55,24 @@ class Window:
 
     def split(self, length: int) -> Iterator["Window"]:
         """Cut flows that are in the order of their windows into those windows. Their texts are hashed only once."""
-        for first, end in runs(self.times // length):
-            sources, destinations, *categories = (
-                None if texts is None else texts.slice(first, end - first)
-                for texts in (self.sources, self.destinations, *self.categories)
-            )
-            start, values = int(self.times[first]) // length * length, self.values[:, first:end].copy()
-            window = Window(start, self.times[first:end], categories, values, sources, destinations, self.migrated)
-            vars(window)["keys"] = self.keys[:, first:end].copy()
+        (all_times, all_values), all_texts = self.arrays, (self.sources, self.destinations, *self.categories)
+        for first, end in runs(all_times // length):
+            sources, destinations, *categories = [
+                None if texts is None else texts.slice(first, end - first) for texts in all_texts
+            ]
+            times, values = all_times[first:end], all_values[:, first:end].copy()
+            start = times.item(0) // length * length
+            window = Window(start, times, categories, values, sources, destinations, self.migrated)
+            vars(window).update(arrays=(times, values), keys=self.keys[:, first:end].copy())
             yield window
+
+
+@kernel
+def _lie_within(times: np.ndarray, start: int, length: int) -> bool:
+    outside = 0
+    for i in range(len(times)):
+        outside += (times[i] < start) | (times[i] >= start + length)
+    return not outside
 
 
 def check_window(window: Window, model: Model) -> None:
@@ -70,6 +84,5 @@ def check_window(window: Window, model: Model) -> None:
         raise ValueError(f"values must have the shape ({len(model.continuous)}, {flows})")
     if list(map(len, window.categories)) != [flows] * len(model.categorical):
         raise ValueError(f"categories must be {len(model.categorical)} arrays of {flows} texts")
-    first, last = window.times[window.times.argmin()], window.times[window.times.argmax()]
-    if not window.start <= first <= last < window.start + model.window:
+    if not _lie_within(window.arrays[0], window.start, model.window):
         raise ValueError("every time must lie inside the window")

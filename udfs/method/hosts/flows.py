@@ -102,7 +102,7 @@ def _in_order(rows: np.ndarray, ends: np.ndarray, values: np.ndarray) -> tuple[n
 
 @kernel
 def _columns(
-    offsets: np.ndarray,
+    times: np.ndarray,
     start: int,
     length: int,
     keys: np.ndarray,
@@ -114,7 +114,9 @@ def _columns(
     surprisal: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Return the fields of `HostFlows`, with those of `Columns` last. `size` is still to be replaced by its log."""
-    flows, byte_counts = len(offsets), np.zeros((2, len(offsets)))
+    flows, offsets, byte_counts = len(times), np.empty_like(times), np.zeros((2, len(times)))
+    for i in range(flows):
+        offsets[i] = times[i] - start
     for side, m in enumerate(byte_attributes):
         for i in range(flows if m != _LACKING else 0):
             byte_counts[side, i] = values[m, i]
@@ -128,7 +130,7 @@ def _columns(
     is_reply, size, bits = np.zeros(flows, np.bool_), np.empty(flows, np.float32), np.empty(flows, np.float32)
     for i in range(flows):
         row = np.uintp(rows[i])
-        positions[i], seconds[i], services[i] = by_row[row], (start + offsets[row]) // 1_000_000, row_services[row]
+        positions[i], seconds[i], services[i] = by_row[row], times[row] // 1_000_000, row_services[row]
         size[i], bits[i] = sizes[0, i] + sizes[1, i] + np.float32(1), surprisal[np.uintp(by_row[row])]
         is_reply[i] = direction != _LACKING and keys[2 + direction, row] == _REPLY_KEY
     columns = hosts[:flows], hosts[flows:], pairs, seconds, services, is_reply, sizes[0], sizes[1], size, bits
@@ -146,9 +148,10 @@ def _roles(model: Model, units: tuple[str, ...]) -> tuple[tuple[int, int], int]:
 def host_flows(model: Model, tensor: Tensor, surprisal: np.ndarray, units: tuple[str, ...]) -> HostFlows | None:
     """Return None if no flow has an address. `surprisal` is in the tensor's order."""
     window = tensor.window
-    if not np.count_nonzero(window.keys[:2]):
+    if not (window.keys.item(0) or window.keys[:2].any()):  # The first source nearly always settles it.
         return None
-    by_row = window.times - window.start, window.start, model.window, window.keys, window.floats
+    times, values = window.arrays
+    by_row = times, window.start, model.window, window.keys, values
     positions, host_keys, pair_keys, pair_index, *fields = _columns(
         *by_row, *_roles(model, tuple(units)), tensor.order, tensor.keys, surprisal
     )

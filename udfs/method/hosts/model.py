@@ -36,7 +36,7 @@ from udfs.method.scoring.holds import recurring_causes
 
 _BEFORE_FIRST = 7 * 86400
 """The clock starts this long before the first window, which may be a stray one that is dated ahead."""
-_ONES = np.ones(len(STATISTICS))
+_ONES, _NO_KEYS = np.ones(len(STATISTICS)), np.zeros(0, np.uint64)
 
 
 @dataclass(slots=True)
@@ -117,6 +117,10 @@ def _half_lives(window: float) -> np.ndarray:
     return np.maximum(HALF_LIVES, window)
 
 
+def _sorted_keys(keys: list[int]) -> np.ndarray:
+    return np.array(sorted(keys), np.uint64) if keys else _NO_KEYS
+
+
 def assess_hosts(
     description: Description, tensor: Tensor, surprisal: np.ndarray, options: Options
 ) -> HostAssessment | None:
@@ -129,7 +133,7 @@ def assess_hosts(
     half_lives = _half_lives(window)
     measured = measure(hosts, flows, half_lives, peers, hosts.last)
     longest = max(LONGEST_EPISODE, LONGEST_EPISODE_WINDOWS * window), options.hold / 1e6
-    recurring = np.array(sorted(recurring_causes(description.holds, tensor.window.start, options.hold)), np.uint64)
+    recurring = _sorted_keys(recurring_causes(description.holds, tensor.window.start, options.hold))
     compared = compare(
         hosts.tables[2], measured.levels, flows.host_keys, recurring, half_lives, peers, hosts.last, window, longest
     )
@@ -146,7 +150,7 @@ def learn_hosts(assessed: HostAssessment, held: list[int]) -> Hosts:
     """Return the model after the window. `held` are the keys of the hosts whose behaviour may not be learnt yet."""
     hosts, levels, ratios = assessed.hosts, assessed.measured.levels, assessed.compared.ratios
     rows, host_keys = assessed.compared.baselines.rows, assessed.flows.host_keys
-    is_held = mark_outliers(rows, levels.host, host_keys, np.array(sorted(held), np.uint64), assessed.odds)
+    is_held = mark_outliers(rows, levels.host, host_keys, _sorted_keys(held), assessed.odds)
     histograms, entrants = hosts.ratios, (hosts.peer_keys, hosts.peer_levels, host_keys, levels.host, levels.statistic)
     if assessed.warming_up:
         # A level takes several half-lives to fill up, so project where it will settle.

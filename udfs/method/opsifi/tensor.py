@@ -76,10 +76,10 @@ def _relative(values: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 @kernel
-def _fingerprints(times: np.ndarray, keys: np.ndarray, value_bits: np.ndarray) -> np.ndarray:
+def _fingerprints(times: np.ndarray, start: int, keys: np.ndarray, value_bits: np.ndarray) -> np.ndarray:
     prints = np.empty(len(times), np.uint64)
     for i in range(len(prints)):
-        prints[i] = mix(np.uint64(times[i]))
+        prints[i] = mix(np.uint64(times[i] - start))
     for c in range(len(keys)):
         for i in range(len(prints)):
             prints[i] = mix(prints[i] ^ keys[c, i])
@@ -90,16 +90,24 @@ def _fingerprints(times: np.ndarray, keys: np.ndarray, value_bits: np.ndarray) -
 
 
 @kernel
-def _encode(offsets: np.ndarray, keys: np.ndarray, values: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, ...]:
+def _encode(
+    times: np.ndarray, start: int, keys: np.ndarray, values: np.ndarray, scales: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """Return the results of `_relative`, its values raised to where they have a log, and the order of the flows."""
     relative, is_needed = _relative(values, scales)
-    order = by_hash(_fingerprints(offsets, keys[2:], relative.view(np.uint32)))
+    order = by_hash(_fingerprints(times, start, keys[2:], relative.view(np.uint32)))
     return relative, is_needed, np.maximum(relative, np.float32(1 / _LARGEST)), order
 
 
 @kernel
 def _in_order(
-    order: np.ndarray, offsets: np.ndarray, length: int, keys: np.ndarray, relative: np.ndarray, logs: np.ndarray
+    order: np.ndarray,
+    times: np.ndarray,
+    start: int,
+    length: int,
+    keys: np.ndarray,
+    relative: np.ndarray,
+    logs: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return a tensor's `ticks`, `keys` and `moments`."""
     ticks, categories = np.zeros(len(order), np.int32), np.empty((len(keys) - 2, len(order)), np.uint64)
@@ -107,7 +115,7 @@ def _in_order(
     for i in range(len(order)):
         row = np.uintp(order[i])
         for tick in range(1, TICKS):
-            ticks[i] += offsets[row] * TICKS >= tick * length
+            ticks[i] += (times[row] - start) * TICKS >= tick * length
         for c in range(len(categories)):
             categories[c, i] = keys[2 + c, row]
         for m in range(len(relative)):
@@ -119,7 +127,8 @@ def _in_order(
 
 def make_tensor(window: Window, length: int, scales: np.ndarray) -> Tensor:
     """Encode a window that lasts `length` microseconds."""
-    offsets = window.times - window.start
-    relative, is_needed, positive, order = _encode(offsets, window.keys, window.floats, scales)
+    times, values = window.arrays
+    relative, is_needed, positive, order = _encode(times, window.start, window.keys, values, scales)
     # NumPy's log works on whole vectors, and Numba's on one number at a time.
-    return Tensor(window, order, *_in_order(order, offsets, length, window.keys, relative, np.log(positive)), is_needed)
+    columns = _in_order(order, times, window.start, length, window.keys, relative, np.log(positive))
+    return Tensor(window, order, *columns, is_needed)
