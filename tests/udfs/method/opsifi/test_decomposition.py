@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 import numpy as np
+import pyarrow as pa
 import pytest
 from sklearn.metrics import homogeneity_score
 
@@ -13,6 +16,7 @@ from udfs.method.opsifi.decomposition import decompose
 from udfs.method.opsifi.gamma import coefficients, fit_gamma
 from udfs.method.opsifi.likelihood import empty_terms, evaluate, set_terms
 from udfs.method.opsifi.sampler import lay_out, sum_moments, sweep
+from udfs.method.window import Window
 
 
 @kernel
@@ -106,3 +110,22 @@ def test_stopping_early_fits_as_well_as_all_sweeps(monkeypatch):
     early = bits_a_flow()
     monkeypatch.setattr(decomposition, "CONVERGED_GAIN", -np.inf)
     assert early != bits_a_flow() == pytest.approx(early, rel=0.01)
+
+
+@pytest.mark.parametrize("categorical", [0, 1, 3])
+def test_each_flow_is_counted_under_its_own_value_in_every_table(categorical):
+    random, flows = np.random.default_rng(5), 200
+    pools = [["", *map(str, range(3 + 40 * c))] for c in range(categorical)]
+    categories = [pa.array(random.choice(pool, flows)) for pool in pools]
+    tensor = tensor_of(Window(0, np.arange(flows), categories, random.gamma(2, 1, (2, flows))), [1, 1])
+    candidate = decompose(Components.empty(6, categorical, 2), tensor, 10, random_state(0, 0))
+
+    assert candidate.tick_flows.sum(axis=0).tolist() == np.bincount(candidate.component, minlength=7).tolist()
+    for texts, table, counts in zip(categories, candidate.components.tables, candidate.value_flows, strict=True):
+        expected = np.zeros_like(counts)
+        for text, k in zip(texts.take(tensor.order).to_pylist(), candidate.component, strict=True):
+            if text:
+                expected[table.names.index(text) if text in table.names else -1, k] += 1
+        assert counts.tolist() == table.counts.tolist() == expected.tolist()
+    as_restored = replace(candidate.components, derived={})
+    assert evaluate(as_restored, tensor).surprisal.tolist() == evaluate(candidate.components, tensor).surprisal.tolist()
