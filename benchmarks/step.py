@@ -25,7 +25,7 @@ _MODEL, _OPTIONS = model_for(), Options(units=("s", *["bytes"] * 4, "s"))
 _STAGES = {
     "order and encode the flows": "step.make_tensor",
     "measure each flow's surprisal under the baseline and the candidate": "opsifi.window_fit.evaluate",
-    "priors and seeds": "opsifi.decomposition._start",
+    "seed new components": "opsifi.decomposition._restart",
     "Gibbs sweeps": "opsifi.decomposition.sample",
     "score the flows": "scoring.judgement.assess",
     "score the hosts": "scoring.judgement.assess_hosts",

@@ -5,12 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 _NO_SLOTS = np.zeros(0, np.intp)
-
-
-def exchange(buffer: np.ndarray, slots: np.ndarray, words: np.ndarray) -> np.ndarray:
-    """Put the rows in these slots, and return those that were there."""
-    overwritten, buffer[slots] = buffer[slots], words
-    return overwritten
+Exchange = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+"""Takes a buffer, slots and rows. Puts the rows in the slots, and returns those that were there. The method passes a
+kernel, which is several times faster than NumPy's indexing."""
 
 
 class Rows:
@@ -52,14 +49,7 @@ class Rows:
                 self._buffer[slots] = overwritten
         return self._buffer[: self.count]
 
-    def write(
-        self,
-        slots: np.ndarray,
-        words: np.ndarray,
-        count: int,
-        hand: int,
-        exchange: Callable[..., np.ndarray] = exchange,
-    ) -> "Rows":
+    def write(self, slots: np.ndarray, words: np.ndarray, count: int, hand: int, exchange: Exchange) -> "Rows":
         """Return the next version, with these rows in these slots. They must fill every slot that `count` adds."""
         before = self.words
         after = Rows(self._buffer, count, self.version + 1, hand)

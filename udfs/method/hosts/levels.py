@@ -196,7 +196,7 @@ def _notable(
     by_host: np.ndarray,
     peers: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the fields of `Levels`, as int32[3, n] and float32[3, n], for the levels that are near the peers'."""
+    """Return the fields of `Levels`, as int32[3, n] and float32[3, n], for the levels that are worth judging."""
     leaders, count = np.full((len(host_keys), STATISTICS), ABSENT, np.int32), 0
     for statistic in range(PAIR_STATISTICS):
         for pair in range(len(ends)):

@@ -16,11 +16,8 @@ _BINS_PER_LOG = 32.0
 def age_peers(records: np.ndarray, histograms: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Decay `Hosts.peer_levels` and `Hosts.ratios`. Also return the peers' level in each statistic."""
     records, histograms = records.copy(), histograms.copy()
-    levels, records_left, ratios_left = (
-        np.empty(STATISTICS),
-        0.5 ** (seconds / PEER_HALF_LIFE),
-        0.5 ** (seconds / RATIO_HALF_LIFE),
-    )
+    records_left, ratios_left = 0.5 ** (seconds / PEER_HALF_LIFE), 0.5 ** (seconds / RATIO_HALF_LIFE)
+    levels = np.empty(STATISTICS)
     for statistic in range(STATISTICS):
         for peer in range(PEERS):
             records[statistic, peer] *= records_left
@@ -71,6 +68,7 @@ def odds_against(
 
 @kernel
 def sum_of_highest(odds: np.ndarray, highest: np.ndarray) -> float:
+    """Add up the odds at the positions that `odds_against` returns."""
     total = 0.0
     for at in highest:
         total += odds[at] if at >= 0 else 0.0

@@ -129,7 +129,7 @@ def _place(
 
 @kernel
 def _exchange(buffer: np.ndarray, slots: np.ndarray, words: np.ndarray) -> np.ndarray:
-    """Do what `state.rows.exchange` does, in one call."""
+    """See `state.rows.Exchange`. All rows are read before any is written, so that their cache misses overlap."""
     overwritten = np.empty_like(words)
     for i in range(len(slots)):
         for word in range(words.shape[1]):

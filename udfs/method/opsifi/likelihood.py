@@ -229,7 +229,8 @@ def _derive(moments: np.ndarray, tables: np.ndarray, counts: np.ndarray) -> tupl
 def prepare(components: Components, tables: JoinedTables) -> tuple[np.ndarray, ...]:
     """Return the last arguments of `_evaluate`, and keep them with the components, on which alone they depend.
 
-    `shares` is each row's part of the prior flow, and `totals` are each table's flows by component, with that one.
+    `tables` are the components' own, joined. `shares` is each row's part of the prior flow, and `totals` are each
+    table's flows by component, with that one.
     """
     starts, _, counts = tables
     terms, shares, totals = _derive(components.moments, starts, counts)
