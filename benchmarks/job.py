@@ -105,10 +105,13 @@ class Bench:
     def _per_record(self, flows: pa.Table) -> float:
         return measure(["benchmarks.per_record", self._file(flows)], len(flows)).seconds
 
-    def _print_yardstick(self, title: str) -> None:
-        """Start a table of rates. The per-record job is measured anew for each, as the machine's speed changes."""
+    def _per_record_rate(self) -> float:
         many = busy_traffic(250_000, 5000, 4)
-        self._yardstick = (len(many) - len(self._tiny)) / (self._per_record(many) - self._per_record(self._tiny))
+        return (len(many) - len(self._tiny)) / (self._per_record(many) - self._per_record(self._tiny))
+
+    def _print_yardstick(self, title: str, rate: float | None = None) -> None:
+        """Start a table of rates. The per-record job is measured anew for each, as the machine's speed changes."""
+        self._yardstick = rate or self._per_record_rate()
         print_head(title, "flows/s after start-up", "ratio")
         print_row("per-record PyFlink job that only counts", f"{self._yardstick:,.0f}", 1)
 
@@ -238,15 +241,23 @@ class Bench:
         return self._job(broker.url(topic), len(flows), "--out", broker.url(topic), "--stop-at-end").running
 
     def kafka(self) -> None:
+        """The jobs take three turns, and the medians count. A single run's rate is too uncertain."""
         flows = busy_traffic(self._flows * 3 // 10, 5000, 4)
-        self._print_yardstick("Kafka JSON to Kafka, 1 slot, with the broker")
         broker = Broker(Path(tempfile.mkdtemp(dir=self._folder)))
         try:
             start_up = min(self._on_topic(broker, self._tiny, 1) for _ in range(2))
-            for name, per_message in (("one flow a message", 1), ("100 flows a message", 100)):
-                self._print_rate(name, len(flows), self._on_topic(broker, flows, per_message) - start_up)
+            turns = [
+                (self._per_record_rate(), *(self._on_topic(broker, flows, size) - start_up for size in (1, 100)))
+                for _ in range(3)
+            ]
         finally:
             kill(broker.process)
+        yardstick, one_a_message, many_a_message = np.median(turns, axis=0)
+        self._print_yardstick("Kafka JSON to Kafka, 1 slot, with the broker", yardstick)
+        self._print_rate("one flow a message", len(flows), one_a_message)
+        self._print_rate("100 flows a message", len(flows), many_a_message)
+        ratios = ", ".join(f"{len(flows) / seconds / rate:.1f}" for rate, seconds, _ in turns)
+        print(f"\nWith one flow a message, the ratios of the turns were {ratios}.")
 
 
 def main() -> None:
