@@ -31,7 +31,7 @@ def _normal_shares(description: Description, window_fit: WindowFit) -> np.ndarra
     fit, weights = window_fit.under_baseline, window_fit.baseline.flows / window_fit.baseline.flows.sum()
     component_weight = weights[fit.component]
     familiar = (fit.component < window_fit.baseline.size) & (
-        fit.surprisal + np.log2(component_weight + 1e-30) <= baseline_surprisal(description.history)
+        fit.surprisal + np.log2(component_weight + 1e-30) <= baseline_surprisal(description.history.counts)
     )
     alike = np.bincount(fit.component[familiar], minlength=len(weights))[fit.component]
     importance = np.exp2(np.minimum(window_fit.under_candidate.surprisal - fit.surprisal, 0)) / len(component_weight)

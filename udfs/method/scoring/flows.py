@@ -37,11 +37,7 @@ class Tail:
     """The mean by which the logs of larger values exceed `log_start`."""
 
     @classmethod
-    def of(cls, counts: np.ndarray) -> "Tail":
-        return cls.fitted(*histogram.upper_tail(counts, TAIL))
-
-    @classmethod
-    def fitted(cls, start: float, mass: float, excess: float) -> "Tail":
+    def of(cls, start: float, mass: float, excess: float) -> "Tail":
         """Take the results of `histogram.upper_tail`."""
         spread = (excess / BINS_PER_LOG + PRIOR_SPREAD * PRIOR_WINDOWS) / (mass + PRIOR_WINDOWS)
         return cls(start / BINS_PER_LOG, max(spread, LEAST_SPREAD))
@@ -79,9 +75,10 @@ class Assessment:
         return score_of(self.odds)
 
 
-def baseline_surprisal(history: History) -> float:
-    """Return the 90th percentile of ordinary flows' surprisal, in bits."""
-    return histogram.upper_tail(history.counts[FLOW_SURPRISAL], TAIL)[0] / BINS_PER_BIT
+@kernel
+def baseline_surprisal(counts: np.ndarray) -> float:
+    """Return the 90th percentile of ordinary flows' surprisal in bits, from `History.counts`."""
+    return histogram.upper_tail(counts[FLOW_SURPRISAL], TAIL)[0] / BINS_PER_BIT
 
 
 def _rate_bin(excess: float, flows: int) -> float:
@@ -96,7 +93,7 @@ def score_of(odds: float) -> float:
 @kernel
 def _measure(counts: np.ndarray, surprisal: np.ndarray, gains: np.ndarray) -> tuple[Any, ...]:
     """Return the `excess_surprisal`, `excess` and `group`, the tails of the last two, and the median rate's bin."""
-    floor = np.float32(histogram.upper_tail(counts[FLOW_SURPRISAL], TAIL)[0] / BINS_PER_BIT)
+    floor = np.float32(baseline_surprisal(counts))
     above, total, most = np.empty_like(surprisal), 0.0, 0.0
     for i in range(len(above)):
         above[i] = max(surprisal[i] - floor, np.float32(0))
@@ -112,7 +109,7 @@ def assess(history: History, window_fit: WindowFit) -> Assessment:
     surprisal, excess, group, excess_tail, group_tail, median_bin = _measure(
         history.counts, window_fit.under_baseline.surprisal, window_fit.gains
     )
-    tails = Tail.fitted(*excess_tail), Tail.fitted(*group_tail)
+    tails = Tail.of(*excess_tail), Tail.of(*group_tail)
     log_odds = tails[0].log_odds(excess, EXCESS_BODY), tails[1].log_odds(group, GROUP_BODY)
     # The mean of the odds is the harmonic mean p-value, which holds for dependent tests.
     odds = (math.exp(log_odds[0]) + math.exp(log_odds[1])) / 2 if tails[1].log_start else 0.0

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.traffic import model_for, windows_of
 from job import synthetic
 from tests.helpers import MODEL, changing_traffic, drive, traffic, without_addresses
-from udfs.method.constants import WARM_UP
+from udfs.method.constants import TAIL, WARM_UP
 from udfs.method.scoring import histogram
 from udfs.method.scoring.flows import Tail
 
@@ -17,7 +17,7 @@ def alerts(verdicts):
 def test_the_tail_of_a_pareto_sample_is_found():
     counts, logs = np.zeros(512), 4 + np.random.default_rng(0).exponential(0.5, 100_000)
     histogram.add(counts, 1.0, logs * 25, 1.0)
-    tail = Tail.of(counts)
+    tail = Tail.of(*histogram.upper_tail(counts, TAIL))
     assert (tail.log_start, tail.spread) == pytest.approx((4 + 0.5 * np.log(10), 0.5), rel=0.02)
     assert np.mean(logs > np.log(tail.value_at(0.01))) == pytest.approx(0.01, rel=0.1)
 
