@@ -44,7 +44,7 @@ class Fragment(NamedTuple):
 
 
 class PayloadHeader(TypedDict):
-    """One Arrow record batch follows it, with the columns of `flow_schema` but the last."""
+    """One Arrow record batch follows it, with the columns of `flow_schema` but the last. They may be compressed."""
 
     model: ModelHeader
 
@@ -77,6 +77,16 @@ def _prefix(model: Model) -> bytes:
 
 def encode_payload(flows: pa.RecordBatch, model: Model) -> bytes:
     return b"".join([_prefix(model), flows.serialize()])
+
+
+def compress_payload(payload: bytes, model: Model) -> bytes:
+    """Compress each column in Arrow's own way, which `decode_payload` reads like any other record batch."""
+    flows, stream = decode_payload(payload, model)[0], pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    with pa.ipc.new_stream(stream, flows.schema, options=options) as writer:
+        writer.write_batch(flows)
+    _schema, batch = pa.ipc.MessageReader.open_stream(stream.getvalue())
+    return b"".join([_prefix(model), batch.serialize()])
 
 
 def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, Model]:

@@ -129,6 +129,12 @@ def key_by_first_field(stream: Any, row_type: Any) -> Any:
     return KeyedStream(keyed, element_type, stream)
 
 
+def with_type(stream: Any, row_type: Any) -> Any:
+    """Declare the type of a table's stream of rows. A keyed Python operator does not take the Table API's own."""
+    stream._j_data_stream.getTransformation().setOutputType(row_type.get_java_type_info())
+    return stream
+
+
 def side_output(stream: Any, tag: Any) -> Any:
     """Return a side output. PyFlink's `get_side_output` adds a Python operator that only passes each element on."""
     return type(stream)(stream._j_data_stream.getSideOutput(tag.get_java_output_tag()))

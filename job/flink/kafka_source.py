@@ -3,7 +3,7 @@
 import time
 
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
-from pyflink.table import DataTypes, Schema
+from pyflink.table import DataTypes, Schema, StreamTableEnvironment, Table
 from pyflink.table.expressions import col
 from pyflink.table.udf import udf
 
@@ -11,17 +11,19 @@ from job.config.inputs import Say
 from job.config.plan import Plan
 from job.config.setting_values import epoch_milliseconds
 from job.config.topics import Topic, ask_broker
-from job.flink.internals import has_option
+from job.flink.internals import has_option, with_type
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
 from state.errors import UserError
 from udfs.method.explain.sentence import printable
 from udfs.operators.read_messages import ParseMessages
+from udfs.operators.streams import MICRO_BATCH
 from udfs.reading.blocks import Block
 from udfs.reading.flags import Flags
 from udfs.reading.mapping import Format
 from udfs.reading.messages import join_messages
 from udfs.reading.topics import TopicReader
+from udfs.transport.message_batches import REPORT_KEY
 
 _BATCH_MESSAGES, _BATCH_BYTES, _BATCHES_IN_A_BUNDLE = 10_000, 4 << 20, 5
 
@@ -69,10 +71,25 @@ def _schema(ends: list[int]) -> Schema:
     )
 
 
+def _parsed(table_env: StreamTableEnvironment, rows: Table, parse: ParseMessages) -> tuple[DataStream, DataStream]:
+    """Return the keyed micro-batches, and the batches' reports. The JVM routes both, which spares a trip to Python.
+
+    The first stream holds the reports too. A filter on it would have to be a second query, which drops the watermarks.
+    """
+    by_key = DataTypes.MAP(DataTypes.INT().not_null(), DataTypes.BYTES())
+    # Not deterministic, so that the planner never calls it twice.
+    batched = udf(parse, name="parse_messages", result_type=by_key, func_type="pandas", deterministic=False)
+    batches = rows.select(batched(col("message"), col("partition"), col("offset"), col("timestamp")).alias("batch"))
+    entries = table_env.sql_query(f"SELECT k, ROW(k, payload) FROM {batches}, UNNEST(batch) AS entries(k, payload)")
+    keyed = with_type(table_env.to_data_stream(entries), MICRO_BATCH)
+    reports = table_env.from_data_stream(keyed).filter(col("f0") == REPORT_KEY).select(col("f1").get(1))
+    return keyed, table_env.to_data_stream(reports)
+
+
 def kafka_messages(
     env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say: Say
-) -> tuple[DataStream, Format, int]:
-    """Return the topic's messages in parsed batches, their format, and the number of partitions."""
+) -> tuple[DataStream, DataStream, Format, int]:
+    """Return the two streams of `_parsed`, the format of the messages, and the number of partitions."""
     settings, flags = plan.settings, plan.settings.part(Flags)
     properties = read_properties(settings.kafka_config)
     client, offsets = KafkaClient(topic, properties), settings.offsets
@@ -110,10 +127,5 @@ def kafka_messages(
             if not has_option(env, key):
                 table_env.get_config().set(key, str(size))
         rows = table_env.from_descriptor(describe("kafka", _schema(ends), options))
-        # Not deterministic, so that the planner does not call it a second time for the filter.
         parse = ParseMessages(topic.name, reader, ends, settings.sensor_groups)
-        batched = udf(
-            parse, name="parse_messages", result_type=DataTypes.BYTES(), func_type="pandas", deterministic=False
-        )
-        batches = rows.select(batched(col("message"), col("partition"), col("offset"), col("timestamp")).alias("batch"))
-        return table_env.to_data_stream(batches.filter(col("batch").is_not_null)), reader.reader.format, len(ends)
+        return *_parsed(table_env, rows, parse), reader.reader.format, len(ends)

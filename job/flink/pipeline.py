@@ -36,7 +36,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
     # 1. Read the input in batches.
     if isinstance(source, list):
         format_, tasks = source[0].format, assign_splits(source, env.get_parallelism())
-        batches = (
+        batches = reading = (
             task_numbers(env, len(tasks))
             .rebalance()
             .process(ReadFiles(tasks, plan.model(format_), progress), SORTED_RUN)
@@ -44,14 +44,14 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
             .uid("read-files")
         )
     elif isinstance(source, Topic):
-        messages, format_, partitions = kafka_messages(env, plan, source, say)
+        batches, reports, format_, partitions = kafka_messages(env, plan, source, say)
         brokers = source.brokers
-        batches = messages.process(ReadMessages(progress), MICRO_BATCH).name("read messages").uid("read-messages")
-        limit_bundles(batches, _LIVE_BUNDLE)
+        reading = reports.process(ReadMessages(progress), Types.STRING()).name("read messages").uid("read-messages")
+        limit_bundles(reading, _LIVE_BUNDLE)
     else:
         format_, brokers, partitions = source.format, (), 1
         follower = Follower(source.inputs, plan.settings.part(Flags), format_)
-        batches = (
+        batches = reading = (
             heartbeats(env)
             .key_by(lambda _: 0, Types.INT())  # One worker reads all the files, in the order of their flows' times.
             .process(FollowFiles(follower, plan.model(format_), progress, groups), MICRO_BATCH)
@@ -59,7 +59,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
             .uid("follow-files")
         )
         give_own_worker(batches)
-    model, rejects = plan.model(format_), side_output(batches, REJECTS)
+    model, rejects = plan.model(format_), side_output(reading, REJECTS)
 
     # 2. Cut the flows into window fragments, and say when each window is complete.
     if plan.is_live:

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pyflink.common import Row
 from pyflink.datastream import KeyedProcessFunction, RuntimeContext, TimeDomain
 
 from state.description import Model
@@ -21,8 +22,9 @@ from udfs.event_time.watermark import current_time
 from udfs.operators.streams import Counting, keyed
 from udfs.operators.windows import END_OF_TIME
 from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
-from udfs.transport.fragments import in_series
+from udfs.transport.fragments import compressed, in_series
 from udfs.transport.ipc import from_bytes
+from udfs.transport.message_batches import REPORT_KEY
 from udfs.transport.micro_batches import low_watermark_of
 
 _WARN_EVERY = 600
@@ -87,7 +89,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
                 self._late += output.reason == LATE
                 rejects.append(output)
             else:
-                fragments.append(output)
+                fragments.append(compressed(output, self._model))
         yield from keyed(in_series(fragments, _SERIES_BYTES))
         yield from self.reject(rejects, key)
 
@@ -103,8 +105,11 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
             self._next_tick[key] = tick
             ctx.timer_service().register_processing_time_timer(tick)
 
-    def process_element(self, value: tuple[int, bytes], ctx: KeyedProcessFunction.Context) -> Iterator[Any]:
-        key, micro_batch = value[0], from_bytes(value[1])
+    def process_element(self, value: Row, ctx: KeyedProcessFunction.Context) -> Iterator[Any]:
+        key, payload = value
+        if key == REPORT_KEY:  # It is for `ReadMessages`, which gets a copy.
+            return
+        micro_batch = from_bytes(payload)
         self._file_watermarks[key] = low_watermark_of(micro_batch)
         now = self._now(key, ctx, record_arrived=True)
         yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now), key, self._open_windows(key))

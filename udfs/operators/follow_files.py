@@ -17,7 +17,7 @@ from state.keyed import RecordStore
 from state.watermarks import SENSOR_GROUPS
 from udfs.method.explain.sentence import printable
 from udfs.operators.counters import WORKER_NOTES
-from udfs.operators.streams import Counting, keyed
+from udfs.operators.streams import Counting
 from udfs.reading.archives import Source
 from udfs.reading.batch import Reject
 from udfs.reading.followed_files import PassedOver
@@ -73,6 +73,6 @@ class FollowFiles(Counting, KeyedProcessFunction):
                     read.low_watermark // 1000,
                     self._groups,
                 )
-                yield from keyed(micro_batches)
+                yield from (Row(group, Row(group, micro_batch)) for group, micro_batch in micro_batches)
         self._store.save(0)
         self._polled = time.monotonic()

@@ -1,4 +1,4 @@
-"""The two functions that read Kafka messages: one parses them in batches, and one counts and routes the results."""
+"""The two functions that read Kafka messages: one parses them in batches, and one counts them and emits the rejects."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -11,10 +11,10 @@ from pyflink.common import Row
 from pyflink.datastream import ProcessFunction
 
 from state.watermarks import SENSOR_GROUPS
-from udfs.operators.streams import Counting, keyed
+from udfs.operators.streams import Counting
 from udfs.reading.messages import Messages, join_messages
 from udfs.reading.topics import TopicReader
-from udfs.transport.message_batches import ParsedMessages
+from udfs.transport.message_batches import REPORT_KEY, BatchReport
 from udfs.transport.micro_batches import make_micro_batches
 
 if TYPE_CHECKING:
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 class ParseMessages:
     """A pandas UDF, which is the only way to get many messages into Python at once with no Java.
 
-    It must return one row for each input row. It packs the batch into row 0 and returns nulls, which a filter drops.
+    It must return one row for each input row. Row 0 maps each group of sensors to its micro-batch, and REPORT_KEY to
+    the batch's report. The other rows are null.
     """
 
     def __init__(self, topic: str, reader: TopicReader, ends: Sequence[int], groups: int = SENSOR_GROUPS) -> None:
@@ -44,27 +45,23 @@ class ParseMessages:
         line_partitions, line_offsets, line_timestamps = (column[message_of_line] for column in origins)
         messages = Messages(lines, self._topic, partitions=line_partitions, offsets=line_offsets)
         batch, arrivals = self._reader.read(messages), self._arrivals(line_partitions, line_offsets, line_timestamps)
-        micro_batches = list(
-            make_micro_batches(messages, batch, line_partitions, arrivals, line_offsets, 0, self._groups)
-        )
+        micro_batches = make_micro_batches(messages, batch, line_partitions, arrivals, line_offsets, 0, self._groups)
+        report = BatchReport(batch.rejects, batch.skipped, line_partitions, line_offsets, batch.rows.astype(np.int32))
         rows = np.full(len(values), None)
-        rows[0] = ParsedMessages(
-            micro_batches, batch.rejects, batch.skipped, line_partitions, line_offsets, batch.rows.astype(np.int32)
-        ).pack()
+        rows[0] = [(REPORT_KEY, report.pack()), *micro_batches]
         return pd.Series(rows)
 
 
 class ReadMessages(Counting, ProcessFunction):
-    """Counts each batch of parsed messages, and emits its rejects and a micro-batch for each group of sensors."""
+    """Takes each batch's report. It counts the lines, and emits only the rejects."""
 
     def __init__(self, progress: Path | None) -> None:
         self.progress = progress
 
     def process_element(self, row: Row, ctx: ProcessFunction.Context) -> Iterator[Any]:
-        parsed = ParsedMessages.unpack(row[0])
-        is_new = np.ones(len(parsed.offsets), bool)
-        for partition in np.flatnonzero(np.bincount(parsed.partitions)).tolist():
-            lines = parsed.partitions == partition
-            is_new[lines] = self.new_lines(str(partition), parsed.offsets[lines])
-        yield from self.account(parsed.flow_lines, parsed.rejects, parsed.skipped, is_new)
-        yield from keyed(parsed.micro_batches)
+        report = BatchReport.unpack(row[0])
+        is_new = np.ones(len(report.offsets), bool)
+        for partition in np.flatnonzero(np.bincount(report.partitions)).tolist():
+            lines = report.partitions == partition
+            is_new[lines] = self.new_lines(str(partition), report.offsets[lines])
+        yield from self.account(report.flow_lines, report.rejects, report.skipped, is_new)

@@ -21,7 +21,8 @@ def _keyed_type(*fields: TypeInformation) -> TypeInformation:
 
 SORTED_RUN = _keyed_type(Types.STRING(), Types.LONG(), Types.LONG(), BYTES)
 FRAGMENT = _keyed_type(Types.STRING(), Types.LONG(), Types.INT(), BYTES)
-MICRO_BATCH = _keyed_type(Types.INT(), BYTES)
+MICRO_BATCH = Types.ROW([Types.INT(), Types.ROW([Types.INT(), BYTES])])
+"""Its element is a row, because Kafka's come from the Table API, which has no tuples."""
 RESULT = _keyed_type(Types.STRING(), Types.STRING())
 SWITCHES = OutputTag("switches", Types.STRING())
 REGIMES = OutputTag("regimes", Types.STRING())

@@ -82,10 +82,19 @@ def _copy_state_in_one_piece() -> None:
 
 
 def _keep_messages_in_arrow() -> None:
-    """For a pandas UDF, PyFlink makes a Python object of each Kafka message. A series can hold Arrow's array itself."""
+    """Leave Kafka's messages in the bytes that the JVM sent, and give a pandas UDF a series over those.
+
+    PyFlink copies each batch three times as it reads it, and then makes a Python object of each message.
+    """
     from pyflink.fn_execution import coders
+    from pyflink.fn_execution.ResettableIO import ResettableIO
 
     convert = coders.coder_impl.arrow_to_pandas
+
+    def read(stream: Any, size: int) -> memoryview:
+        view = memoryview(stream._input_bytes)[stream._input_offset : stream._input_offset + size]
+        stream._input_offset += len(view)
+        return view
 
     def arrow_to_pandas(timezone: Any, field_types: list[Any], batches: list[pa.RecordBatch]) -> list[Any]:
         import pandas as pd
@@ -98,7 +107,7 @@ def _keep_messages_in_arrow() -> None:
             for at, (column, field_type) in enumerate(zip(batch.columns, field_types, strict=True))
         ]
 
-    coders.coder_impl.arrow_to_pandas = arrow_to_pandas
+    coders.coder_impl.arrow_to_pandas, ResettableIO.read = arrow_to_pandas, read
 
 
 @cache

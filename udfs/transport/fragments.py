@@ -16,6 +16,7 @@ from state.fragments import (
     SPILL_BYTES,
     WHOLE,
     Fragment,
+    compress_payload,
     decode_payload,
     encode_payload,
     encode_series,
@@ -29,6 +30,8 @@ _FRAGMENT_BYTES = 4 << 20
 _SERIES_WINDOWS = 64
 """A checkpoint waits for the elements before it, so one element must not take long to score."""
 _SMALL_WINDOW_FLOWS = 500
+_WORTH_COMPRESSING = 48 << 10
+"""Bytes, or about 500 flows. For fewer, the fixed cost of compressing is more than the shorter trips save."""
 
 
 def _payload(flows: pa.Table, model: Model) -> bytes:
@@ -123,6 +126,13 @@ def in_series(fragments: Iterable[Fragment], most_bytes: int = _FRAGMENT_BYTES) 
             size = 0
             yield fragment
     yield from joined(waiting)
+
+
+def compressed(fragment: Fragment, model: Model) -> Fragment:
+    """Compress a live fragment. It crosses between Python and the JVM up to four times, and waits in RocksDB."""
+    if len(fragment.payload) < _WORTH_COMPRESSING:
+        return fragment
+    return fragment._replace(payload=compress_payload(fragment.payload, model))
 
 
 def join_payloads(first: bytes, second: bytes, model: Model) -> bytes:

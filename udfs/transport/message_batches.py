@@ -1,4 +1,4 @@
-"""Parsed Kafka messages, on their way from the function that batches them to the one that counts them."""
+"""What became of a batch of Kafka messages, on its way from the function that parses them to the one that counts."""
 
 import pickle
 from typing import NamedTuple
@@ -7,11 +7,13 @@ import numpy as np
 
 from udfs.reading.batch import Reject
 
+REPORT_KEY = -1
+"""A report travels in one stream with the micro-batches, under this key in place of a group of sensors."""
 
-class ParsedMessages(NamedTuple):
-    """It passes between two chained operators, and so is never part of a checkpoint."""
 
-    micro_batches: list[tuple[int, bytes]]
+class BatchReport(NamedTuple):
+    """It is unpacked by an operator that is chained to the parser, and so never from a checkpoint."""
+
     rejects: list[Reject]
     skipped: int
     partitions: np.ndarray
@@ -23,5 +25,5 @@ class ParsedMessages(NamedTuple):
         return pickle.dumps(self, pickle.HIGHEST_PROTOCOL)
 
     @staticmethod
-    def unpack(packed: bytes) -> "ParsedMessages":
+    def unpack(packed: bytes) -> "BatchReport":
         return pickle.loads(packed)

@@ -18,6 +18,7 @@ from udfs.reading.blocks import Block
 from udfs.reading.flags import Flags
 from udfs.reading.topics import TopicReader
 from udfs.transport.fragments import assemble
+from udfs.transport.message_batches import REPORT_KEY
 
 MODEL = Model(10_000_000, ("port",), ())
 READER = TopicReader.of(Block(b"1,80\n", ""), Flags(time_field="time", categorical=("port",), header=("time", "port")))
@@ -40,12 +41,12 @@ class Topic:
     def send(self, *messages):
         values = pd.Series([f"{message},80".encode() for message in messages])
         numbers = pd.Series(range(len(values)))
-        packed, *nulls = self.parse(values, numbers * 0 + 3, numbers + 40, pd.to_datetime(numbers * 0))
+        entries, *nulls = self.parse(values, numbers * 0 + 3, numbers + 40, pd.to_datetime(numbers * 0))
         assert all(map(pd.isna, nulls))
-        self.reader.process(Row(packed))
-        while self.reader.output:
-            group, micro_batch = self.reader.output.pop(0)
-            self.filter.process((group, micro_batch), group)
+        self.reader.process(Row(dict(entries)[REPORT_KEY]))
+        assert not self.reader.output
+        for key, payload in entries:
+            self.filter.process(Row(key, payload), key)
 
     def wait(self, seconds):
         for _ in range(seconds):

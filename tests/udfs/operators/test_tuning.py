@@ -42,6 +42,21 @@ assert pa.array(messages, pa.binary()).buffers()[2].address == batch[0].buffers(
 assert pa.array(messages, pa.binary()) == batch[0]
 pd.testing.assert_series_equal(times, stock_times)
 """
+BATCHES = """
+import pyarrow as pa
+from pyflink.fn_execution.ResettableIO import ResettableIO
+from udfs.operators import tuning
+
+tuning._keep_messages_in_arrow()
+stream = ResettableIO()
+for messages in ([b"first", None], [b"second" * 999]):
+    batch = pa.record_batch([pa.array(messages)], ["message"])
+    sent = batch.schema.serialize().to_pybytes() + batch.serialize().to_pybytes()
+    stream.set_input_bytes(sent)
+    read = pa.ipc.open_stream(stream).read_next_batch()
+    assert read == batch and not stream.readable()
+    assert 0 < read[0].buffers()[2].address - pa.py_buffer(sent).address < len(sent)
+"""
 
 
 def test_state_is_saved_with_the_bytes_that_pyflink_would_write():
@@ -54,3 +69,7 @@ def test_a_pyflink_without_compiled_coders_keeps_its_own():
 
 def test_messages_reach_the_parser_uncopied_and_other_columns_unchanged():
     subprocess.run([sys.executable, "-c", MESSAGES], check=True)
+
+
+def test_a_batch_of_messages_is_read_in_the_bytes_that_the_jvm_sent():
+    subprocess.run([sys.executable, "-c", BATCHES], check=True)

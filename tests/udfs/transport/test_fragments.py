@@ -6,7 +6,7 @@ import pytest
 from state.description import Model
 from state.errors import UserError
 from state.fragments import PART, flow_schema
-from udfs.transport.fragments import assemble, cut
+from udfs.transport.fragments import assemble, compressed, cut
 
 MODEL = Model(10_000_000, ("port",), ("bytes",))
 FLOWS = pa.table(
@@ -30,6 +30,19 @@ def test_flows_are_cut_by_window_and_joined_again():
     assert window.categories[0].to_pylist() == ["1", "4", "5"] * 2
     assert window.values.tolist() == [[1, 4, 5] * 2]
     assert window.sources.to_pylist() == ["v", "y", "z"] * 2
+
+
+def test_a_large_fragment_is_compressed_and_joins_a_plain_one():
+    small, large = (next(cut("a", FLOWS.take([0, 3, 4] * times), MODEL)) for times in (1, 2000))
+    assert compressed(small, MODEL) == small
+    packed = compressed(large, MODEL)
+    assert packed[:3] == large[:3]
+    assert len(packed.payload) < len(large.payload) / 2
+    window = assemble(10_000, [packed.payload, small.payload], MODEL)
+    assert window.times.tolist() == [19_999_999, 10_000_000, 15_000_000] * 2001
+    assert window.categories[0].to_pylist() == ["1", "4", "5"] * 2001
+    assert window.values.tolist() == [[1, 4, 5] * 2001]
+    assert window.sources.to_pylist() == ["v", "y", "z"] * 2001
 
 
 def test_a_saved_fragment_of_another_model_is_refused():
