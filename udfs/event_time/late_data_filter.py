@@ -14,6 +14,7 @@ from state.fragments import END, FORGET, LAST_WINDOWS, SILENT, Fragment
 from state.watermarks import NEVER, SENSOR_GROUPS, OpenWindow, SensorWatermark
 from udfs.event_time.closing import Closed, close_all, close_complete, is_closed, reopen_gap
 from udfs.event_time.idleness_timer import PARTITION_IDLE_AFTER, Moment
+from udfs.event_time.new_sensors import NewSensors
 from udfs.event_time.watermark import CONFIRMING_RECORDS, Scale, advance, confirm_jump, current_time
 from udfs.kernels.ordering import runs
 from udfs.method.constants import WARM_UP
@@ -79,10 +80,10 @@ class LateDataFilter:
     def __init__(self, model: Model, limits: Limits) -> None:
         self._model, self._limits = model, limits
         self._group_capacity = math.ceil(limits.max_sensors / limits.sensor_groups)
-        self._first_seen: dict[str, float] = {}
+        self._new_sensors = NewSensors(limits.partitions)
         self._last_seen: dict[str, dict[int, float]] = {}
         self._ahead_since: dict[str, dict[int, float]] = {}
-        """By sensor and partition. All three are in listening time."""
+        """By sensor and partition. Both are in listening time."""
         self._least_gap = limits.lateness // model.window
         self._reported_silent: set[str] = set()
 
@@ -101,9 +102,8 @@ class LateDataFilter:
         return self._closing_records(name, close_all(sensor, current, self._least_gap))
 
     def _close_complete(self, name: str, sensor: SensorWatermark, now: Moment) -> Closed:
-        is_new = now.listening - self._first_seen.get(name, -math.inf) < PARTITION_IDLE_AFTER
-        if is_new and len(sensor.partitions) < self._limits.partitions:
-            return {}  # It may have a backlog in a partition that has not been fetched yet.
+        if self._new_sensors.must_wait(name, sensor.partitions, now):
+            return {}
         seen = self._last_seen.get(name, {})
         active = [number for number in sensor.partitions if now.listening - seen.get(number, 0) < PARTITION_IDLE_AFTER]
         complete_before = (current_time(sensor, active, self._scale(now)) - self._limits.lateness) // self._model.window
@@ -195,13 +195,15 @@ class LateDataFilter:
         encoded = micro_batch["sensor"].combine_chunks().dictionary_encode()
         codes, without_room = encoded.indices.to_numpy(), []
         by_sensor, read_to = _Flows.of(micro_batch, np.argsort(codes, kind="stable")), low_watermark_of(micro_batch)
+        self._new_sensors.count(by_sensor.partitions, by_sensor.arrivals, now)
         ends = np.cumsum(np.bincount(codes)).tolist()
         for code, (name, first, end) in enumerate(zip(encoded.dictionary.to_pylist(), [0, *ends], ends, strict=False)):
             if name not in group:
                 if len(group) >= self._group_capacity:
                     without_room.append(code)
                     continue
-                group[name], self._first_seen[name] = SensorWatermark(), now.listening
+                group[name] = SensorWatermark()
+                self._new_sensors.add(name, now)
             yield from self._admit_sensor(name, group[name], by_sensor.part(first, end), micro_batch, now, read_to)
         if without_room:
             refused = micro_batch.filter(np.isin(codes, without_room))
@@ -234,7 +236,7 @@ class LateDataFilter:
         for name in expired:
             del group[name]
             self._last_seen.pop(name, None)
-            self._first_seen.pop(name, None)
+            self._new_sensors.forget(name)
             self._ahead_since.pop(name, None)
             self._reported_silent.discard(name)
             yield Fragment(name, 0, FORGET)

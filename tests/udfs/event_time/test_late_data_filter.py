@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from state.description import Model
 from state.fragments import END, FORGET, LAST_WINDOWS, PART, SILENT, WHOLE, Fragment
 from state.watermarks import SENSOR_GROUPS, WATERMARKS
+from udfs.event_time import new_sensors
 from udfs.event_time.idleness_timer import Moment
 from udfs.event_time.late_data_filter import LateDataFilter, Limits
 from udfs.reading.detect.recognition import recognise
@@ -261,6 +262,31 @@ def test_windows_wait_for_a_backlog_in_a_partition_that_has_not_shown_the_sensor
     stream.low_watermark = 500
     stream.wait(1)
     assert [flows for _, _, flows in stream.closed] == [20] * 9
+
+
+@pytest.mark.parametrize(
+    ("flows_by_partition", "seconds_in_topic", "closes"),
+    [
+        ({1: 50, 2: 50}, 11, True),
+        ({1: 500, 2: 49}, 11, False),
+        ({1: 50, 7: 50}, 11, False),
+        ({1: 50, 2: 50}, 9, False),
+    ],
+)
+def test_a_new_sensor_stops_waiting_once_a_long_backlog_of_each_other_partition_lacks_it(
+    monkeypatch, flows_by_partition, seconds_in_topic, closes
+):
+    monkeypatch.setattr(new_sensors, "BACKLOG_SEARCHED", 50)
+    stream = Stream(partitions=3)
+    for partition in (1, 2):  # What was read before the sensor appeared does not count.
+        stream.send([100] * 50, sensor="b", partition=partition)
+    stream.send(range(100, 120))
+    for partition, flows in flows_by_partition.items():
+        stream.send([100] * flows, sensor="b", partition=partition, arrival=(stream.wall - seconds_in_topic) * 1000)
+    stream.wait(1)
+    assert stream.closed == [("a", 100, 10)] * closes
+    stream.wait(9)
+    assert stream.closed == [("a", 100, 10)]
 
 
 def test_time_while_the_job_was_down_is_no_silence():
