@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
-from typing import NamedTuple, TypedDict, TypeVar
+from typing import NamedTuple, NotRequired, TypedDict, TypeVar
 
 import pyarrow as pa
 
+from state.compression import compress, decompress
 from state.description import Model
 from state.framing import pack, unpack
 from state.model_header import ModelHeader, check_model, model_header
@@ -44,9 +45,11 @@ class Fragment(NamedTuple):
 
 
 class PayloadHeader(TypedDict):
-    """One Arrow record batch follows it, with the columns of `flow_schema` but the last. They may be compressed."""
+    """One Arrow record batch follows it, with the columns of `flow_schema` but the last."""
 
     model: ModelHeader
+    compressed: NotRequired[bool]
+    """Whether the batch has been through `state.compression`."""
 
 
 @cache
@@ -75,28 +78,34 @@ def _prefix(model: Model) -> bytes:
     return pack(PayloadHeader(model=model_header(model)))
 
 
+@cache
+def _compressed_prefix(model: Model) -> bytes:
+    return pack(PayloadHeader(model=model_header(model), compressed=True))
+
+
 def encode_payload(flows: pa.RecordBatch, model: Model) -> bytes:
     return b"".join([_prefix(model), flows.serialize()])
 
 
 def compress_payload(payload: bytes, model: Model) -> bytes:
-    """Compress each column in Arrow's own way, which `decode_payload` reads like any other record batch."""
-    flows, stream = decode_payload(payload, model)[0], pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
-    with pa.ipc.new_stream(stream, flows.schema, options=options) as writer:
-        writer.write_batch(flows)
-    _schema, batch = pa.ipc.MessageReader.open_stream(stream.getvalue())
-    return b"".join([_prefix(model), batch.serialize()])
+    """Compress what `encode_payload` gave for this model. Any other payload is returned as it is."""
+    if not payload.startswith(_prefix(model)):
+        return payload
+    return _compressed_prefix(model) + compress(memoryview(payload)[len(_prefix(model)) :])
 
 
 def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, Model]:
     """Return the flows and the model in which they are laid out, which is another if they predate orientation."""
     if payload.startswith(_prefix(model)):
-        body = memoryview(payload)[len(_prefix(model)) :]
+        batch = pa.py_buffer(payload)[len(_prefix(model)) :]
+    elif payload.startswith(_compressed_prefix(model)):
+        batch = decompress(memoryview(payload)[len(_compressed_prefix(model)) :])
     else:
+        header: PayloadHeader
         header, body = unpack(payload)
         model = check_model(header["model"], model)
-    return pa.ipc.read_record_batch(pa.py_buffer(body), payload_schema(model)), model
+        batch = decompress(body) if header.get("compressed") else pa.py_buffer(body)
+    return pa.ipc.read_record_batch(batch, payload_schema(model)), model
 
 
 def _split(joined: pa.Buffer | memoryview, lengths: list[int]) -> list[bytes]:

@@ -20,7 +20,7 @@ VERSION = 2
 _PREFIX = struct.Struct("<3sBI")
 
 
-def pack(header: Mapping[str, Any], *body: bytes) -> bytes:
+def pack(header: Mapping[str, Any], *body: bytes | memoryview) -> bytes:
     """Join a header and the parts of a body under the current version."""
     text = json.dumps(header, separators=(",", ":")).encode()
     text += b" " * (-len(text) % 8)

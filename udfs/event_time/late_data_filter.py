@@ -21,7 +21,7 @@ from udfs.method.constants import WARM_UP
 from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
 from udfs.reading.times import LAST_TIME
 from udfs.transport.fragments import close_window, cut, with_spills
-from udfs.transport.micro_batches import ORIGIN_COLUMNS, low_watermark_of, rejects_of
+from udfs.transport.micro_batches import ORIGIN_COLUMNS, MicroBatch
 
 MAX_AHEAD = 86_400
 """Seconds by which a flow may be dated after the wall clock."""
@@ -61,9 +61,9 @@ class _Flows(NamedTuple):
     """The columns that a fragment holds."""
 
     @classmethod
-    def of(cls, micro_batch: pa.Table, rows: np.ndarray) -> "_Flows":
-        times, partitions, arrivals = (micro_batch[name].to_numpy()[rows] for name in ("time", "partition", "arrival"))
-        table = micro_batch.drop_columns([*ORIGIN_COLUMNS, "sensor"])
+    def of(cls, flows: pa.Table, rows: np.ndarray) -> "_Flows":
+        times, partitions, arrivals = (flows[name].to_numpy()[rows] for name in ("time", "partition", "arrival"))
+        table = flows.drop_columns([*ORIGIN_COLUMNS, "sensor"])
         return cls(times, partitions, arrivals, rows, table.take(rows) if (rows[1:] < rows[:-1]).any() else table)
 
     def part(self, first: int, end: int) -> "_Flows":
@@ -156,11 +156,11 @@ class LateDataFilter:
                 confirm_jump(sensor, number, scale, may_pass_wall=waited >= JUMP_PAST_WALL_AFTER)
 
     def _admit_sensor(
-        self, name: str, sensor: SensorWatermark, flows: _Flows, micro_batch: pa.Table, now: Moment, read_to: int
+        self, name: str, sensor: SensorWatermark, flows: _Flows, micro_batch: MicroBatch, now: Moment
     ) -> Iterator[Fragment | Reject]:
         times = flows.times
         numbers, ahead = times // self._model.window, times > (now.wall + MAX_AHEAD) * 1e6
-        late = self._advance(name, sensor, flows, ~ahead, now, read_to)
+        late = self._advance(name, sensor, flows, ~ahead, now, micro_batch.low_watermark)
         self._follow_jumps(name, sensor, now)
         sensor.last_seen = now.wall
         self._reported_silent.discard(name)
@@ -178,7 +178,7 @@ class LateDataFilter:
                 (full, OVER_LIMIT, _WINDOW_IS_FULL),
             ):
                 if refused.any():
-                    yield from rejects_of(micro_batch.take(flows.rows[refused]), reason, detail)
+                    yield from micro_batch.rejects(flows.rows[refused], reason, detail)
 
         fragments = cut(name, table, self._model, numbers)
         by_start = {}
@@ -190,11 +190,11 @@ class LateDataFilter:
             yield from close_window(name, start, by_start.pop(start, []), window.size, is_new=number not in was_open)
         yield from (fragment for parts in by_start.values() for fragment in parts)
 
-    def admit(self, group: Group, micro_batch: pa.Table, now: Moment) -> Iterator[Fragment | Reject]:
+    def admit(self, group: Group, micro_batch: MicroBatch, now: Moment) -> Iterator[Fragment | Reject]:
         """Yield a micro-batch's flows as fragments or rejects, and close the windows that they complete."""
-        encoded = micro_batch["sensor"].combine_chunks().dictionary_encode()
+        encoded = micro_batch.flows["sensor"].combine_chunks().dictionary_encode()
         codes, without_room = encoded.indices.to_numpy(), []
-        by_sensor, read_to = _Flows.of(micro_batch, np.argsort(codes, kind="stable")), low_watermark_of(micro_batch)
+        by_sensor = _Flows.of(micro_batch.flows, np.argsort(codes, kind="stable"))
         self._new_sensors.count(by_sensor.partitions, by_sensor.arrivals, now)
         ends = np.cumsum(np.bincount(codes)).tolist()
         for code, (name, first, end) in enumerate(zip(encoded.dictionary.to_pylist(), [0, *ends], ends, strict=False)):
@@ -204,10 +204,10 @@ class LateDataFilter:
                     continue
                 group[name] = SensorWatermark()
                 self._new_sensors.add(name, now)
-            yield from self._admit_sensor(name, group[name], by_sensor.part(first, end), micro_batch, now, read_to)
+            yield from self._admit_sensor(name, group[name], by_sensor.part(first, end), micro_batch, now)
         if without_room:
-            refused = micro_batch.filter(np.isin(codes, without_room))
-            yield from rejects_of(refused, OVER_LIMIT, "too many sensors: see --max-sensors")
+            refused = np.flatnonzero(np.isin(codes, without_room))
+            yield from micro_batch.rejects(refused, OVER_LIMIT, "too many sensors: see --max-sensors")
 
     def _has_timed_out(self, name: str, now: Moment) -> bool:
         silence = now.listening - max(self._last_seen.get(name, {}).values(), default=0.0)

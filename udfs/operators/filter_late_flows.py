@@ -23,9 +23,8 @@ from udfs.operators.streams import Counting, keyed
 from udfs.operators.windows import END_OF_TIME
 from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
 from udfs.transport.fragments import compressed, in_series
-from udfs.transport.ipc import from_bytes
 from udfs.transport.message_batches import REPORT_KEY
-from udfs.transport.micro_batches import low_watermark_of
+from udfs.transport.micro_batches import MicroBatch
 
 _WARN_EVERY = 600
 _LONGEST_SLEEP = 60
@@ -109,13 +108,13 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         key, payload = value
         if key == REPORT_KEY:  # It is for `ReadMessages`, which gets a copy.
             return
-        micro_batch = from_bytes(payload)
-        self._file_watermarks[key] = low_watermark_of(micro_batch)
+        micro_batch = MicroBatch.decode(payload)
+        self._file_watermarks[key] = micro_batch.low_watermark
         now = self._now(key, ctx, record_arrived=True)
         yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now), key, self._open_windows(key))
         self._store.save(key)
         self._set_timers(key, now, ctx)
-        self._flows += len(micro_batch)
+        self._flows += len(micro_batch.flows)
         if now.wall - self._warned_at > _WARN_EVERY and (warning := late_warning(self._late, self._flows)):
             logging.warning(warning)
             self._warned_at, self._flows, self._late = now.wall, 0, 0

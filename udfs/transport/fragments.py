@@ -30,8 +30,8 @@ _FRAGMENT_BYTES = 4 << 20
 _SERIES_WINDOWS = 64
 """A checkpoint waits for the elements before it, so one element must not take long to score."""
 _SMALL_WINDOW_FLOWS = 500
-_WORTH_COMPRESSING = 48 << 10
-"""Bytes, or about 500 flows. For fewer, the fixed cost of compressing is more than the shorter trips save."""
+_WORTH_COMPRESSING = 8 << 10
+"""Bytes, or about 100 flows."""
 
 
 def _payload(flows: pa.Table, model: Model) -> bytes:

@@ -17,8 +17,7 @@ from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
 from udfs.reading.messages import Messages, join_messages
 from udfs.transport.fragments import assemble
-from udfs.transport.ipc import from_bytes
-from udfs.transport.micro_batches import make_micro_batches
+from udfs.transport.micro_batches import MicroBatch, make_micro_batches
 
 MODEL = Model(10_000_000, ("port",), ())
 FLAGS = Flags(time_field="time", key_field="sensor", categorical=("port",), header=("time", "sensor", "port"))
@@ -65,9 +64,9 @@ class Stream:
         block = Messages(data, "flows", partitions=np.full_like(rows, partition), offsets=rows)
         batch = recognise(block, FLAGS).read(block)
         origins = block.partitions, np.full_like(rows, arrival), rows
-        for group, micro_batch in make_micro_batches(block, batch, *origins, int(others_read_to * 1000)):
+        for group, payload in make_micro_batches(block, batch, *origins, int(others_read_to * 1000)):
             now = Moment(self.wall, self.listening, self.low_watermark)
-            self._take(self.filter.admit(self.groups.setdefault(str(group), {}), from_bytes(micro_batch), now))
+            self._take(self.filter.admit(self.groups.setdefault(str(group), {}), MicroBatch.decode(payload), now))
 
     def wait(self, seconds):
         self.wall, self.listening = self.wall + seconds, self.listening + seconds

@@ -20,7 +20,7 @@ from udfs.reading.detect.matching import declared_format
 from udfs.reading.flags import Flags
 from udfs.reading.follower import Follower
 from udfs.transport.fragments import assemble
-from udfs.transport.ipc import from_bytes
+from udfs.transport.micro_batches import MicroBatch
 
 MODEL = Model(10_000_000, ("port",), ())
 FLAGS = Flags(time_field="time", key_field="sensor", categorical=("port",))
@@ -80,7 +80,7 @@ def test_a_followed_file_is_read_again_from_the_checkpoint_after_a_failure(tmp_p
     append("2,a,80\n")
     follower.fail()
     append("3,a,80\n")
-    batches = [from_bytes(micro_batch) for _, micro_batch in follower.output]
+    batches = [MicroBatch.decode(micro_batch).flows for _, micro_batch in follower.output]
     assert [batch["time"].to_pylist() for batch in batches] == [[1_000_000], [2_000_000, 3_000_000]]
     assert batches[1]["offset"].to_pylist() == [3, 4]
 
