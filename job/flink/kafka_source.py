@@ -26,16 +26,29 @@ from udfs.reading.topics import TopicReader
 from udfs.transport.message_batches import REPORT_KEY
 
 _BATCH_MESSAGES, _BATCH_BYTES, _BATCHES_IN_A_BUNDLE = 10_000, 4 << 20, 5
+_KAFKAS_PARTITION_FETCH, _FETCH_BYTES = 1 << 20, 16 << 20
+
+
+def _mean_bytes(sample: list[bytes]) -> int:
+    return max(len(join_messages(sample)[0]) // max(len(sample), 1), 1)
 
 
 def batch_sizes(sample: list[bytes]) -> dict[str, int]:
     """Return Flink's options for batching messages like these. It counts messages, and one may hold many flows."""
-    mean_bytes = len(join_messages(sample)[0]) // max(len(sample), 1)
-    batch = min(max(_BATCH_BYTES // max(mean_bytes, 1), 1), _BATCH_MESSAGES)
+    batch = min(max(_BATCH_BYTES // _mean_bytes(sample), 1), _BATCH_MESSAGES)
     return {
         "python.fn-execution.arrow.batch.size": batch,
         "python.fn-execution.bundle.size": _BATCHES_IN_A_BUNDLE * batch,
     }
+
+
+def partition_fetch_bytes(sample: list[bytes], partitions: int) -> int:
+    """Return how much to fetch from one partition at a time: up to a batch, which then falls into few micro-batches.
+
+    With many partitions it is less, since one that waits too long for its turn is taken for idle.
+    """
+    batch_bytes = min(_BATCH_MESSAGES * _mean_bytes(sample), _BATCH_BYTES)
+    return max(min(batch_bytes, _FETCH_BYTES // partitions), _KAFKAS_PARTITION_FETCH)
 
 
 def _reader(topic: Topic, messages: list[bytes], flags: Flags) -> TopicReader | None:
@@ -116,6 +129,7 @@ def kafka_messages(
         # Kafka's defaults, 500 messages and 64 kB, wake the threads on both sides of the fetch far more often.
         "properties.max.poll.records": str(_BATCH_MESSAGES),
         "properties.receive.buffer.bytes": "-1",
+        "properties.max.partition.fetch.bytes": str(partition_fetch_bytes(messages, len(ends))),
         **{f"properties.{key}": value for key, value in properties.items()},
         "properties.group.id": settings.group,
         **_start_options(offsets),
