@@ -181,6 +181,18 @@ def equal_bytes(_: Any, array: Any, offset: Any, byte: Any) -> Any:
 
 
 @intrinsic
+def same_bytes(_: Any, array: Any, offset: Any, other_offset: Any) -> Any:
+    """Return a bit for each of 64 bytes, from the offset on, that equals its counterpart from the other offset on."""
+
+    def emit(builder: Any, data: Any, *places: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(8), BYTES)
+        first, second = (builder.load(_address(builder, data, at, vector), align=1) for at in places)
+        return _bits(builder, builder.icmp_unsigned("==", first, second))
+
+    return _lowered(types.uint64, [array, types.intp, types.intp], emit)
+
+
+@intrinsic
 def copy_bytes(_: Any, source: Any, offset: Any, target: Any, target_offset: Any) -> Any:
     """Copy 64 bytes."""
 

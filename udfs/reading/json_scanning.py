@@ -12,11 +12,12 @@ import numpy as np
 import pyarrow as pa
 
 from udfs.kernels.compiling import inlined, kernel
-from udfs.kernels.simd import BYTES, lowest_bit
+from udfs.kernels.simd import BYTES, lowest_bit, same_bytes
 from udfs.reading.blocks import Block
 from udfs.reading.scanning import byte_mask, copy, past_string
 
 MAX_DEPTH = 64
+_KEPT_KEYS = 128
 OBJECT, BROKEN, TOO_DEEP = range(3)
 _OPEN, _CLOSE, _LIST, _END_LIST, _QUOTE, _BACKSLASH, _COMMA, _COLON, _DOT, _LF, _SPACE, _U = b'{}[]"\\,:.\n u'
 _FAILED, _NO_SLOT, _BYTE_ORDER_MARK = 0, -1, 0xEF
@@ -93,18 +94,31 @@ def _slot_of(path: np.uint64, hashes: np.ndarray, slots: np.ndarray) -> int:
     return slots[at]
 
 
+@inlined
+def _repeats(data: np.ndarray, at: int, earlier: int, length: int) -> bool:
+    """Tell whether the bytes from `at` on repeat that many from an earlier place, and no blank follows them."""
+    if not 0 < length < BYTES or max(at, earlier) + BYTES > len(data):
+        return False
+    return lowest_bit(~same_bytes(data, at, earlier)) >= length and _byte(data, at + length) > _SPACE
+
+
 @kernel
 def _locate(
     data: np.ndarray, bounds: np.ndarray, rows: np.ndarray, hashes: np.ndarray, slots: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Check each line's grammar. Return what each line is, and int64[2, count, rows]: the span of each path's value."""
+    """Check each line's grammar. Return what each line is, and int64[2, count, rows]: the span of each path's value.
+
+    Most lines have the keys of the line before. So the nth key is first compared with the nth that was last hashed.
+    """
+    key_starts, key_lengths, key_slots = np.zeros((3, _KEPT_KEYS), np.int64)
+    key_parents, key_paths = np.zeros((2, _KEPT_KEYS), np.uint64)
     kinds, spans = np.full(len(rows), BROKEN, np.int8), np.zeros((2, count, len(rows)), np.int64)
     closers, paths = np.empty(MAX_DEPTH, np.int64), np.empty(MAX_DEPTH, np.uint64)
     open_slots = np.empty(MAX_DEPTH, np.int64)
     for row in range(len(rows)):
         at, end = bounds[rows[row]], bounds[rows[row] + 1] - 1
         at = _past_blanks(data, at + 3 if data[at] == _BYTE_ORDER_MARK and at + 3 < end else at)
-        is_object, depth, path, slot = data[at] == _OPEN, 0, np.uint64(0), _NO_SLOT
+        is_object, depth, path, slot, nth = data[at] == _OPEN, 0, np.uint64(0), _NO_SLOT, np.uintp(0)
         while True:  # A value starts at `at`.
             byte, has_opened = _byte(data, at), False
             if slot != _NO_SLOT:
@@ -138,10 +152,14 @@ def _locate(
                 at = _past_blanks(data, at + 1)
             path, slot = paths[depth - 1], _NO_SLOT
             if closers[depth - 1] == _CLOSE:
-                at, path = _past_key(data, at, path)
-                if at == _FAILED:
-                    break
-                slot = _slot_of(path, hashes, slots)
+                nth = (nth + np.uintp(1)) % np.uintp(_KEPT_KEYS)
+                if key_parents[nth] != path or not _repeats(data, at, key_starts[nth], key_lengths[nth]):
+                    value_start, key_path = _past_key(data, at, path)
+                    if value_start == _FAILED:
+                        break
+                    key_starts[nth], key_lengths[nth], key_parents[nth] = at, value_start - at, path
+                    key_paths[nth], key_slots[nth] = key_path, _slot_of(key_path, hashes, slots)
+                at, path, slot = at + key_lengths[nth], key_paths[nth], key_slots[nth]
     return kinds, spans
 
 

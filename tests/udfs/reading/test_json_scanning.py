@@ -42,6 +42,34 @@ def test_values_and_elements_are_found(records, ensure_ascii, separators):
     assert texts(block, values).to_pylist() == expected
 
 
+ALIKE_LINES = [
+    '{"a": {"a": 1}, "b": 2}',
+    '{"b": {"a": 1}, "a": 2}',
+    '{"a":   {"a":1}, "b": 2}',
+    '{"a":{"a" : 1}, "b":2}',
+    '{"a": 1, "a": null, "b": 2}',
+    '{"a": [{"a": 1}], "ab": 2}',
+    '{"a": ',
+    '{"a"',
+    '{"a": {"a" 1}}',
+    json.dumps({"k" * 70: 1, "b": 2}),
+    json.dumps({"k" * 69 + "b": 3, "a": 2}),
+    json.dumps(dict.fromkeys(range(128), 0) | {"b": 2}),
+]
+
+
+@given(st.lists(st.sampled_from(ALIKE_LINES), min_size=2, max_size=8), st.booleans())
+def test_a_line_is_read_the_same_whatever_keys_the_lines_before_it_had(lines, backwards):
+    names, rows = ["a", "b", "a.a", "b.a", "0", "k" * 70], np.arange(len(lines))[:: -1 if backwards else 1].copy()
+    block = Block("".join(f"{line}\n" for line in [*lines, " " * 64]).encode(), "")
+
+    def read(rows):
+        kinds, spans = locate(block, rows, names)
+        return list(zip(kinds.tolist(), *(texts(block, spans[name]).to_pylist() for name in names), strict=True))
+
+    assert read(rows) == [read(np.array([row]))[0] for row in rows]
+
+
 @settings(max_examples=500)
 @given(RECORDS, st.floats(0, 1), st.integers(0, 3), st.text('{}[]":,\\ x', max_size=2))
 def test_a_damaged_line_is_an_object_only_if_python_says_so(record, place, length, noise):
