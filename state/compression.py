@@ -1,32 +1,19 @@
-"""Fast compression for columns of flows, by the method of Blosc: a byte shuffle, and then LZ4.
+"""Fast compression for columns of flows: a Blosc frame, of a byte shuffle and LZ4.
 
-    plain length: uint64 | one LZ4 block
-
-The plain bytes are padded with zeros to whole words of 8 bytes. The block holds the first byte of every word, then the
-second of every word, and so on. The high bytes of times and counts hardly vary, so they then form long runs. That packs
-flows about as tightly as zstd, in a third of its time.
+The shuffle puts the high bytes of times and counts together, where they form long runs. That packs flows nearly as
+tightly as zstd, in a fifth of its time.
 """
 
-import struct
-
-import numpy as np
+import blosc
 import pyarrow as pa
 
-_LENGTH = struct.Struct("<Q")
-_WORD = 8
+blosc.set_nthreads(1)  # Each slot has a core or two, and batches are small.
+blosc.set_releasegil(True)
 
 
 def compress(plain: bytes | memoryview | pa.Buffer) -> bytes:
-    data = np.frombuffer(plain, np.uint8)
-    words = (np.pad(data, (0, -len(data) % _WORD)) if len(data) % _WORD else data).reshape(-1, _WORD)
-    return b"".join([_LENGTH.pack(len(data)), pa.compress(words.T.ravel(), "lz4_raw")])
+    return bytes(blosc.compress(plain, typesize=8, clevel=5, shuffle=blosc.SHUFFLE, cname="lz4"))
 
 
 def decompress(packed: bytes | memoryview) -> pa.Buffer:
-    (length,) = _LENGTH.unpack_from(packed)
-    count = -(-length // _WORD)
-    shuffled = pa.decompress(memoryview(packed)[_LENGTH.size :], count * _WORD, "lz4_raw")
-    words = np.empty((count, _WORD), np.uint8)
-    for place, plane in enumerate(np.frombuffer(shuffled, np.uint8).reshape(_WORD, count)):
-        words[:, place] = plane  # Several times faster than one transposed copy.
-    return pa.py_buffer(words.ravel()[:length])
+    return pa.py_buffer(blosc.decompress(packed))
