@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from state.compression import compress, decompress
 from udfs.reading.batch import Reject
 
 REPORT_KEY = -1
@@ -22,8 +23,8 @@ class BatchReport(NamedTuple):
     flow_lines: np.ndarray
 
     def pack(self) -> bytes:
-        return pickle.dumps(self, pickle.HIGHEST_PROTOCOL)
+        return compress(pickle.dumps(self, pickle.HIGHEST_PROTOCOL))
 
     @staticmethod
     def unpack(packed: bytes) -> "BatchReport":
-        return pickle.loads(packed)
+        return pickle.loads(decompress(packed))
