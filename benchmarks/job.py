@@ -222,9 +222,9 @@ class Bench:
             f"scored {scored - read:.1f} s after the input's end; worker {run.worker_mb:,.0f} MB",
         )
 
-    def _on_topic(self, broker: Broker, flows: pa.Table, per_message: int) -> float:
-        """Return the seconds for which the job ran. Each sensor has a partition of its own."""
-        topic, sensors = f"flows-{self._runs}", flows["Sensor"].unique().sort().to_pylist()
+    def _topic(self, broker: Broker, flows: pa.Table, per_message: int) -> str:
+        """Fill a topic, and return its URL. Each sensor has a partition of its own."""
+        topic, sensors = f"flows-{len(flows)}-{per_message}", flows["Sensor"].unique().sort().to_pylist()
         broker.create(topic, len(sensors))
 
         def messages() -> Iterator[tuple[int, bytes]]:
@@ -238,17 +238,22 @@ class Bench:
             yield from ((at, "\n".join(lines).encode()) for at, lines in enumerate(waiting.values()) if lines)
 
         broker.produce(topic, messages())
-        return self._job(broker.url(topic), len(flows), "--out", broker.url(topic), "--stop-at-end").running
+        return broker.url(topic)
+
+    def _on_topic(self, url: str, flows: int) -> float:
+        """Return the seconds for which the job ran."""
+        return self._job(url, flows, "--out", f"{url}-results-{self._runs}", "--stop-at-end").running
 
     def kafka(self) -> None:
-        """The jobs take three turns, and the medians count. A single run's rate is too uncertain."""
+        """The jobs take five turns, and the medians count. A single run's rate is too uncertain."""
         flows = busy_traffic(self._flows * 3 // 10, 5000, 4)
         broker = Broker(Path(tempfile.mkdtemp(dir=self._folder)))
         try:
-            start_up = min(self._on_topic(broker, self._tiny, 1) for _ in range(2))
+            tiny, topics = self._topic(broker, self._tiny, 1), [self._topic(broker, flows, size) for size in (1, 100)]
+            start_up = min(self._on_topic(tiny, len(self._tiny)) for _ in range(2))
             turns = [
-                (self._per_record_rate(), *(self._on_topic(broker, flows, size) - start_up for size in (1, 100)))
-                for _ in range(3)
+                (self._per_record_rate(), *(self._on_topic(topic, len(flows)) - start_up for topic in topics))
+                for _ in range(5)
             ]
         finally:
             kill(broker.process)
@@ -256,8 +261,9 @@ class Bench:
         self._print_yardstick("Kafka JSON to Kafka, 1 slot, with the broker", yardstick)
         self._print_rate("one flow a message", len(flows), one_a_message)
         self._print_rate("100 flows a message", len(flows), many_a_message)
-        ratios = ", ".join(f"{len(flows) / seconds / rate:.1f}" for rate, seconds, _ in turns)
-        print(f"\nWith one flow a message, the ratios of the turns were {ratios}.")
+        print_head("turn", "per-record job, flows/s", "one flow a message, flows/s", "ratio")
+        for turn, (rate, seconds, _) in enumerate(turns, 1):
+            print_row(str(turn), f"{rate:,.0f}", f"{len(flows) / seconds:,.0f}", f"{len(flows) / seconds / rate:.1f}")
 
 
 def main() -> None:
