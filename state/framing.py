@@ -3,7 +3,8 @@
     "CCS" | version: uint8 | header length: uint32 | header | arrays
 
 A change to a released version needs a new number and a reader for the old one. Version 2 adds the keys that each
-schema marks as not required, the host tables, incidents, held flows and model files. Version 1 has none of them.
+schema marks as not required, the host tables, incidents, held flows, model files and compressed fragments. Version 1
+has none of them.
 """
 
 import json

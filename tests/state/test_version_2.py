@@ -16,8 +16,10 @@ from tests.state.test_version_1 import GROUP_OF_A
 from tests.udfs.event_time import test_late_data_filter
 from tests.udfs.method.hosts.office import DAY, HOUR, MINUTE, MODEL, SMB, findings, like, office, spread
 from tests.udfs.operators import test_handover
+from tests.udfs.transport import test_fragments
 from udfs.incidents.tracker import Tracker
 from udfs.rules.rules import Rules
+from udfs.transport.fragments import assemble
 
 SAVED = Path(__file__).parent / "version_2"
 RESUMED = DAY + 12 * MINUTE
@@ -63,6 +65,12 @@ def test_an_open_incident_closes_under_its_id_and_is_counted_with_the_earlier_on
     (record,) = tracker.close_all("quiet")
     assert (record["id"], record["start"], len(record["samples"])) == ("6cc37b7b6583ba3f", "2026-01-05T01:10:00Z", 10)
     assert tracker.past["source 203.0.113.66"].number == 2
+
+
+def test_a_compressed_fragment_gives_its_flows():
+    window = assemble(10_000, [(SAVED / "compressed-fragment").read_bytes()], test_fragments.MODEL)
+    assert window.times.tolist() == [19_999_999, 10_000_000, 15_000_000] * 100
+    assert (window.sources.to_pylist(), window.values.tolist()) == (["v", "y", "z"] * 100, [[1, 4, 5] * 100])
 
 
 def test_a_watermark_that_has_jumped_still_comes_back():

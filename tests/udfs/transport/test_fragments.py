@@ -45,6 +45,8 @@ def test_a_large_fragment_is_compressed_and_joins_a_plain_one():
     assert window.sources.to_pylist() == ["v", "y", "z"] * 2001
 
 
-def test_a_saved_fragment_of_another_model_is_refused():
+@pytest.mark.parametrize("flows", [1, 1000])
+def test_a_saved_fragment_of_another_model_is_refused(flows):
+    fragment = compressed(next(cut("a", FLOWS.take([1] * flows), MODEL)), MODEL)
     with pytest.raises(UserError, match="--continuous bytes, not packets"):
-        assemble(0, [next(cut("a", FLOWS, MODEL)).payload], replace(MODEL, continuous=("packets",)))
+        assemble(0, [fragment.payload], replace(MODEL, continuous=("packets",)))
