@@ -71,7 +71,8 @@ def make_micro_batches(
     groups = (hash_texts(flows["sensor"].combine_chunks()) >> np.uint64(8)) % np.uint64(sensor_groups)
     groups = groups.astype(np.int64)
     # A fetch brings one partition after another, so each group's flows often stand together already.
-    if np.count_nonzero(np.diff(groups)) >= np.count_nonzero(np.bincount(groups)) > 0:
+    changes_of_group, distinct_groups = np.count_nonzero(np.diff(groups)), np.count_nonzero(np.bincount(groups))
+    if changes_of_group >= distinct_groups > 0:
         order = np.argsort(groups, kind="stable")
         flows, rows, record_rows, groups = flows.take(order), rows[order], record_rows[order], groups[order]
     for column, values in zip(ORIGIN_COLUMNS, (partitions, arrivals, offsets), strict=True):
