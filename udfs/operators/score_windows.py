@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyflink.datastream import ProcessWindowFunction, RuntimeContext
 
@@ -32,6 +32,7 @@ from udfs.incidents.tracker import Tracker
 from udfs.method.constants import THIN_WINDOW, WARM_UP
 from udfs.method.options import Options
 from udfs.method.step import step
+from udfs.method.verdict import Verdict
 from udfs.method.window import Window
 from udfs.operators.handover import Handover
 from udfs.operators.streams import INCIDENTS, REGIMES, SWITCHES, Counting
@@ -40,6 +41,20 @@ from udfs.results import Record, regime_record, score_record, switch_record, to_
 from udfs.rules.rules import Rules
 from udfs.rules.rules_file import RulesFile
 from udfs.transport.fragments import assemble, separate
+
+
+class _Scored(NamedTuple):
+    """A window that has been scored, with all that its records and counters need."""
+
+    window: Window
+    verdict: Verdict
+    was_learnt: bool
+    position: int
+    """How many windows the sensor has had, with this one."""
+    new_regimes: int
+    profile: Record | None
+    """The record of its regime, if one is due."""
+    seconds: float
 
 
 class ScoreWindows(Counting, ProcessWindowFunction):
@@ -86,65 +101,69 @@ class ScoreWindows(Counting, ProcessWindowFunction):
                 self.counters.tell(incident_line(record))
             yield INCIDENTS, to_json(record)
 
-    def _score(
-        self, tracker: Tracker, start: int, payloads: list[bytes], *, learns: bool = True, reports: bool = True
-    ) -> Iterator[Any]:
+    def _score(self, tracker: Tracker, start: int, payloads: list[bytes], *, learns: bool = True) -> _Scored:
         window = assemble(start, payloads, self._model)
         if learns:
             self._handover.note_learnt(tracker.sensor, start, payloads)
         payloads.clear()  # A flood's payloads take as much memory as its window.
-        yield from self._score_window(tracker, window, learns=learns, reports=reports)
+        return self._score_window(tracker, window, learns=learns)
 
-    def _score_window(
-        self, tracker: Tracker, window: Window, *, learns: bool = True, reports: bool = True
-    ) -> Iterator[Any]:
+    def _score_window(self, tracker: Tracker, window: Window, *, learns: bool = True) -> _Scored:
         sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
         before = self._descriptions.load(sensor)
         mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
         after, verdict = step(before, window, self._options, mute=mute)
         if learns:
             self._descriptions.update(sensor, before, after)
-        if not reports:
-            return
+        seconds = time.perf_counter() - started
+        profile = regime_record(sensor, window, before, after, self._options.units) if learns else None
+        return _Scored(window, verdict, learns, after.windows, after.next_id - before.next_id, profile, seconds)
 
-        self.counters.reach(sensor, after.windows)
-        self.counters.add("scoring_microseconds", int((time.perf_counter() - started) * 1e6))
-        self.counters.add("flows", len(window))
-        self.counters.add("windows")
-        self.counters.add("regimes", after.next_id - before.next_id)
-        self.counters.add("alerts", verdict.alert)
-        self.counters.add("muted", len(verdict.muted))
-        self.counters.add("thin_windows", len(window) < THIN_WINDOW)
-        self.counters.add("warming_windows", verdict.warming_up)
-        yield to_json(score_record(sensor, window, self._model.window, verdict, rules.name_of(sensor, verdict.regime)))
-        if learns and (switch := switch_record(sensor, window, verdict)):
-            yield SWITCHES, to_json(switch)
-        if learns and (regime := regime_record(sensor, window, before, after, self._options.units)):
-            yield REGIMES, to_json(regime)
-        if learns or verdict.alert:
-            yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))
+    def _report(self, tracker: Tracker, scored: Iterable[_Scored]) -> Iterator[Any]:
+        """Count the windows, and emit their records."""
+        sensor, rules = tracker.sensor, tracker.rules
+        for window, verdict, was_learnt, position, new_regimes, profile, seconds in scored:
+            self.counters.reach(sensor, position)
+            self.counters.add("scoring_microseconds", int(seconds * 1e6))
+            self.counters.add("flows", len(window))
+            self.counters.add("windows")
+            self.counters.add("regimes", new_regimes)
+            self.counters.add("alerts", verdict.alert)
+            self.counters.add("muted", len(verdict.muted))
+            self.counters.add("thin_windows", len(window) < THIN_WINDOW)
+            self.counters.add("warming_windows", verdict.warming_up)
+            regime_name = rules.name_of(sensor, verdict.regime)
+            yield to_json(score_record(sensor, window, self._model.window, verdict, regime_name))
+            if was_learnt and (switch := switch_record(sensor, window, verdict)):
+                yield SWITCHES, to_json(switch)
+            if profile:
+                yield REGIMES, to_json(profile)
+            if was_learnt or verdict.alert:
+                yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))
 
-    def _score_carried(self, tracker: Tracker, end: float) -> Iterator[Any]:
-        """Catch up on a model's last windows. Those with the same results as in the earlier run are not reported."""
+    def _score_carried(self, tracker: Tracker, end: float) -> Iterator[_Scored]:
+        """Catch up on a model's last windows. Those with the same results as in the earlier run are left out."""
         for start, payloads, differs in self._handover.take_before(tracker.sensor, end):
-            yield from self._score(tracker, start, payloads, reports=differs)
+            scored = self._score(tracker, start, payloads)
+            if differs:
+                yield scored
 
-    def _score_after_model(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Iterator[Any]:
+    def _score_after_model(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Iterator[_Scored]:
         """Score a window while a model's last windows still wait."""
         sensor, description = tracker.sensor, self._descriptions.load(tracker.sensor)
         if description.windows and start * 1000 <= description.volume.last_start:
             # A few very late flows must not disturb the model. A full window means that this input is an older one.
             if len(assemble(start, payloads, self._model)) < description.history.flows / 2:
-                yield from self._score(tracker, start, payloads, learns=False)
+                yield self._score(tracker, start, payloads, learns=False)
                 return
             yield from self._score_carried(tracker, math.inf)
         yield from self._score_carried(tracker, start)
         for _, carried_payloads, _ in self._handover.take_before(sensor, start + 1):
             payloads += carried_payloads
         self._handover.note_new_flows(sensor)
-        yield from self._score(tracker, start, payloads)
+        yield self._score(tracker, start, payloads)
 
-    def _take_fragments(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[Any]:
+    def _take_fragments(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[_Scored]:
         sensor, start, kind, _ = fragments[-1]
         payloads = [fragment.payload for fragment in fragments if fragment.payload]
         if kind == SPILL:
@@ -152,20 +171,25 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             return
         if kind == CLOSE_SPILLED:
             payloads += self._held_flows.take(sensor, str(start))
-        score = self._score_after_model if self._handover.is_carrying(sensor) else self._score
-        yield from score(tracker, start, payloads)
-
-    def _take_joined(self, tracker: Tracker, joined: Fragment) -> Iterator[Any]:
-        """These come before the input's last windows, so none of their payloads is wanted for a model."""
-        if self._handover.is_carrying(tracker.sensor):
-            for fragment in separate(joined, self._model):
-                yield from self._take_fragments(tracker, [fragment])
+        if self._handover.is_carrying(sensor):
+            yield from self._score_after_model(tracker, start, payloads)
         else:
-            for window in assemble(joined.start, [joined.payload], self._model).split(self._model.window):
-                yield from self._score_window(tracker, window)
+            yield self._score(tracker, start, payloads)
+
+    def _take_several(self, tracker: Tracker, fragment: Fragment) -> list[_Scored]:
+        """Score the windows of a SERIES or JOINED fragment.
+
+        All are scored before any is reported, so that each kind of work finds its code in the processor's caches.
+        """
+        if fragment.kind == JOINED and not self._handover.is_carrying(tracker.sensor):
+            # These come before the input's last windows, so none of their payloads is wanted for a model.
+            windows = list(assemble(fragment.start, [fragment.payload], self._model).split(self._model.window))
+            return [self._score_window(tracker, window) for window in windows]
+        whole_windows = separate(fragment, self._model) if fragment.kind == JOINED else decode_series(fragment)
+        return [scored for whole in whole_windows for scored in self._take_fragments(tracker, [whole])]
 
     def _end(self, tracker: Tracker) -> Iterator[Any]:
-        yield from self._score_carried(tracker, math.inf)
+        yield from self._report(tracker, self._score_carried(tracker, math.inf))
         yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
         self._handover.leave_model(tracker.sensor, self._descriptions.load(tracker.sensor), tracker.past)
 
@@ -194,17 +218,14 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         elif last.kind == END:
             yield from self._end(tracker)
         elif last.kind == LAST_WINDOWS:
-            yield from self._score_carried(tracker, last.start)
+            yield from self._report(tracker, self._score_carried(tracker, last.start))
             self._handover.begin_last_windows(sensor, self._descriptions.load(sensor))
         elif last.kind == FORGET:
             yield from self._forget(tracker)
-        elif last.kind == JOINED:
-            yield from self._take_joined(tracker, last)
-        elif last.kind == SERIES:
-            for window in decode_series(last):
-                yield from self._take_fragments(tracker, [window])
+        elif last.kind in (JOINED, SERIES):
+            yield from self._report(tracker, self._take_several(tracker, last))
         else:
-            yield from self._take_fragments(tracker, fragments)
+            yield from self._report(tracker, self._take_fragments(tracker, fragments))
         self._descriptions.flush()
         while self._unsaved:
             self._unsaved.pop().save(sensor)
