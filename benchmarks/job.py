@@ -198,23 +198,25 @@ class Bench:
             seconds = self._on_lines(wrap(conn_log), len(flows), compress=False)
             print_row(name, f"{len(flows) / seconds:,.0f}", f"{plain / seconds:.0%}")
 
-    def _beside_release(self, flows: pa.Table) -> tuple[float, float]:
-        """Return the seconds after start-up, now and at the released commit. They take turns, and the best counts."""
+    def _beside_release(self, flows: pa.Table) -> np.ndarray:
+        """Return the seconds after start-up in each of five turns: now, and at the released commit."""
         (tree := self._folder / RELEASE).mkdir()
         extract(RELEASE, tree)
 
-        def seconds(root: Path, table: pa.Table) -> float:
-            return self._job(self._file(table), len(table), "--parallelism", 1, PYTHONPATH=str(root)).running
+        def turn(table: pa.Table) -> list[float]:
+            file, flags = self._file(table), ("--parallelism", 1)
+            return [self._job(file, len(table), *flags, PYTHONPATH=str(root)).running for root in (ROOT, tree)]
 
-        turns = [[[seconds(root, table) for root in (ROOT, tree)] for table in (self._tiny, flows)] for _ in range(2)]
-        tiny, many = np.min(turns, axis=0)
-        now, released = many - tiny
-        return now, released
+        start_up = np.min([turn(self._tiny) for _ in range(2)], axis=0)
+        return np.array([turn(flows) for _ in range(5)]) - start_up
 
     def windows(self) -> None:
+        windows = 6000
+        turns = self._beside_release(busy_traffic(60 * windows, 60))
+        print_head("windows of 60 flows, 1 slot", f"{RELEASE}, windows/s", "now, windows/s", "ratio")
+        for name, (now, released) in (("medians", np.median(turns, axis=0)), *enumerate(turns, 1)):
+            print_row(str(name), f"{windows / released:,.0f}", f"{windows / now:,.0f}", f"{released / now:.2f}")
         print_head("case, 1 slot", "result")
-        now, released = self._beside_release(busy_traffic(60 * 6000, 60))
-        print_row("windows of 60 flows", f"{6000 / now:,.0f} windows/s, {released / now:.2f} times {RELEASE}'s rate")
         run, _ = self._on_file(busy_traffic(10**6, 10**6), 1)
         read, scored = (self._logged(f"{task}.*", "FINISHED") for task in ("read files", "score windows"))
         print_row(
