@@ -1,4 +1,8 @@
-"""The paper's component matrices, kept as sufficient statistics so that they can be added up and decayed."""
+"""The paper's component matrices, kept as sufficient statistics so that they can be added up and decayed.
+
+No part of a description is changed once it is made. Those that every window makes anew are not declared frozen,
+because a frozen dataclass takes three times as long to make.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +13,7 @@ POSITIVES, ZEROS, SUM, SUM_LOG = range(4)
 """The four moments of a continuous attribute, in the order in which they are stored."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Table:
     """Flows per value and component, for one categorical attribute."""
 
@@ -25,7 +29,7 @@ class Table:
         return cls(np.zeros(0, np.uint64), [], np.zeros((1, components), np.float32))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Components:
     """K components. Never changed in place, so whatever is derived from them can be kept with them."""
 

@@ -27,7 +27,7 @@ class Model:
         return Components.empty(self.components, len(self.categorical), len(self.continuous))
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class Regime:
     """A pattern of traffic, and how much of the stream it has described."""
 
@@ -48,7 +48,7 @@ FLOW_SURPRISAL, RATE, EXCESS, GROUP = range(4)
 """The rows of History.counts."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class History:
     """What this sensor's ordinary windows are like. The score is calibrated against it."""
 
@@ -82,7 +82,7 @@ SLOTS = 48
 """The half hours of a day."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Volume:
     """How many flows the sensor has seen recently, and how far that number is known to drop."""
 
@@ -145,7 +145,7 @@ class Description:
     @property
     def normal(self) -> int:
         """The id of the majority regime."""
-        return max(self.regimes, key=lambda id_: (self.regimes[id_].length, -id_))
+        return -max([(regime.length, -id_) for id_, regime in self.regimes.items()])[1]
 
     @property
     def base(self) -> int:

@@ -58,7 +58,7 @@ CAPACITIES = 65_536, 81_920, 16_384
 """The most rows of each type. With their slot numbers they take 6.9 MB."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Hosts:
     """The host model of one sensor."""
 

@@ -19,7 +19,7 @@ class Rows:
     """
 
     def __init__(self, buffer: np.ndarray, count: int, version: int = 0, hand: int = 0) -> None:
-        self._buffer = buffer
+        self._buffer, self._words = buffer, buffer[:count]
         self.count = count
         self.version = version
         """How many writes led to it."""
@@ -47,19 +47,19 @@ class Rows:
             self._buffer, self._undo = newest._buffer.copy(), None
             for slots, overwritten in reversed(steps):
                 self._buffer[slots] = overwritten
-        return self._buffer[: self.count]
+            self._words = self._buffer[: self.count]
+        return self._words
 
     def write(self, slots: np.ndarray, words: np.ndarray, count: int, hand: int, exchange: Exchange) -> "Rows":
         """Return the next version, with these rows in these slots. They must fill every slot that `count` adds."""
-        before = self.words
-        after = Rows(self._buffer, count, self.version + 1, hand)
-        after.written = slots
+        before, buffer = self.words, self._buffer
         # An occasional copy ends the chain of undo records, so a caller who keeps an old version keeps little else.
-        if count > len(self._buffer) or self._writes_since_copy > 4 * count:
-            after._buffer = np.zeros((count + count // 4, before.shape[1]), np.uint64)
-            after._buffer[: self.count] = before
-            exchange(after._buffer, slots, words)
-        else:
+        if count > len(buffer) or self._writes_since_copy > 4 * count:
+            buffer = np.zeros((count + count // 4, before.shape[1]), np.uint64)
+            buffer[: self.count] = before
+        after, overwritten = Rows(buffer, count, self.version + 1, hand), exchange(buffer, slots, words)
+        after.written = slots
+        if buffer is self._buffer:
             after._writes_since_copy = self._writes_since_copy + len(slots)
-            self._undo = after, exchange(self._buffer, slots, words)
+            self._undo = after, overwritten
         return after

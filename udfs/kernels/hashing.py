@@ -4,8 +4,10 @@ import numpy as np
 import pyarrow as pa
 
 from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.simd import eight_bytes
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FNV_START, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
 
 
 @inlined
@@ -28,36 +30,55 @@ def random_state(seed: int, window_start: int) -> np.ndarray:
     return np.array([(seed * 0xD1342543DE82EF95 + window_start * 0x2545F4914F6CDD1D) % 2**64], np.uint64)
 
 
+@inlined
+def _with_byte(key: np.uint64, byte: np.uint64) -> np.uint64:
+    return (key ^ byte) * _FNV_PRIME
+
+
 @kernel
 def _hash_texts(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
-    keys = np.zeros(len(offsets) - 1, np.uint64)
-    for i in range(len(keys)):
-        if offsets[i + 1] > offsets[i]:
-            key = np.uint64(0xCBF29CE484222325)
-            for j in range(offsets[i], offsets[i + 1]):
-                key = (key ^ np.uint64(data[j])) * np.uint64(0x100000001B3)
-            keys[i] = mix(key) | np.uint64(1)
+    """Hash each text with FNV-1a, and scramble the result.
+
+    The first 16 bytes are hashed for many texts at once, in vector code. Most addresses and ports are no longer.
+    """
+    count = len(offsets) - 1
+    keys, words, lengths = np.full(count, _FNV_START), np.empty(count, np.uint64), np.empty(count, np.int32)
+    longest = 0
+    for i in range(count):
+        lengths[i] = offsets[i + 1] - offsets[i]
+        longest = max(longest, lengths[i])
+    in_vectors = min(longest, 16) if len(data) >= 8 else 0
+    for first in range(0, in_vectors, 8):
+        for i in range(count):
+            # Near the end of the data, the load starts earlier and the bytes that come too early are shifted out.
+            start = offsets[i] + first
+            early = max(start + 8 - len(data), 0)
+            words[i] = eight_bytes(data, start - early) >> np.uint64(8 * early & 63)
+        for position in range(first, min(first + 8, in_vectors)):
+            shift = np.uint64(8 * (position - first))
+            for i in range(count):
+                longer = _with_byte(keys[i], words[i] >> shift & np.uint64(0xFF))
+                keys[i] = longer if position < lengths[i] else keys[i]
+    for i in range(count if longest > in_vectors else 0):
+        for at in range(offsets[i] + in_vectors, offsets[i + 1]):
+            keys[i] = _with_byte(keys[i], np.uint64(data[at]))
+    for i in range(count):
+        keys[i] = mix(keys[i]) | np.uint64(1) if lengths[i] else np.uint64(0)
     return keys
-
-
-def _buffers(texts: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
-    _, offsets, data = texts.buffers()
-    bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
-    content = np.frombuffer(data or b"", np.uint8)
-    bounds.flags.writeable = content.flags.writeable = False
-    return bounds, content
 
 
 def hash_texts(texts: pa.StringArray) -> np.ndarray:
     """Return a uint64 key for each text; 0 for an empty one. Saved state holds these keys, so they cannot change."""
-    return _hash_texts(*_buffers(texts))
+    _, offsets, data = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    content = np.frombuffer(data or b"", np.uint8)
+    bounds.flags.writeable = content.flags.writeable = False
+    return _hash_texts(bounds, content)
 
 
 def texts_at(texts: pa.StringArray, rows: np.ndarray) -> list[str]:
     """Return a few of the texts, far faster than through Arrow's scalars."""
-    bounds, content = _buffers(texts)
-    data = content.data
-    return [
-        str(data[start:end], "utf-8")
-        for start, end in zip(bounds[rows].tolist(), bounds[rows + 1].tolist(), strict=True)
-    ]
+    _, offsets, data = texts.buffers()
+    first = 4 * texts.offset
+    bounds, content = memoryview(offsets)[first : first + 4 * len(texts) + 4].cast("i"), memoryview(data or b"")
+    return [str(content[bounds[row] : bounds[row + 1]], "utf-8") for row in rows.tolist()]

@@ -70,6 +70,15 @@ def by_step(order: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return order
 
 
+@kernel
+def positions_of(values: np.ndarray, wanted: int) -> np.ndarray:
+    """Do as `np.flatnonzero(values == wanted)`, which in a kernel has a branch for each value."""
+    positions, count = np.empty(len(values), np.intp), 0
+    for i in range(len(values)):
+        positions[np.uintp(count)], count = i, count + (values[i] == wanted)
+    return positions[:count]
+
+
 def running_median(values: np.ndarray, width: int) -> np.ndarray:
     """Return the median of the `width` values around each one.
 

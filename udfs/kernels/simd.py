@@ -1,4 +1,4 @@
-"""Vectors for Numba kernels: 16 float32 lanes, and masks over 64 bytes.
+"""Vectors for Numba kernels: 16 float32 lanes, masks over 64 bytes, and a few wide loads and copies.
 
 LLVM does not vectorise a loop of 48 turns that ends in a prefix sum, so the kernels say it outright. It lowers these
 vectors to what the processor has: one AVX-512 register, two of AVX2, or four of NEON. No access checks its bounds.
@@ -203,6 +203,47 @@ def copy_bytes(_: Any, source: Any, offset: Any, target: Any, target_offset: Any
         return at
 
     return _lowered(types.intp, [source, types.intp, target, types.intp], emit)
+
+
+@intrinsic
+def copy_four(_: Any, source: Any, offset: Any, target: Any, target_offset: Any) -> Any:
+    """Copy four values between contiguous uint64 arrays, at flat offsets."""
+
+    def emit(builder: Any, data: Any, at: Any, out: Any, out_at: Any) -> None:
+        words = builder.load(_address(builder, data, at, ir.VectorType(_I64, 4)), align=8)
+        builder.store(words, _address(builder, out, out_at, words.type), align=8)
+
+    return _lowered(types.void, [source, types.intp, target, types.intp], emit)
+
+
+@intrinsic
+def add_four(_: Any, source: Any, offset: Any, target: Any, target_offset: Any) -> Any:
+    """Add four values of a contiguous float32 array to four of a contiguous float64 array, at flat offsets."""
+
+    def emit(builder: Any, data: Any, at: Any, out: Any, out_at: Any) -> None:
+        narrow, wide = ir.VectorType(ir.FloatType(), 4), ir.VectorType(ir.DoubleType(), 4)
+        values, sums = builder.load(_address(builder, data, at, narrow), align=4), _address(builder, out, out_at, wide)
+        builder.store(builder.fadd(builder.load(sums, align=8), builder.fpext(values, wide)), sums, align=8)
+
+    return _lowered(types.void, [source, types.intp, target, types.intp], emit)
+
+
+@intrinsic
+def eight_bytes(_: Any, array: Any, offset: Any) -> Any:
+    """Return eight bytes, from the offset on, as one number in which the first is the lowest."""
+    return _lowered(types.uint64, [array, types.intp], lambda b, data, at: b.load(_address(b, data, at, _I64), align=1))
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring the value at a flat offset of a contiguous array into the processor's cache."""
+
+    def emit(builder: Any, data: Any, at: Any) -> None:
+        for_reading, into_every_level, as_data = _I32(0), _I32(3), _I32(1)
+        address = _address(builder, data, at, ir.IntType(8))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, into_every_level, as_data)
+
+    return _lowered(types.void, [array, types.intp], emit)
 
 
 @intrinsic

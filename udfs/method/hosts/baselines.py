@@ -8,7 +8,6 @@ import numpy as np
 from state.hosts import BASELINE
 from state.rows import Rows
 from udfs.kernels.compiling import inlined, kernel
-from udfs.kernels.hashing import mix
 from udfs.method.constants import BASELINE_HALF_LIFE, OUTLIER_SCORE
 from udfs.method.hosts.levels import Levels
 from udfs.method.hosts.statistics import RECEIVED, SENT, SURPRISAL
@@ -26,15 +25,6 @@ class Compared:
     """float32: the level, over the sum of the host's baseline and its peers'."""
     learnt: np.ndarray
     """Whether an episode that had alerted has just been taken into the baseline."""
-
-
-@kernel
-def _keys(host_keys: np.ndarray, hosts: np.ndarray, statistics: np.ndarray) -> np.ndarray:
-    """Saved state holds these keys, so they cannot change."""
-    keys = np.empty(len(hosts), np.uint64)
-    for i in range(len(keys)):
-        keys[i] = mix(host_keys[hosts[i]] + np.uint64(statistics[i]))
-    return keys
 
 
 @inlined
@@ -121,7 +111,7 @@ def compare(
     slow attack does not raise its own threshold. The peaks of a host on hold are set aside. If the host is later among
     the sorted keys `recurring`, the level that it reached twice is learnt.
     """
-    baselines = fetch(table, _keys(host_keys, levels.host, levels.statistic), BASELINE)
+    baselines = fetch(table, levels.key, BASELINE)
     arguments = host_keys, recurring, half_lives, peers, now, window, longest_episodes
     return Compared(baselines, *_follow_episodes(baselines.rows, levels, *arguments))
 

@@ -7,10 +7,13 @@ The last entry of the array counts the others that are in use.
 import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.simd import prefetch
 
 ABSENT = -1
 _FREE = 0xFFFFFFFF
 _MOST_LOAD = 0.6
+_KEYS_AHEAD = 12
+"""How far ahead of the key that it enters `indexed` asks for the memory of another."""
 
 
 @kernel
@@ -24,12 +27,18 @@ def _empty_index(entries: int) -> np.ndarray:
 
 
 @inlined
+def _slot(entry: np.uint32, key: np.uint64, mask: np.uint64) -> np.uint64:
+    """Return the entry's slot, or a number above the mask if the entry cannot be this key's."""
+    return np.uint64(entry) ^ key & np.uint64(_FREE) & ~mask
+
+
+@inlined
 def _probe(index: np.ndarray, words: np.ndarray, key: np.uint64) -> tuple[np.uint64, np.int64]:
     """Return the position of the key's entry and its slot, or else the free position where it would go and ABSENT."""
     mask = np.uint64(len(index) - 2)
-    at, tag = key >> np.uint64(32) & mask, key & np.uint64(_FREE) & ~mask
+    at = key >> np.uint64(32) & mask
     while index[at] != _FREE:
-        slot = np.uint64(index[at]) ^ tag
+        slot = _slot(index[at], key, mask)
         if slot <= mask and words[slot, 0] == key:
             return at, np.int64(slot)
         at = at + np.uint64(1) & mask
@@ -47,7 +56,10 @@ def indexed(index: np.ndarray, words: np.ndarray, slots: np.ndarray) -> np.ndarr
     rebuild = index[-1] + len(slots) >= _MOST_LOAD * (len(index) - 1)
     if rebuild:
         index = _empty_index(3 * len(words))
-    for number in range(len(words) if rebuild else len(slots)):
+    count, mask = len(words) if rebuild else len(slots), np.uint64(len(index) - 2)
+    for number in range(count):
+        ahead = min(number + _KEYS_AHEAD, count - 1)
+        prefetch(index, words[ahead if rebuild else slots[ahead], 0] >> np.uint64(32) & mask)
         slot = number if rebuild else slots[number]
         at, found = _probe(index, words, words[slot, 0])
         if found == ABSENT:
@@ -59,16 +71,24 @@ def indexed(index: np.ndarray, words: np.ndarray, slots: np.ndarray) -> np.ndarr
 @kernel
 def find(index: np.ndarray, words: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """Return each key's slot, or ABSENT."""
-    # Most keys are in their first entry. The passes that find those have no branches, so their cache misses overlap.
-    slots, mask, last = np.empty(len(keys), np.intp), np.uint64(len(index) - 2), np.uint64(max(len(words) - 1, 0))
-    for i in range(len(keys)):
-        slots[i] = index[keys[i] >> np.uint64(32) & mask]
-    for i in range(len(keys) if len(words) else 0):
-        slot = min(np.uint64(slots[i]) ^ keys[i] & np.uint64(_FREE) & ~mask, last)
-        slots[i] = np.int64(slot) if words[slot, 0] == keys[i] else ABSENT
-    for i in range(len(keys)):
-        if slots[i] == ABSENT or not len(words):
-            slots[i] = _probe(index, words, keys[i])[1]
+    # Each round tries the next entry for all keys that are still sought. With no branches, their cache misses overlap.
+    slots, sought, entries = np.full(len(keys), ABSENT, np.intp), np.arange(len(keys)), np.empty(len(keys), np.uint32)
+    mask, last, width = np.uint64(len(index) - 2), np.uint64(max(len(words) - 1, 0)), np.uint64(words.shape[1])
+    count, distance = len(keys) if len(words) else 0, np.uint64(0)
+    while count:
+        for at in range(count):
+            key = keys[np.uintp(sought[at])]
+            entries[at] = index[(key >> np.uint64(32)) + distance & mask]
+        for at in range(count):
+            prefetch(words, min(_slot(entries[at], keys[np.uintp(sought[at])], mask), last) * width)
+        left = 0
+        for at in range(count):
+            i, entry = np.uintp(sought[at]), entries[at]
+            slot = min(_slot(entry, keys[i], mask), last)
+            is_found = words[slot, 0] == keys[i]
+            slots[i] = np.int64(slot) if is_found else ABSENT
+            sought[np.uintp(left)], left = i, left + ((entry != _FREE) & (not is_found))
+        count, distance = left, distance + np.uint64(1)
     return slots
 
 

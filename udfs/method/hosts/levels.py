@@ -7,6 +7,8 @@ import numpy as np
 
 from state.hosts import HOST, HOST_STATISTICS, PAIR, PAIR_STATISTICS, STATISTICS, Hosts
 from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.hashing import mix
+from udfs.kernels.ordering import positions_of
 from udfs.method.constants import (
     ALIKE_SIZE,
     BEAT_JITTER,
@@ -51,6 +53,8 @@ class Levels(NamedTuple):
     """float32: what the window added to the level."""
     flows: np.ndarray
     """float32: how many flows added it."""
+    key: np.ndarray
+    """uint64: the key of its baseline's row. Saved state holds these keys, so they cannot change."""
 
 
 @dataclass(slots=True)
@@ -102,8 +106,9 @@ def _mark_answers(
     pairs: np.ndarray, slots: np.ndarray, reverse_keys: np.ndarray, in_table: _Indexed, in_window: _Indexed
 ) -> None:
     """Mark the new pairs whose reverse is in the table, or came earlier in the window."""
-    new = np.flatnonzero(slots == ABSENT)
-    known, seen = find(*in_table, reverse_keys[new]), find(*in_window, reverse_keys[new])
+    new = positions_of(slots, ABSENT)
+    new_keys = reverse_keys[new]
+    known, seen = find(*in_table, new_keys), find(*in_window, new_keys)
     for i, pair in enumerate(new):
         pairs[pair].is_answer = known[i] != ABSENT or ABSENT < seen[i] < pair
 
@@ -170,19 +175,20 @@ def _add_flows(flows: Columns, hosts: np.ndarray, pairs: np.ndarray, now: int) -
 @kernel
 def _raise_levels(rows: np.ndarray, added: np.ndarray, half_lives: np.ndarray, now: int) -> np.ndarray:
     """Decay the rows' levels and add the window's amounts, in place. Return them as float32[statistics, rows]."""
+    # Each statistic's levels are copied side by side, so that the arithmetic is compiled to vector code.
     levels, gaps = np.empty((len(half_lives), len(rows)), np.float32), np.empty(len(rows), np.float32)
+    packed = np.empty(len(rows), np.uint16)
     for row in range(len(rows)):
         gaps[row] = now - np.int64(rows[row].last)
-        for statistic in range(len(half_lives)):
-            levels[statistic, row] = _unpack(rows[row].levels[statistic])
     for statistic, half_life in enumerate(half_lives):
+        raised, amounts = levels[statistic], added[_AMOUNT, statistic]
         for row in range(len(rows)):
-            levels[statistic, row] = (
-                levels[statistic, row] * decayed(gaps[row], half_life) + added[_AMOUNT, statistic, row]
-            )
-    for row in range(len(rows)):
-        for statistic in range(len(half_lives)):
-            rows[row].levels[statistic] = _pack(levels[statistic, row])
+            packed[row] = rows[row].levels[np.uintp(statistic)]
+        for row in range(len(rows)):
+            raised[row] = _unpack(packed[row]) * decayed(gaps[row], half_life) + amounts[row]
+            packed[row] = _pack(raised[row])
+        for row in range(len(rows)):
+            rows[row].levels[np.uintp(statistic)] = packed[row]
     return levels
 
 
@@ -196,7 +202,7 @@ def _notable(
     by_host: np.ndarray,
     peers: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the fields of `Levels`, as int32[3, n] and float32[3, n], for the levels that are worth judging."""
+    """Return the first fields of `Levels`, as int32[3, n] and float32[3, n], for the levels that are worth judging."""
     leaders, count = np.full((len(host_keys), STATISTICS), ABSENT, np.int32), 0
     for statistic in range(PAIR_STATISTICS):
         for pair in range(len(ends)):
@@ -252,7 +258,10 @@ def _measure(
     host_levels = _raise_levels(hosts, by_host, half_lives[PAIR_STATISTICS:], now)
     numbers, values = _notable(host_keys, ends, pair_levels, by_pair, host_levels, by_host, peers)
     host_flows = by_host[_COUNT, FLOWS - PAIR_STATISTICS] + by_host[_COUNT, INBOUND - PAIR_STATISTICS]
-    return host_flows, pair_flows, counted, numbers[0], numbers[1], numbers[2], values[0], values[1], values[2]
+    keys = np.empty(numbers.shape[1], np.uint64)
+    for i in range(len(keys)):
+        keys[i] = mix(host_keys[numbers[0, i]] + np.uint64(numbers[1, i]))
+    return host_flows, pair_flows, counted, numbers[0], numbers[1], numbers[2], values[0], values[1], values[2], keys
 
 
 def measure(model: Hosts, flows: HostFlows, half_lives: np.ndarray, peers: np.ndarray, now: int) -> Measured:

@@ -26,7 +26,6 @@ from udfs.method.hosts.peers import (
     record_odds,
     remember_peers,
     remember_ratios,
-    sum_of_highest,
 )
 from udfs.method.hosts.statistics import HALF_LIVES, STATISTICS, SURPRISAL
 from udfs.method.hosts.table import store
@@ -59,10 +58,8 @@ class HostAssessment:
     """The position of each statistic's highest ratio, or -1."""
     odds: np.ndarray
     """What each level would add to the window's odds. They are shared out among the statistics."""
-
-    @property
-    def total_odds(self) -> float:
-        return sum_of_highest(self.odds, self.highest)
+    total_odds: float
+    """The sum of the `highest` ones."""
 
     def outliers(self) -> list[int]:
         """Return the keys of the hosts that are too unusual to be learnt, the most unusual first."""
@@ -140,10 +137,8 @@ def assess_hosts(
     at_record = record_odds(hosts.observed, window)
     warming_up = hosts.observed <= max(HOST_WARM_UP, WARM_UP * window)
     share = 0.0 if warming_up else 1 / len(STATISTICS)
-    highest, odds = odds_against(hosts.ratios, measured.levels.statistic, compared.ratios, at_record, share)
-    return HostAssessment(
-        hosts, tensor, flows, measured, compared, half_lives, peers, at_record, warming_up, highest, odds
-    )
+    odds = odds_against(hosts.ratios, measured.levels.statistic, compared.ratios, at_record, share)
+    return HostAssessment(hosts, tensor, flows, measured, compared, half_lives, peers, at_record, warming_up, *odds)
 
 
 def learn_hosts(assessed: HostAssessment, held: list[int]) -> Hosts:

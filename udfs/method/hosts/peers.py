@@ -51,10 +51,11 @@ def _odds(histogram: np.ndarray, ratio: float, power: float, at_record: float) -
 @kernel
 def odds_against(
     histograms: np.ndarray, statistics: np.ndarray, ratios: np.ndarray, at_record: float, share: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the position of each statistic's highest ratio, or -1, and that share of the odds against each ratio.
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return where each statistic's highest ratio is, or -1; that share of the odds against each ratio; and the total.
 
-    Up to 1 they are those of the histogram, and are worked out only for the highest. Above 1 they follow a Pareto tail.
+    Up to 1 the odds are those of the histogram, and are worked out only for the highest. Above 1 they follow a Pareto
+    tail. The total is over the highest ratios alone.
     """
     highest, odds = np.full(STATISTICS, -1), np.zeros(len(ratios))
     for i, statistic in enumerate(statistics):
@@ -63,7 +64,7 @@ def odds_against(
     for i, statistic in enumerate(statistics):
         if ratios[i] > 1 or i == highest[statistic]:
             odds[i] = _odds(histograms[statistic], float(ratios[i]), TAIL_POWERS[statistic], at_record) * share
-    return highest, odds
+    return highest, odds, sum_of_highest(odds, highest)
 
 
 @kernel

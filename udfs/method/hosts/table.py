@@ -6,24 +6,30 @@ import numpy as np
 
 from state.rows import Rows
 from udfs.kernels.compiling import inlined, kernel
-from udfs.kernels.ordering import by_value
+from udfs.kernels.ordering import by_value, positions_of
+from udfs.kernels.simd import copy_four
 from udfs.method.constants import ACTIVITY_HALF_LIFE, NEWCOMERS, REGULAR_ACTIVITY
 from udfs.method.hosts.index import ABSENT, find, indexed
 
 _SAMPLE = 256
 
 
+@inlined
+def _copy_row(source: np.ndarray, row: int, target: np.ndarray, target_row: int) -> None:
+    """Copy a row of four to eight words, as two halves that may overlap."""
+    width = source.shape[1]
+    copy_four(source, row * width, target, target_row * width)
+    copy_four(source, (row + 1) * width - 4, target, (target_row + 1) * width - 4)
+
+
 @kernel
 def _copies(index: np.ndarray, words: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the keys' slots, and copies of their rows."""
     slots, copies = find(index, words, keys), np.zeros((len(keys), words.shape[1]), np.uint64)
-    for i in range(len(keys) if len(words) else 0):
-        # With no branch on the slot, the cache misses of several rows overlap.
-        slot, mask = np.uintp(max(slots[i], 0)), np.uint64(-np.int64(slots[i] != ABSENT))
-        for word in range(1, words.shape[1]):
-            copies[i, word] = words[slot, word] & mask
-    for i in range(len(keys)):
+    for i, slot in enumerate(slots):
         copies[i, 0] = keys[i]
+        if slot != ABSENT:
+            _copy_row(words, slot, copies, i)
     return slots, copies
 
 
@@ -49,9 +55,12 @@ def _activity(word: np.uint64, now: int) -> np.float32:
 
 @kernel
 def _touch(words: np.ndarray, now: int) -> None:
-    for i in range(len(words)):
-        activity = np.float32(_activity(words[i, 1], now) + 1).view(np.uint32)
-        words[i, 1] = np.uint64(activity) << np.uint64(32) | np.uint64(now)
+    column = words[:, 1].copy()  # Over a contiguous copy, the loop is compiled to vector code.
+    for i in range(len(column)):
+        activity = np.float32(_activity(column[i], now) + 1).view(np.uint32)
+        column[i] = np.uint64(activity) << np.uint64(32) | np.uint64(now)
+    for i in range(len(column)):
+        words[i, 1] = column[i]
 
 
 @kernel
@@ -112,7 +121,7 @@ def _place(
     Return the rows to write, their slots, those of the slots that are newly taken, and where the hand now stands.
     """
     _touch(words, now)
-    new, room = np.flatnonzero(slots == ABSENT), int(capacity * NEWCOMERS)
+    new, room = positions_of(slots, ABSENT), int(capacity * NEWCOMERS)
     admitted = new if len(new) <= room else new[by_value(-importance[new].astype(np.float64))[:room]]
     places = np.arange(len(table), min(len(table) + len(admitted), capacity))
     if len(places) < len(admitted):
@@ -131,12 +140,10 @@ def _place(
 def _exchange(buffer: np.ndarray, slots: np.ndarray, words: np.ndarray) -> np.ndarray:
     """See `state.rows.Exchange`. All rows are read before any is written, so that their cache misses overlap."""
     overwritten = np.empty_like(words)
-    for i in range(len(slots)):
-        for word in range(words.shape[1]):
-            overwritten[i, word] = buffer[np.uintp(slots[i]), word]
-    for i in range(len(slots)):
-        for word in range(words.shape[1]):
-            buffer[np.uintp(slots[i]), word] = words[i, word]
+    for i, slot in enumerate(slots):
+        _copy_row(buffer, slot, overwritten, i)
+    for i, slot in enumerate(slots):
+        _copy_row(words, i, buffer, slot)
     return overwritten
 
 

@@ -7,7 +7,7 @@ from udfs.kernels.compiling import kernel
 from udfs.kernels.ordering import by_value
 from udfs.method.constants import BIRTH_GAIN, REGIME_DECAY
 from udfs.method.opsifi.likelihood import Fit, gains_by_component
-from udfs.method.opsifi.statistics import add_moments, count_pairs, scale_moments, scale_table
+from udfs.method.opsifi.statistics import add_moments, count_pairs, scale_moments
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.opsifi.vocabulary import admit, find_rows
 
@@ -30,13 +30,19 @@ def _add_values(
     return counts
 
 
+def _tables_with_flows(tables: list[Table], factors: np.ndarray, tensor: Tensor, component: np.ndarray) -> list[Table]:
+    """Multiply the counts of component k by factors[k], and add each flow to those of the given component."""
+    grown = []
+    for c, before in enumerate(tables):
+        table = admit(before, factors, tensor, c, least=1)
+        counts = _add_values(before.keys, table.keys, table.counts, tensor.keys[c], component)
+        grown.append(Table(table.keys, table.names, counts))
+    return grown
+
+
 def add_flows(components: Components, tensor: Tensor, component: np.ndarray) -> Components:
     """Add each flow to the statistics of the given component."""
-    tables = []
-    for c, before in enumerate(components.tables):
-        table = admit(before, tensor, c, least=1)
-        counts = _add_values(before.keys, table.keys, table.counts, tensor.keys[c], component)
-        tables.append(Table(table.keys, table.names, counts))
+    tables = _tables_with_flows(components.tables, np.ones(components.size + 1), tensor, component)
     return Components(*add_moments(components.flows, components.moments, tensor.moments, component), tables)
 
 
@@ -67,5 +73,5 @@ def absorb(regime: Components, tensor: Tensor, under_regime: Fit, candidate: Fit
     """
     gains = gains_by_component(under_regime.surprisal, candidate.surprisal, candidate.component, regime.size + 1)
     factors, component = _make_room(regime.flows, gains, under_regime.component, candidate.component, BIRTH_GAIN)
-    tables = [scale_table(table, factors) for table in regime.tables]
-    return add_flows(Components(*scale_moments(regime.flows, regime.moments, factors), tables), tensor, component)
+    flows, moments = add_moments(*scale_moments(regime.flows, regime.moments, factors), tensor.moments, component)
+    return Components(flows, moments, _tables_with_flows(regime.tables, factors, tensor, component))

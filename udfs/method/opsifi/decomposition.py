@@ -11,7 +11,7 @@ from udfs.method.constants import CONVERGED_GAIN, PRIOR_FLOWS, RESTARTED_PART, S
 from udfs.method.opsifi.likelihood import evaluate, prepare
 from udfs.method.opsifi.sampler import sample
 from udfs.method.opsifi.seeding import plant_seeds
-from udfs.method.opsifi.statistics import add_moments, scale_moments, scale_table
+from udfs.method.opsifi.statistics import add_moments, scale_moments
 from udfs.method.opsifi.tensor import Tensor
 from udfs.method.opsifi.vocabulary import admit, find_rows, join_tables, keys_of_table, smoothing
 
@@ -128,7 +128,7 @@ def decompose(previous: Components, tensor: Tensor, sweeps: int, random: np.ndar
     start = evaluate(previous, tensor)
     component = start.component
     factors = _restart(previous.flows, tensor.moments, tensor.keys, start.surprisal, component, SEED_GAIN, random)
-    tables = [admit(scale_table(table, factors), tensor, c, least=2) for c, table in enumerate(previous.tables)]
+    tables = [admit(table, factors, tensor, c, least=2) for c, table in enumerate(previous.tables)]
     starts, keys, counts = join_tables(tables, previous.size)
     flows, moments, rows, prior_counts, totals = _priors(
         previous.flows, previous.moments, factors, starts, keys, counts, tensor.ticks, tensor.keys

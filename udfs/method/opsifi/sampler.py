@@ -12,6 +12,7 @@ from udfs.kernels.hashing import uniform
 from udfs.kernels.simd import (
     LANES,
     above,
+    add_four,
     bit_count,
     exp,
     larger,
@@ -34,12 +35,11 @@ _HEADROOM, _SHARES_IN_HEADROOM = np.float32(2.0**90), 6
 @kernel
 def sum_moments(moments: np.ndarray, component: np.ndarray, components: int) -> np.ndarray:
     """Return float64[K, M, 4]: the moments of each component's flows. Flows of the background are left out."""
-    out = np.zeros((components + 1, moments.shape[1], 4))
+    out, width = np.zeros((components + 1, moments.shape[1], 4)), 4 * moments.shape[1]
     for i in range(len(component)):
-        k = component[i]
-        for m in range(moments.shape[1]):
-            for j in range(4):
-                out[k, m, j] += moments[i, m, j]
+        flow_start, sums_start = i * width, component[i] * width
+        for at in range(0, width, 4):
+            add_four(moments, flow_start + at, out, sums_start + at)
     return out[:components]
 
 

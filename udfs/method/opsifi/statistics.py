@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from state.components import Table
 from udfs.kernels.compiling import kernel
 from udfs.method.opsifi.sampler import sum_moments
 
@@ -34,15 +33,6 @@ def add_moments(
 
 
 @kernel
-def _scale_counts(counts: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    out, by_component = np.empty_like(counts), factors.astype(np.float32)
-    for row in range(len(counts)):
-        for k in range(counts.shape[1]):
-            out[row, k] = counts[row, k] * by_component[k]
-    return out
-
-
-@kernel
 def scale_moments(flows: np.ndarray, moments: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the `flows` and `moments` of the same distributions, with component k multiplied by factors[k]."""
     new_flows, new_moments = np.empty_like(flows), np.empty_like(moments)
@@ -53,8 +43,3 @@ def scale_moments(flows: np.ndarray, moments: np.ndarray, factors: np.ndarray) -
             for j in range(4):
                 new_moments[k, m, j] = moments[k, m, j] * factors[k]
     return new_flows, new_moments
-
-
-def scale_table(table: Table, factors: np.ndarray) -> Table:
-    """Do the same for the counts of a table."""
-    return Table(table.keys, table.names, _scale_counts(table.counts, factors))

@@ -7,7 +7,7 @@ import numpy as np
 
 from state.components import Table
 from udfs.kernels.compiling import kernel
-from udfs.kernels.ordering import by_hash, by_value
+from udfs.kernels.ordering import by_hash, by_value, positions_of
 from udfs.method.constants import LOG_UNSEEN, MAX_NAME, MAX_VALUES
 from udfs.method.opsifi.tensor import Tensor
 
@@ -33,8 +33,9 @@ def keys_of_table(starts: np.ndarray, keys: np.ndarray, table: int) -> np.ndarra
 @kernel
 def find_rows(table_keys: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """Return each key's row in a table of V keys: V for any other value, and V + 1 for a missing one."""
-    size = len(table_keys)
-    mask = 4 * MAX_VALUES - 1
+    size, mask = len(table_keys), 15
+    while mask < 3 * size:
+        mask = 2 * mask + 1
     slots = np.full(mask + 1, size, np.int32)
     for row in range(size):
         slot = np.int64(table_keys[row] >> np.uint64(32)) & mask
@@ -63,13 +64,25 @@ def _frequent(keys: np.ndarray, flows: np.ndarray, least: int) -> tuple[np.ndarr
 
 
 @kernel
-def _admitted(table_keys: np.ndarray, counts: np.ndarray, keys: np.ndarray, least: int) -> tuple[np.ndarray, ...]:
+def _scaled(counts: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    out, by_component = np.empty_like(counts), factors.astype(np.float32)
+    for row in range(len(counts)):
+        for k in range(counts.shape[1]):
+            out[row, k] = counts[row, k] * by_component[k]
+    return out
+
+
+@kernel
+def _admitted(
+    table_keys: np.ndarray, counts: np.ndarray, factors: np.ndarray, flow_keys: np.ndarray, attribute: int, least: int
+) -> tuple[np.ndarray, ...]:
     """Return a flow for each value that gets a row, the origin of each row, and the table's new keys and counts.
 
     An origin is a position in the old rows followed by those flows. If no value is to be admitted, there are none.
     """
+    keys, counts = flow_keys[attribute], _scaled(counts, factors)
     size, rows = len(table_keys), find_rows(table_keys, keys)
-    strangers = np.flatnonzero(rows == size)
+    strangers = positions_of(rows, size)
     first, seen = _frequent(keys, strangers[by_hash(keys[strangers])], least)
     if not len(first):
         return first, first, table_keys, counts
@@ -93,13 +106,16 @@ def _admitted(table_keys: np.ndarray, counts: np.ndarray, keys: np.ndarray, leas
     return first, kept, kept_keys, kept_counts
 
 
-def admit(table: Table, tensor: Tensor, attribute: int, least: int) -> Table:
-    """Give a row to each value that the tensor holds at least `least` times, and keep the most frequent rows."""
-    first, origins, keys, counts = _admitted(table.keys, table.counts, tensor.keys[attribute], least)
+def admit(table: Table, factors: np.ndarray, tensor: Tensor, attribute: int, least: int) -> Table:
+    """Give a row to each value that the tensor holds at least `least` times, and keep the most frequent rows.
+
+    First the counts of component k are multiplied by factors[k].
+    """
+    first, origins, keys, counts = _admitted(table.keys, table.counts, factors, tensor.keys, attribute, least)
     if not len(origins):
-        return table
+        return Table(table.keys, table.names, counts)
     names = table.names + [name[:MAX_NAME] for name in tensor.texts(attribute, first)]
-    return Table(keys, list(map(names.__getitem__, origins.tolist())), counts)
+    return Table(keys, [names[origin] for origin in origins.tolist()], counts)
 
 
 @kernel

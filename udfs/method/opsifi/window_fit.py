@@ -94,7 +94,9 @@ def opsifi_decomposition(description: Description, tensor: Tensor, options: Opti
     sample = tensor.take(positions)
     candidate = decompose(description.previous, sample, options.sweeps, random_state(options.seed, tensor.window.start))
     columns = description.model.components + 1
-    tick_flows = _weigh_ticks(sample.ticks, candidate.component, weights, columns)
+    tick_flows = candidate.tick_flows
+    if sample is not tensor:
+        tick_flows = _weigh_ticks(sample.ticks, candidate.component, weights, columns)
     under_candidate = evaluate(candidate.components, tensor, tick_flows)
     if baseline is None or under_baseline is None:
         baseline = add_flows(description.model.no_components(), sample, under_candidate.component[positions])

@@ -8,6 +8,7 @@ import numpy as np
 from state.description import Description
 from udfs.method.hosts.flows import Columns
 from udfs.method.hosts.model import HostAssessment
+from udfs.method.hosts.peers import sum_of_highest
 from udfs.method.hosts.statistics import STATISTICS, TAIL_POWERS
 from udfs.method.mdl.selection import Choice
 from udfs.method.opsifi.likelihood import evaluate, gains_by_component
@@ -69,7 +70,8 @@ def _hosts_of(hosts: HostAssessment, window_fit: WindowFit, is_kept: np.ndarray)
         columns=Columns(*(column[kept] for column in hosts.flows.columns)),
     )
     measured = replace(hosts.measured, counted=hosts.measured.counted[kept])
-    return replace(hosts, tensor=window_fit.tensor, flows=flows, measured=measured, odds=odds, highest=highest)
+    hosts = replace(hosts, tensor=window_fit.tensor, flows=flows, measured=measured)
+    return replace(hosts, odds=odds, highest=highest, total_odds=sum_of_highest(odds, highest))
 
 
 def without_muted(description: Description, judgement: Judgement, muted: Muted, options: Options) -> Judgement:

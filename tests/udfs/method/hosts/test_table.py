@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.traffic import windows_of
-from state.hosts import HOST, PAIR_STATISTICS, Hosts
+from state.hosts import HOST, PAIR_STATISTICS, ROW_TYPES, Hosts
 from state.rows import Rows
 from tests.helpers import UNITS, tensor_of
 from tests.udfs.method.hosts.office import HOUR, MODEL, office
@@ -47,6 +47,21 @@ def test_every_version_of_a_table_keeps_its_rows_and_can_go_on():
         keys = random.choice(KEYS[:300], 40, replace=False)
         versions.append((touch(table, keys, 1000), expected + Counter(keys.tolist())))
     assert all(visits(table) == expected for table, expected in versions)
+
+
+@pytest.mark.parametrize("row_type", ROW_TYPES)
+def test_a_row_of_each_type_is_stored_and_fetched_whole(row_type):
+    fetched = fetch(Rows.empty(row_type), KEYS[:50], row_type)
+    assert np.array_equal(fetched.words[:, 0], KEYS[:50]) and not fetched.words[:, 1:].any()
+    fetched.words[:, 2:] = np.random.default_rng(0).integers(1, 2**64, fetched.words[:, 2:].shape, np.uint64)
+    table = store(Rows.empty(row_type), fetched, np.ones(50), 1000, 0)
+    assert np.array_equal(fetch(table, KEYS[:50][::-1].copy(), row_type).words, fetched.words[::-1])
+
+
+def test_a_key_is_found_behind_others_that_start_at_the_same_entry():
+    keys = np.arange(1, 41, dtype=np.uint64) | np.uint64(0xFFFFFFFF << 32)
+    table = touch(Rows.empty(HOST), keys[:30], 1000)
+    assert fetch(table, keys, HOST).slots.tolist() == [*range(30), *[ABSENT] * 10]
 
 
 def test_a_full_table_finds_exactly_the_keys_that_it_holds():
