@@ -39,7 +39,7 @@ class Window:
     def __len__(self) -> int:
         return len(self.times)
 
-    @cached_property
+    @property
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """The times and the values, in the one layout that kernels are compiled for."""
         return _for_kernels(self.times, np.int64), _for_kernels(self.values, np.float64)
@@ -63,7 +63,7 @@ class Window:
             times, values = all_times[first:end], all_values[:, first:end].copy()
             start = times.item(0) // length * length
             window = Window(start, times, categories, values, sources, destinations, self.migrated)
-            vars(window).update(arrays=(times, values), keys=self.keys[:, first:end].copy())
+            vars(window)["keys"] = self.keys[:, first:end].copy()
             yield window
 
 
