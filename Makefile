@@ -17,7 +17,7 @@ demo: $(READY)
 	$(BIN)/cybercscope report demo/out --label-field Label
 
 test: $(READY)
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q --numprocesses 2 --dist worksteal
 
 test-browser: $(READY)
 	$(BIN)/python -m pytest -q tests/browser
