@@ -1,7 +1,7 @@
 """The paper's component matrices, kept as sufficient statistics so that they can be added up and decayed.
 
 No part of a description is changed once it is made. Those that every window makes anew are not declared frozen,
-because a frozen dataclass takes three times as long to make.
+because a frozen dataclass takes several times as long to make.
 """
 
 from dataclasses import dataclass, field
