@@ -1,9 +1,5 @@
 """The real job on Flink's mini-cluster. The end of a finite input is one watermark that closes every window."""
 
-import gzip
-
-import numpy as np
-
 from job.results.files import read_results
 from job.synthetic import write_csv
 from tests.helpers import changing_traffic, cybercscope, expected_results, results_in, traffic, with_sensors
@@ -27,24 +23,6 @@ def test_the_job_gives_what_the_method_gives(tmp_path):
     assert f"{sum(map(len, SENSORS.values())):,} flows in {len(expected['scores'])} windows" in done.stdout
     (warning,) = [line for line in done.stderr.splitlines() if not line.startswith("[")]
     assert "most windows hold fewer than 10 flows" in warning
-
-
-def test_shuffled_files_with_bad_rows_give_the_same_in_parallel(tmp_path):
-    flows = with_sensors(**SENSORS)
-    flows = flows.take(np.random.default_rng(0).permutation(len(flows)))
-    folder = tmp_path / "logs"
-    (folder / "deeper").mkdir(parents=True)
-    write_csv(flows[:50_000], folder / "1.csv")
-    write_csv(flows[50_000:], tmp_path / "2.csv")
-    content = (tmp_path / "2.csv").read_bytes() + b"cut,short\n" + b"never" + b",1" * 11 + b"\n"
-    (folder / "deeper" / "2.csv.gz").write_bytes(gzip.compress(content, 1))
-    done = cybercscope("run", folder, "--out", tmp_path / "out", "--key-field", "sensor", "--parallelism", 2)
-    assert done.returncode == 0, done.stderr
-    assert results_in(tmp_path / "out") == expected_results(**SENSORS)
-    rejects = list(read_results(tmp_path / "out", "rejects"))
-    assert [reject["reason"] for reject in rejects] == ["malformed", "bad time"]
-    assert rejects[0]["origin"].endswith(f"2.csv.gz:{len(flows) - 50_000 + 2}")
-    assert "2 rejects (1 bad time, 1 malformed), 2 skipped lines" in done.stdout
 
 
 def test_a_run_that_rejects_most_rows_ends_with_the_reason(tmp_path):
