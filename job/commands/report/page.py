@@ -11,6 +11,7 @@ from job.commands.labels import Labels
 from job.commands.report.incidents import fold_repeats, read_incidents
 from job.commands.report.quality import assess_quality
 from job.commands.report.timelines import muted_by_reason, read_timelines
+from job.config.whole_file import write_whole
 from job.launcher.terminal import count
 from job.results.files import time_of
 from job.results.opening import Results
@@ -68,10 +69,8 @@ def report(results: Results, labels: Labels, page: Path) -> None:
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise UserError(f"{results} holds a record that is not a result of cybercscope: {error!r}") from None
     sensors = [timeline.for_page(labels) | {"profiles": regimes.get(timeline.sensor, {})} for timeline in timelines]
-    draft = page.with_name(f".{page.name}")
     try:
-        draft.write_text(_render({"sensors": sensors, "incidents": rows, "muted": muted, **quality}), encoding="utf-8")
-        draft.replace(page)
+        write_whole(page, _render({"sensors": sensors, "incidents": rows, "muted": muted, **quality}))
     except OSError as error:
         raise UserError(f"cannot write {page}: {error.strerror}; see --to") from None
 

@@ -12,10 +12,10 @@ from job.launcher.outcome import RUNNING
 def between_creating_and_filling_a_file(monkeypatch, call):
     write_text = Path.write_text
 
-    def slowly(path, text):
+    def slowly(path, text, **options):
         path.touch()
         call()
-        write_text(path, text)
+        write_text(path, text, **options)
 
     monkeypatch.setattr(Path, "write_text", slowly)
 
