@@ -47,7 +47,8 @@ verdict with the fields of a score record. It needs no JVM, and does not change 
 the names of the attributes. |
 | `udfs.method.step.Description.empty(model)` | A sensor of which nothing is known yet. |
 | `udfs.method.step.Window(start, times, categories, values, sources=None, destinations=None)` | One window's flows, \
-as columns. Times are microseconds since the epoch. |
+as columns. `times` (microseconds since the epoch) and `values` (a row for each attribute) are NumPy arrays. Each \
+category and the addresses are Arrow arrays, which are read as text. |
 | `udfs.method.step.Options(sweeps, seed, false_alert_rate, adapt_after, units)` | The settings of these names, and \
 the unit of each continuous attribute. All have defaults. |
 | `python -m job`, `flink run -pym job` | The command `cybercscope`. |

@@ -18,9 +18,20 @@ def _for_kernels(array: np.ndarray, dtype: type) -> np.ndarray:
     return array if array.flags.writeable else array.copy()
 
 
+def _as_texts(column: pa.Array | pa.ChunkedArray) -> pa.StringArray:
+    """Kernels read the buffers of Arrow's plain string type, and would misread those of any other."""
+    if type(column) is pa.StringArray and not column.null_count:
+        return column
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    if column.type == pa.string_view():  # Arrow 16 has no cast from it.
+        column = pa.array(column.to_pylist(), pa.string())
+    return column.cast(pa.string()).fill_null("")
+
+
 @dataclass(frozen=True)
 class Window:
-    """Columns of equal length, in any row order."""
+    """Columns of equal length, in any row order. Arrow columns of other types become texts, and nulls empty texts."""
 
     start: int
     """Microseconds since the Unix epoch."""
@@ -35,6 +46,13 @@ class Window:
     """Addresses, as text. An empty one is missing. If both are None, no hosts are modelled."""
     migrated: bool = False
     """Whether some flows were saved before one-way records were oriented, so that their direction is a rough guess."""
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            categories=[_as_texts(column) for column in self.categories],
+            sources=None if self.sources is None else _as_texts(self.sources),
+            destinations=None if self.destinations is None else _as_texts(self.destinations),
+        )
 
     def __len__(self) -> int:
         return len(self.times)
@@ -84,5 +102,8 @@ def check_window(window: Window, model: Model) -> None:
         raise ValueError(f"values must have the shape ({len(model.continuous)}, {flows})")
     if list(map(len, window.categories)) != [flows] * len(model.categorical):
         raise ValueError(f"categories must be {len(model.categorical)} arrays of {flows} texts")
+    for addresses in (window.sources, window.destinations):
+        if addresses is not None and len(addresses) != flows:
+            raise ValueError(f"sources and destinations must each be None or an array of {flows} texts")
     if not _lie_within(window.arrays[0], window.start, model.window):
         raise ValueError("every time must lie inside the window")

@@ -87,6 +87,30 @@ def test_a_window_that_does_not_fit_the_model_is_refused():
         step(Description.empty(MODEL), window_of([80], [1.0]), Options())
     with pytest.raises(ValueError, match="inside the window"):
         step(Description.empty(MODEL), replace(WINDOWS[0], start=0), Options())
+    with pytest.raises(ValueError, match="sources and destinations"):
+        step(Description.empty(MODEL), replace(WINDOWS[0], sources=pa.array(["192.0.2.1"])), Options())
+
+
+@pytest.mark.parametrize(
+    "ports",
+    [
+        pa.array(["53", "", "443"], pa.large_string()),
+        pa.array(["53", None, "443"], pa.string_view()),
+        pa.array(["53", None, "443"]).dictionary_encode(),
+        pa.chunked_array([["53"], ["", "443"]]),
+        pa.array([53, None, 443]),
+        # A null may have any bytes behind it.
+        pa.Array.from_buffers(pa.string(), 3, [pa.py_buffer(b"\x05"), *pa.array(["53", "80", "443"]).buffers()[1:]]),
+    ],
+    ids=["large", "view", "dictionary", "chunked", "numbers", "null"],
+)
+def test_any_kind_of_arrow_column_is_read_as_its_texts(ports):
+    def records(column):
+        window = Window(0, np.arange(3), [column], np.ones((1, 3)), column, column)
+        _, verdict = step(Description.empty(Model(30_000_000, ("port",), ("bytes",))), window, Options())
+        return window.keys.tolist(), verdict.nll_bits
+
+    assert records(ports) == records(pa.array(["53", "", "443"]))
 
 
 def test_fitting_on_a_sample_gives_the_verdicts_of_fitting_on_every_flow(monkeypatch):
