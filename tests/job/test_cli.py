@@ -84,3 +84,14 @@ def test_a_killed_worker_is_named_in_place_of_its_broken_connection():
     wrapped = "Traceback\nCaused by: io.grpc.StatusRuntimeException: io.grpc.StatusRuntimeException: CANCELLED: client"
     assert explain_failure(wrapped) == explain_failure(trace)
     assert explain_failure(f"{trace}\nTraceback\nKeyError: 'x'") == "the job failed: KeyError: 'x'"
+
+
+@pytest.mark.parametrize(
+    ("uncached", "is_prebuilt", "is_told"), [(["k"], False, True), (["k"], True, False), ([], False, False)]
+)
+def test_the_user_is_told_when_each_run_must_compile_the_kernels(uncached, is_prebuilt, is_told, monkeypatch, capsys):
+    monkeypatch.setattr(run, "uncached", uncached)
+    monkeypatch.setattr(run, "fits_this_machine", lambda: is_prebuilt)
+    with pytest.raises(pytest.fail.Exception, match="the JVM would have started"):
+        main(["run", *f"flows.csv --out out {FIELDS}".split()])
+    assert ("set NUMBA_CACHE_DIR" in capsys.readouterr().err) == is_told
