@@ -32,6 +32,7 @@ from benchmarks.servers import Broker, kill, wait_for
 from benchmarks.tables import print_head, print_row, save_series
 from benchmarks.traffic import busy_traffic
 from job.flink.environment import BATCH
+from job.launcher.class_archive import ClassArchive
 from job.launcher.java import find_java_home
 from job.launcher.supervisor import LOG_NAME
 from job.synthetic import write_csv
@@ -91,6 +92,12 @@ class Bench:
         """Return when the latest run's log last shows the job or a task reaching that state."""
         log = (self._folder / str(self._runs) / LOG_NAME).read_text()
         return datetime.fromisoformat(re.findall(rf"(?m)^(\S+) .* - {subject} to {state}", log)[-1]).timestamp()
+
+    def warm_up(self) -> None:
+        """Have Java's class archive written. A tiny run without it would overstate start-up, and so every rate."""
+        self._job(self._file(self._tiny), len(self._tiny))
+        archive = ClassArchive(find_java_home(), self._folder)
+        wait_for(lambda: "DumpLoadedClassList" not in archive.jvm_option(), "Java's class archive")
 
     @cached_property
     def _tiny_run(self) -> Run:
@@ -277,6 +284,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
         bench = Bench(Path(folder), arguments.flows)
+        bench.warm_up()
         for part in arguments.only or parts:
             getattr(bench, part)()
 
