@@ -21,6 +21,7 @@ from udfs.operators.counters import INCIDENT_LINES, WORKER_NOTES, read_counters
 
 _FAILED = re.compile(r"switched from \w+ to FAILED.*?(?=\n\d{4}-\d\d-\d\dT)", re.DOTALL)
 _RESTARTING = re.compile(r"switched from state \w+ to RESTARTING")
+_TASK_MANAGER_LOST = re.compile(r"^\S+ ERROR MiniCluster - TaskManager #\d+ failed\.\n(.*)", re.MULTILINE)
 _NO_SPACE = re.compile(r"No space left on device|Disk quota exceeded")
 _FULL_BYTES = 1 << 16
 _REPEAT_WARNING_AFTER = 600.0
@@ -79,7 +80,7 @@ class Monitor:
     def _warn_of_restart(self) -> None:
         failure = _FAILED.search(self._unread)
         cause = self.full_disk() or explain_failure(failure[0] if failure else self._unread)
-        self._restarts, self._unread = self._restarts + 1, ""
+        self._restarts, self._unread = self._restarts + 1, self._unread.rpartition("\n")[2]
         if time.monotonic() - self._warned_at.get(cause, -_REPEAT_WARNING_AFTER) >= _REPEAT_WARNING_AFTER:
             self._warned_at[cause] = time.monotonic()
             self.progress.say(
@@ -88,7 +89,7 @@ class Monitor:
         self._housekeeper.note_restart()
 
     def poll(self) -> str | None:
-        """Return an error that is the user's to fix. Flink would restart a live job after it for ever."""
+        """Return an error that no restart by Flink can mend. It would try those of a live job for ever."""
         for note in (*self._new_lines(NOTES), *self._new_lines(WORKER_NOTES)):
             self.progress.say(note)
         for line in self._new_lines(INCIDENT_LINES) if self._plan.is_live else ():
@@ -98,6 +99,9 @@ class Monitor:
         self._take_output()
         if _FAILED.search(self._unread) and (error := find_user_error(self._unread)):
             return error
+        if self._plan.is_live and (lost := _TASK_MANAGER_LOST.search(self._unread)):  # A mini-cluster starts no other.
+            cause = explain_failure(lost[1]).rstrip(".")
+            return f"{cause}; Flink has shut its TaskManager down. To go on, run the same command with --resume auto"
         if _RESTARTING.search(self._unread):
             self._warn_of_restart()
         counts = read_counters(self.scratch)

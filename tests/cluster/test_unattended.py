@@ -1,5 +1,6 @@
 """Local runs that nobody looks after: kills, a full disk, daily batches, and Zeek's own folder."""
 
+import contextlib
 import ipaddress
 import json
 import os
@@ -82,6 +83,29 @@ def test_one_command_line_goes_on_after_a_kill_and_leaves_nothing_behind(tmp_pat
     assert len(scores_in(out)) == 39
     assert [score["flows"] for score in scores_in(out, moved)] == [len(windows(flows, at, at + 1)) for at in range(59)]
     assert not [reject for folder in (out, moved) for reject in read_results(folder, "rejects")]
+
+
+def test_a_run_ends_when_flink_shuts_its_task_manager_down_and_resume_loses_nothing(tmp_path):
+    flows, logs, out = traffic((None, 20), flows=50), tmp_path / "logs", tmp_path / "out"
+    command = [logs, "--follow", "--out", out, *FAST, "--resume", "auto"]
+    logs.mkdir()
+    write_csv(windows(flows, 0, 10), logs / "1.csv")
+    # A task that is not cancelled in time is a fatal error, and no task is this fast.
+    with live_run(tmp_path / "1", *command, "--flink", "task.cancellation.timeout=1ms") as run:
+        run.until(lambda: len(scores_in(out)) == 9, "scores")
+        members = psutil.Process(run.process.pid).children(recursive=True)
+        for worker in [member for member in members if "--provision_endpoint" in " ".join(member.cmdline())]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                worker.kill()
+        assert run.process.wait(120) == 2
+    last_line = run.output.splitlines()[-1]
+    assert "Task did not exit gracefully" in last_line
+    assert "Flink has shut its TaskManager down. To go on, run the same command with --resume auto" in last_line
+
+    write_csv(windows(flows, 10, 20), logs / "2.csv")
+    with live_run(tmp_path / "2", *command) as run:
+        run.until(lambda: len(scores_in(out)) >= 19, "scores")
+    assert scores_in(out) == expected_results(default=windows(flows, 0, 19))["scores"]
 
 
 def test_two_batches_and_then_a_live_run_give_the_scores_of_one(tmp_path):
