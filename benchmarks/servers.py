@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 import urllib.request
 from collections.abc import Callable, Iterable
@@ -24,6 +25,7 @@ from udfs.event_time.idleness_timer import reachable
 
 KAFKA_JARS = Path(__file__).parent.parent / "build" / "kafka"
 USER, PASSWORD = "analyst", "correct-horse-battery"
+_BEAMS_RACE = re.compile(rb"FATAL - exception in exception handler.*\n.*Reference count must not be negative")
 _PORTS = iter(random.SystemRandom().sample(range(10_000, 32_768), 2000))
 """Linux may give a higher one to any other socket, before the server that it was chosen for has started."""
 
@@ -192,6 +194,7 @@ class Cluster:
         self.folder, self.address = folder, f"127.0.0.1:{free_port()}"
         self.home = Path(str(getattr(find_spec("pyflink"), "origin", ""))).parent
         self.metrics_ports: list[int] = []
+        self._lock = threading.Lock()
         stock = (self.home / "conf" / "config.yaml").read_text()
         java_options = next(line.split("all:")[1] for line in stock.splitlines() if line.strip().startswith("all:"))
         settings = {
@@ -230,11 +233,28 @@ class Cluster:
 
     def add_task_manager(self) -> None:
         self.metrics_ports.append(free_port())
-        self.task_managers.append(self._start("taskmanager", *self._reporter(self.metrics_ports[-1])))
+        self.task_managers.append(self._start_task_manager(self.metrics_ports[-1]))
+
+    def _start_task_manager(self, metrics_port: int) -> subprocess.Popen[bytes]:
+        """It is started again if Beam's race ends it (see docs/operations.md). After any other crash it stays down."""
+        log = self.folder / "taskmanager.out"
+        logged_before = log.stat().st_size if log.exists() else 0
+        process = self._start("taskmanager", *self._reporter(metrics_port))
+
+        def restart_after_the_race() -> None:
+            if process.wait() > 0 and _BEAMS_RACE.search(log.read_bytes(), logged_before):
+                kill(process)  # Its workers.
+                with self._lock:
+                    if process in self.task_managers:
+                        self.task_managers[self.task_managers.index(process)] = self._start_task_manager(metrics_port)
+
+        threading.Thread(target=restart_after_the_race, daemon=True).start()
+        return process
 
     def replace_task_manager(self) -> None:
         """Kill the oldest one, and start another."""
-        kill(self.task_managers.pop(0))
+        with self._lock:
+            kill(self.task_managers.pop(0))
         self.metrics_ports.pop(0)
         self.add_task_manager()
 
@@ -254,5 +274,7 @@ class Cluster:
         return subprocess.run(command, env=os.environ | self.environment, capture_output=True, text=True, timeout=300)
 
     def stop(self) -> None:
-        for process in (*self.task_managers, self.job_manager):
-            kill(process)
+        with self._lock:
+            while self.task_managers:
+                kill(self.task_managers.pop())
+        kill(self.job_manager)

@@ -55,6 +55,7 @@ services:
   taskmanager:
     <<: *flink
     command: taskmanager
+    restart: on-failure
     depends_on:
       - jobmanager
 
