@@ -16,6 +16,7 @@ from state.framing import pack, unpack
 from state.incidents import PAST_INCIDENTS, PastIncidents
 from state.journal import Journals
 from state.model_header import ModelHeader, check_model, model_header
+from state.whole_file import write_whole
 
 SUFFIX = ".ccs"
 
@@ -62,12 +63,9 @@ def write_sensor(folder: Path, sensor: str, saved: SensorModel) -> None:
         *(("flows", start, packed) for start, packs in saved.last_windows.items() for packed in packs),
     ]
     body, index = b"".join(value for *_, value in values), [(kind, key, len(value)) for kind, key, value in values]
-    draft = folder / f".{file_name(sensor)}"
+    header = FileHeader(model=model_header(model), sensor=sensor, values=index, crc32=zlib.crc32(body))
     try:
-        draft.write_bytes(
-            pack(FileHeader(model=model_header(model), sensor=sensor, values=index, crc32=zlib.crc32(body)), body)
-        )
-        draft.replace(folder / file_name(sensor))
+        write_whole(folder / file_name(sensor), pack(header, body))
     except OSError as error:
         raise UserError(f"cannot write the model to {folder}: {error.strerror}") from None
 

@@ -6,8 +6,8 @@ from dataclasses import fields
 from pathlib import Path
 
 from job.config.settings import Settings
-from job.config.whole_file import write_whole
 from state.errors import UserError
+from state.whole_file import write_whole
 
 _NAME = "run.json"
 
@@ -15,7 +15,7 @@ _NAME = "run.json"
 def save_run(out: Path, inputs: Sequence[str], settings: Settings) -> None:
     absolute = [name if "://" in name else str(Path(name).absolute()) for name in inputs]
     kept = {name: value for name, value in vars(settings).items() if name != "flink"}  # Those may hold secrets.
-    write_whole(out / _NAME, json.dumps({"schema": 1, "inputs": absolute, "settings": kept}, indent=2))
+    write_whole(out / _NAME, json.dumps({"schema": 1, "inputs": absolute, "settings": kept}, indent=2).encode())
 
 
 def has_run(out: Path) -> bool:

@@ -4,8 +4,8 @@ import contextlib
 import secrets
 from pathlib import Path
 
-from job.config.whole_file import write_whole
 from state.errors import UserError
+from state.whole_file import write_whole
 
 AUTO, LATEST = "auto", "latest"
 
@@ -52,7 +52,7 @@ def state_identity(state_dir: str) -> str:
     try:
         if not path.exists():
             folder.mkdir(parents=True, exist_ok=True)
-            write_whole(path, secrets.token_hex(16))
+            write_whole(path, secrets.token_hex(16).encode())
         return path.read_text() + state_dir
     except OSError:  # On a resume, the connector also aborts the open transactions of the identity that was saved.
         return secrets.token_hex(16)

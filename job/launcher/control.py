@@ -10,10 +10,10 @@ from pathlib import Path
 from pyflink.common import JobClient
 
 from job.config.plan import Plan
-from job.config.whole_file import write_whole
 from job.flink.environment import JOB_NAME, make_environment
 from job.flink.internals import initialise_beam_classes, stop_with_savepoint
 from job.launcher.outcome import RUNNING, Outcome, leave_note
+from state.whole_file import write_whole
 
 _SAVEPOINT_SECONDS = 90
 
@@ -37,7 +37,7 @@ def drive(plan: Plan, scratch: Path, stop: threading.Event, meanwhile: Callable[
     job_id = str(client.get_job_id())
     if plan.settings.cluster and plan.is_endless:
         return Outcome(job_id=job_id)
-    write_whole(scratch / RUNNING, job_id)
+    write_whole(scratch / RUNNING, job_id.encode())
     if not plan.settings.cluster:
         threading.Thread(target=meanwhile, daemon=True).start()
     result = client.get_job_execution_result()

@@ -5,7 +5,6 @@ It holds only for the processor model, Python and Numba of the build. With any o
 
 import contextlib
 import hashlib
-import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -18,6 +17,8 @@ from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from state.whole_file import write_whole
 
 FOLDER = Path(__file__).with_name("machine_code")
 _build_folder: Path | None = None
@@ -72,6 +73,4 @@ class KernelCache:
             return
         file = self._file(_build_folder, signature)
         file.parent.mkdir(parents=True, exist_ok=True)
-        draft = file.with_name(f"draft-{os.getpid()}")
-        draft.write_bytes(dumps(result._reduce()))
-        draft.replace(file)
+        write_whole(file, dumps(result._reduce()))

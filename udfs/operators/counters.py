@@ -9,6 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from state.whole_file import write_whole
+
 _WRITE_EVERY = 0.25
 INCIDENT_LINES, WORKER_NOTES = "incident-lines", "worker-notes"
 """The files in which workers leave the lines that a local run prints."""
@@ -93,10 +95,10 @@ class Counters:
         while self._path and not closed:
             closed = self._closed.wait(_WRITE_EVERY)
             if self._dirty:
-                self._dirty, draft = False, self._path.with_suffix(".draft")
+                self._dirty = False
+                published = {"counts": dict(self._counts), "reached": dict(self._reached)}
                 with contextlib.suppress(OSError):  # The progress line is not worth the job.
-                    draft.write_text(json.dumps({"counts": dict(self._counts), "reached": dict(self._reached)}))
-                    draft.replace(self._path)
+                    write_whole(self._path, json.dumps(published).encode())
 
 
 _unclosed: set[Counters] = set()

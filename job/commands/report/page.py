@@ -11,11 +11,11 @@ from job.commands.labels import Labels
 from job.commands.report.incidents import fold_repeats, read_incidents
 from job.commands.report.quality import assess_quality
 from job.commands.report.timelines import muted_by_reason, read_timelines
-from job.config.whole_file import write_whole
 from job.launcher.terminal import count
 from job.results.files import time_of
 from job.results.opening import Results
 from state.errors import UserError
+from state.whole_file import write_whole
 from udfs.method.explain.sentence import printable
 from udfs.timestamps import iso_time
 
@@ -70,7 +70,7 @@ def report(results: Results, labels: Labels, page: Path) -> None:
         raise UserError(f"{results} holds a record that is not a result of cybercscope: {error!r}") from None
     sensors = [timeline.for_page(labels) | {"profiles": regimes.get(timeline.sensor, {})} for timeline in timelines]
     try:
-        write_whole(page, _render({"sensors": sensors, "incidents": rows, "muted": muted, **quality}))
+        write_whole(page, _render({"sensors": sensors, "incidents": rows, "muted": muted, **quality}).encode())
     except OSError as error:
         raise UserError(f"cannot write {page}: {error.strerror}; see --to") from None
 
