@@ -10,7 +10,7 @@ from job.synthetic import ATTACKS, write_csv
 from tests.helpers import changing_traffic, expected_results, traffic
 from tests.reference import DOCS, SCHEMAS, reference
 from udfs.method.verdict import Change
-from udfs.reading.batch import REASONS, Reject
+from udfs.reading.rejects import REASONS, Reject
 from udfs.results import reject_record
 
 PAGES = [*DOCS.glob("*.md"), *DOCS.parent.glob("*.md")]

@@ -9,7 +9,7 @@ from udfs.method.explain.findings import Finding
 from udfs.method.explain.profile import is_due, profile
 from udfs.method.verdict import Verdict
 from udfs.method.window import Window
-from udfs.reading.batch import Reject
+from udfs.reading.rejects import Reject
 from udfs.timestamps import iso_time
 
 SCHEMA = 1

@@ -11,8 +11,9 @@ import pyarrow as pa
 from job.config.setting_values import microseconds
 from udfs.kernels.ordering import runs
 from udfs.method.constants import WARM_UP
-from udfs.reading.batch import Batch, Reject
-from udfs.reading.detect.recognition import InputFile
+from udfs.reading.batch import Batch
+from udfs.reading.reader import InputFile
+from udfs.reading.rejects import Reject
 
 ROUND_LENGTHS = [
     microseconds(text) for text in ("1s", "5s", "10s", "30s", "1m", "2m", "5m", "10m", "15m", "30m", "1h", "6h", "1d")

@@ -29,14 +29,17 @@ from udfs.method.explain.sentence import printable
 from udfs.method.options import Options
 from udfs.reading.archives import Source, files_in, size_of
 from udfs.reading.detect.matching import declared_format
-from udfs.reading.detect.recognition import InputFile, Search, read_head, recognise
+from udfs.reading.detect.recognition import Search, read_head, recognise
 from udfs.reading.flags import Flags
 from udfs.reading.followed_files import may_grow
-from udfs.reading.listing import LARGE_INPUT, list_files
+from udfs.reading.listing import list_files
 from udfs.reading.mapping import Format
+from udfs.reading.reader import InputFile
 from udfs.rules.rules_file import RulesFile
 
 _SENSORS_PER_GROUP = 128
+_LARGE_INPUT = 8 << 20
+"""Bytes of input from which it pays to start several workers."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Plan:
 
     @property
     def local_parallelism(self) -> int:
-        large = isinstance(self.source, list) and sum(size_of(file.path) for file in self.source) >= LARGE_INPUT
+        large = isinstance(self.source, list) and sum(size_of(file.path) for file in self.source) >= _LARGE_INPUT
         return self.settings.parallelism or (min(os.cpu_count() or 1, 4) if large else 1)
 
     @property

@@ -9,7 +9,8 @@ from collections import Counter
 import numpy as np
 
 from job.flink.internals import key_hash
-from udfs.reading.detect.recognition import InputFile, first_flows
+from udfs.reading.detect.recognition import first_flows
+from udfs.reading.reader import InputFile
 
 _SAMPLED_FILES, _MOST_SENSORS, _CHOICES, _FLINKS_LIMIT = 16, 200, 256, 32768
 

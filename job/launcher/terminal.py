@@ -7,7 +7,7 @@ from collections import Counter, deque
 
 from udfs.event_time.lateness import late_warning
 from udfs.method.constants import THIN_WINDOW, WARM_UP
-from udfs.reading.batch import LATE
+from udfs.reading.rejects import LATE
 
 _REJECTS = "rejects/"
 _COMPILING = "compiling kernels for this processor, which takes about a minute, once"

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, MutableMapping
 
 from state.description import Model
 from state.fragments import CLOSE, CLOSE_SPILLED, PART, SPILL, WHOLE, Fragment, WindowKey
-from udfs.reading.batch import Reject
+from udfs.reading.rejects import Reject
 from udfs.transport.fragments import join_payloads
 
 SMALL_WINDOW_BYTES = 32 << 10

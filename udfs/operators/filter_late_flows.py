@@ -21,7 +21,7 @@ from udfs.event_time.small_windows import keep_small_windows
 from udfs.event_time.watermark import current_time
 from udfs.operators.streams import Counting, keyed
 from udfs.operators.windows import END_OF_TIME
-from udfs.reading.batch import BAD_TIME, LATE, OVER_LIMIT, Reject
+from udfs.reading.rejects import BAD_TIME, LATE, OVER_LIMIT, Reject
 from udfs.transport.fragments import compressed, in_series
 from udfs.transport.message_batches import REPORT_KEY
 from udfs.transport.micro_batches import MicroBatch

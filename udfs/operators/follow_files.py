@@ -19,9 +19,9 @@ from udfs.method.explain.sentence import printable
 from udfs.operators.counters import WORKER_NOTES
 from udfs.operators.streams import Counting
 from udfs.reading.archives import Source
-from udfs.reading.batch import Reject
 from udfs.reading.followed_files import PassedOver
 from udfs.reading.follower import Follower
+from udfs.reading.rejects import Reject
 from udfs.transport.micro_batches import make_micro_batches
 
 _READ_SECONDS, _STALE_SECONDS = 0.9, 3

@@ -15,8 +15,7 @@ from udfs.event_time.sorting import sorted_runs
 from udfs.operators.streams import Counting, keyed
 from udfs.reading.archives import outermost, size_of
 from udfs.reading.batch import Batch
-from udfs.reading.detect.recognition import InputFile
-from udfs.reading.parquet import ParquetFile
+from udfs.reading.reader import InputFile, ParquetFile
 
 _SORT_BYTES, _WORTH_SHARING = 16 << 20, 4 << 20
 _MOST_THREADS = 8

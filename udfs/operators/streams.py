@@ -11,7 +11,7 @@ from pyflink.datastream import OutputTag, RuntimeContext
 from state.keyed import BYTES
 from udfs.operators.counters import Counters
 from udfs.operators.tuning import tune_worker
-from udfs.reading.batch import REASONS, Reject
+from udfs.reading.rejects import REASONS, Reject
 from udfs.results import reject_record, to_json
 
 

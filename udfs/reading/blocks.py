@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from udfs.reading.batch import REJECT_TEXT, TOO_LONG, Fault
 from udfs.reading.compression import CutOffError
+from udfs.reading.rejects import REJECT_TEXT, TOO_LONG, Fault
 from udfs.reading.scanning import line_bounds
 
 MAX_LINE = 1 << 20

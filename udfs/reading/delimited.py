@@ -10,14 +10,13 @@ import pyarrow as pa
 import pyarrow.csv
 
 from udfs.kernels.compiling import kernel
-from udfs.kernels.simd import BYTES, bit_count
-from udfs.reading.batch import MALFORMED, Fault, Records
+from udfs.kernels.simd import BYTES, bit_count, lowest_bit
 from udfs.reading.blocks import Block
-from udfs.reading.fields import Field, find
-from udfs.reading.scanning import byte_mask, keep_fields, rows_with
-from udfs.reading.values import ABSENT
+from udfs.reading.records import ABSENT, Field, Records, find
+from udfs.reading.rejects import MALFORMED, Fault
+from udfs.reading.scanning import byte_mask, copy, rows_with
 
-_QUOTE, _CR, _SPACE = b'"\r '
+_QUOTE, _CR, _LF, _SPACE = b'"\r\n '
 _NO_QUOTE = 0xFF
 """A byte that UTF-8 never holds."""
 _LONGEST_QUOTED_LINES = 20
@@ -68,6 +67,35 @@ def _count_fields(data: np.ndarray, bounds: np.ndarray, delimiter: int, quote: i
             elif line[i] != _SPACE:
                 break
     return fields, empty
+
+
+@kernel
+def keep_fields(
+    data: np.ndarray, bounds: np.ndarray, rows: np.ndarray, delimiter: int, places: np.ndarray
+) -> np.ndarray:
+    """Return the rows with only the fields at these places, each followed by the delimiter. None may hold a quote."""
+    out, size = np.empty(len(data) + 2 * len(rows) + BYTES, np.uint8), 0
+    for row in rows:
+        start, end = bounds[row], bounds[row + 1] - 1
+        while end > start and data[end - 1] == _CR:
+            end -= 1
+        at, field, bits = start, 0, byte_mask(data, start, end, delimiter)
+        for place in places:
+            while field <= place:
+                if field + bit_count(bits) < place:  # Whole stretches hold no field that is wanted.
+                    field, bits = field + bit_count(bits), np.uint64(0)
+                if not bits and at + BYTES < end:
+                    at += BYTES
+                    bits = byte_mask(data, at, end, delimiter)
+                    continue
+                stop = at + lowest_bit(bits) if bits else end
+                if field == place:
+                    size = copy(data, start, stop, out, size) + 1
+                    out[size - 1] = delimiter
+                start, field, bits = stop + 1, field + 1, bits & (bits - np.uint64(1))
+        out[size] = _LF
+        size += 1
+    return out[:size]
 
 
 def split_header(line: str, delimiter: str) -> tuple[str, ...]:

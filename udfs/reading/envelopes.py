@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from udfs.reading.batch import Fault
 from udfs.reading.blocks import Block, long_lines
 from udfs.reading.delimited import Delimited
-from udfs.reading.fields import Field
 from udfs.reading.json_lines import JsonLines, faults_of
 from udfs.reading.json_scanning import OBJECT, Spans, braced, elements, locate, texts
 from udfs.reading.messages import join_messages
+from udfs.reading.records import Field
+from udfs.reading.rejects import Fault
 from udfs.reading.scanning import rows_with
 
 SYSLOG_HOST = "syslog.host"

@@ -1,40 +1,16 @@
-"""Fields of a record: finding them by name, and reading their values."""
+"""Reading the fields of records as numbers and times."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 
-from udfs.reading.batch import BAD_TIME, MALFORMED, Fault, Records
 from udfs.reading.conventions import Conventions
 from udfs.reading.local_times import by_order, may_repeat
+from udfs.reading.records import Field, Records
+from udfs.reading.rejects import BAD_TIME, MALFORMED, Fault
 from udfs.reading.times import LAST_TIME, NO_TIME, is_zero, to_times
 from udfs.reading.values import to_numbers, to_seconds
-
-Field = tuple[str, ...]
-"""The names under which one field appears, in different versions of a tool."""
-
-
-@lru_cache(maxsize=4096)
-def fold(name: str) -> str:
-    """Return a name without what people change in a header: case, blanks and separators.
-
-    >>> fold(" Dst Port") == fold("dst_port")
-    True
-    """
-    return re.sub(r"[\s_.\-\"'\ufeff]", "", name).casefold()
-
-
-def find(field: Field, names: Sequence[str]) -> int | None:
-    """Return where the field stands among the names. An exact spelling wins over a folded one."""
-    for name in field:
-        if name in names:
-            return names.index(name)
-    folded = [fold(name) for name in names]
-    return next((folded.index(fold(name)) for name in field if fold(name) in folded), None)
 
 
 class Columns:

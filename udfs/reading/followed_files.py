@@ -13,11 +13,11 @@ from state.errors import UserError
 from udfs.reading.archives import Member, Source, files_in
 from udfs.reading.batch import FIRST_FLOWS
 from udfs.reading.blocks import Block
-from udfs.reading.detect.duplicates import fingerprints
+from udfs.reading.detect.duplicates import fingerprints, is_of_open_connections
 from udfs.reading.detect.matching import GENERIC, check_alike
 from udfs.reading.detect.recognition import Search, read_head, recognise
 from udfs.reading.flags import Flags
-from udfs.reading.listing import is_of_open_connections, list_files
+from udfs.reading.listing import list_files
 from udfs.reading.mapping import Format
 from udfs.reading.opening import DamagedFileError, UnknownFormatError
 from udfs.reading.parquet import is_parquet

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from state.errors import UserError
 from state.file_positions import FilePosition
-from udfs.reading.batch import LAST_FLOWS, MALFORMED, Batch, Reject
+from udfs.reading.batch import LAST_FLOWS, Batch
 from udfs.reading.blocks import Block, split_blocks
 from udfs.reading.delimited import Delimited
 from udfs.reading.detect.duplicates import are_same
@@ -18,6 +18,7 @@ from udfs.reading.followed_files import File, FollowedFiles, PassedOver
 from udfs.reading.mapping import Format
 from udfs.reading.opening import read_chunks
 from udfs.reading.reader import Reader
+from udfs.reading.rejects import MALFORMED, Reject
 from udfs.reading.times import LAST_TIME
 
 _POSITION_TTL = 86_400.0

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from udfs.reading.batch import MALFORMED, TOO_LONG, Fault, Records
 from udfs.reading.blocks import MAX_LINE, Block
-from udfs.reading.fields import Field, find
 from udfs.reading.json_scanning import MAX_DEPTH, OBJECT, TOO_DEEP, Spans, locate, texts
+from udfs.reading.records import Field, Records, find
+from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault
 
 _SAMPLED_LINES, _DEEPEST_NAME = 2000, 8
 

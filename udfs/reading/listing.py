@@ -6,11 +6,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from state.errors import UserError
-from udfs.reading.delimited import OPEN_CONNECTIONS
-
-LARGE_INPUT = 8 << 20
-"""Bytes of input from which it pays to start several workers."""
-REPEATS_OPEN = "they repeat connections that are still open"
 
 
 def _files_below(top: Path) -> Iterator[Path]:
@@ -45,8 +40,3 @@ def _paths(name: str, must_exist: bool) -> Iterator[Path]:
 def list_files(inputs: Sequence[str], *, must_exist: bool = True) -> list[Path]:
     """Expand folders and globs, without hidden files. A file that is named twice is listed once."""
     return list({path.resolve(): path.absolute() for name in inputs for path in _paths(name, must_exist)}.values())
-
-
-def is_of_open_connections(name: str) -> bool:
-    """Tell by a file's name whether it is Zeek's log of open connections. As JSON, nothing inside it does."""
-    return name.removeprefix("json_streaming_").startswith(OPEN_CONNECTIONS)

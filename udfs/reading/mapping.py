@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 
 from state.description import Model
 from state.fragments import flow_schema
-from udfs.reading.batch import MALFORMED
-from udfs.reading.fields import Columns, Field
+from udfs.reading.fields import Columns
 from udfs.reading.measures import Category, EventTime, Measure, Part, Skip
 from udfs.reading.orientation import Direction, Orientation, ServerPort, either
+from udfs.reading.records import Field
+from udfs.reading.rejects import MALFORMED
 from udfs.reading.times import NO_TIME
 from udfs.reading.values import to_names, to_texts
 

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from udfs.reading.fields import Columns, Field
+from udfs.reading.fields import Columns
+from udfs.reading.records import Field
 from udfs.reading.times import LAST_TIME, NO_TIME
 from udfs.reading.values import as_mask, to_categories, trimmed
 

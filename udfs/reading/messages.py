@@ -3,7 +3,6 @@
 import re
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -15,17 +14,6 @@ from udfs.reading.spread_json import LONG_OBJECT, one_record_a_line
 
 _GZIP, _MOST_UNPACKED = b"\x1f\x8b", 64 << 20
 _LIST_OF_OBJECTS = re.compile(rb"\s*\[\s*[{\]]")
-
-
-@dataclass(frozen=True)
-class Messages(Block):
-    """Each line knows its partition and offset."""
-
-    partitions: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
-    offsets: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
-
-    def origin(self, row: int) -> str:
-        return f"{self.name}/{self.partitions[row]}:{self.offsets[row]}"
 
 
 def _gunzip(message: bytes) -> bytes:

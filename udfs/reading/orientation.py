@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from state.orientation import DIRECTION, PORT, REPLY, REQUEST
 from udfs.reading.direction import ACK, FIN, PSH, RST, SYN, URG, echo_replies, replies_by_ports, tcp_replies
-from udfs.reading.fields import Columns, Field
+from udfs.reading.fields import Columns
 from udfs.reading.measures import Category, ProtocolName
+from udfs.reading.records import Field
 from udfs.reading.values import to_categories, to_numbers
 
 _WITH_PORTS = ("tcp", "udp", "sctp", "")

@@ -1,4 +1,4 @@
-"""Blocks of lines to batches of flows."""
+"""Joins the stages: from blocks of lines, or from a file, to batches of flows."""
 
 import re
 from collections import deque
@@ -12,15 +12,18 @@ import pyarrow as pa
 
 from state.fragments import flow_schema
 from udfs.reading.archives import Source
-from udfs.reading.batch import LAST_FLOWS, MALFORMED, TOO_LONG, Batch, Fault, Reject
+from udfs.reading.batch import LAST_FLOWS, Batch
 from udfs.reading.blocks import Block, long_lines, split_blocks
 from udfs.reading.conventions import Conventions
 from udfs.reading.delimited import Delimited
 from udfs.reading.envelopes import Envelope, Unwrapped
-from udfs.reading.fields import Columns, Field
+from udfs.reading.fields import Columns
 from udfs.reading.json_lines import JsonLines
 from udfs.reading.mapping import Format
 from udfs.reading.opening import read_chunks
+from udfs.reading.parquet import read_records, row_text
+from udfs.reading.records import Field
+from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault, Reject
 
 Syntax = Delimited | JsonLines
 Section = tuple[Syntax, np.ndarray]
@@ -184,3 +187,28 @@ class TextFile:
 
     def read(self, threads: int = 1) -> Iterator[Batch]:
         return self.reader.read_blocks(split_blocks(read_chunks(self.path), str(self.path)), threads)
+
+
+@dataclass(frozen=True)
+class ParquetFile:
+    path: Source
+    names: tuple[str, ...]
+    format: Format
+    conventions: Conventions
+    notes: tuple[str, ...]
+
+    def read(self, split: int = 0, splits: int = 1) -> Iterator[Batch]:
+        """Read every `splits`-th row group."""
+        conventions = self.conventions
+        for records, line, table in read_records(self.path, self.names, self.format.wanted_to_infer, split, splits):
+            columns, skipped = self.format.flows_only(Columns(records, conventions, line))
+            flows, rows = self.format.read(columns)
+            rejects = [
+                Reject(reason, detail, f"{self.path}:{line + row}", row_text(table, row))
+                for row, reason, detail in sorted(columns.faults.values())
+            ]
+            yield (batch := Batch(flows, rows, rejects, skipped))
+            conventions = replace(conventions, near=batch.time_at(LAST_FLOWS)) if len(flows) else conventions
+
+
+InputFile = TextFile | ParquetFile

@@ -116,32 +116,3 @@ def rows_with(data: bytes, bounds: np.ndarray, needle: bytes) -> Iterator[int]:
         row = int(np.searchsorted(bounds, at, "right")) - 1
         at = int(bounds[row + 1])
         yield row
-
-
-@kernel
-def keep_fields(
-    data: np.ndarray, bounds: np.ndarray, rows: np.ndarray, delimiter: int, places: np.ndarray
-) -> np.ndarray:
-    """Return the rows with only the fields at these places, each followed by the delimiter. None may hold a quote."""
-    out, size = np.empty(len(data) + 2 * len(rows) + BYTES, np.uint8), 0
-    for row in rows:
-        start, end = bounds[row], bounds[row + 1] - 1
-        while end > start and data[end - 1] == 13:
-            end -= 1
-        at, field, bits = start, 0, byte_mask(data, start, end, delimiter)
-        for place in places:
-            while field <= place:
-                if field + bit_count(bits) < place:  # Whole stretches hold no field that is wanted.
-                    field, bits = field + bit_count(bits), np.uint64(0)
-                if not bits and at + BYTES < end:
-                    at += BYTES
-                    bits = byte_mask(data, at, end, delimiter)
-                    continue
-                stop = at + lowest_bit(bits) if bits else end
-                if field == place:
-                    size = copy(data, start, stop, out, size) + 1
-                    out[size - 1] = delimiter
-                start, field, bits = stop + 1, field + 1, bits & (bits - _ONE)
-        out[size] = _LF
-        size += 1
-    return out[:size]

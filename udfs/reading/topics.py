@@ -1,7 +1,9 @@
 """Reading a Kafka topic, whose format may show only after many other messages."""
 
 import contextlib
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from state.errors import UserError
 from udfs.reading.batch import Batch
@@ -17,6 +19,17 @@ from udfs.reading.reader import Reader
 
 _CHOSEN_COLUMNS = ("csv", "cicflowmeter", "argus", "aws-vpc", "azure", "pmacct", "silk", "nfstream")
 """The formats whose attributes are not known before a record is."""
+
+
+@dataclass(frozen=True)
+class Messages(Block):
+    """Each line knows its partition and offset."""
+
+    partitions: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    offsets: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def origin(self, row: int) -> str:
+        return f"{self.name}/{self.partitions[row]}:{self.offsets[row]}"
 
 
 def _recognise(messages: Block, flags: Flags) -> Reader:

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-ABSENT = ["", "-", "(empty)", "null", "NULL", "None", "NA", "N/A", "n/a", "#N/A", "NaT"]
-"""What sensors and spreadsheets write where there is no value."""
+from udfs.reading.records import ABSENT
+
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 EITHER_DECIMAL = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 """A number whose one mark may stand between thousands, or before decimals."""

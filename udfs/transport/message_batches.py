@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from state.compression import compress, decompress
-from udfs.reading.batch import Reject
+from udfs.reading.rejects import Reject
 
 REPORT_KEY = -1
 """A report travels in one stream with the micro-batches, under this key in place of a group of sensors."""

@@ -15,8 +15,9 @@ from state.framing import pack, unpack
 from state.watermarks import SENSOR_GROUPS
 from udfs.kernels.hashing import hash_texts
 from udfs.kernels.ordering import runs
-from udfs.reading.batch import Batch, Reject
+from udfs.reading.batch import Batch
 from udfs.reading.blocks import Block
+from udfs.reading.rejects import Reject
 from udfs.transport.ipc import from_bytes, to_bytes
 
 ORIGIN_COLUMNS = ["partition", "arrival", "offset"]

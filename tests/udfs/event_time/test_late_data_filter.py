@@ -15,7 +15,8 @@ from udfs.event_time.idleness_timer import Moment
 from udfs.event_time.late_data_filter import LateDataFilter, Limits
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
-from udfs.reading.messages import Messages, join_messages
+from udfs.reading.messages import join_messages
+from udfs.reading.topics import Messages
 from udfs.transport.fragments import assemble
 from udfs.transport.micro_batches import MicroBatch, make_micro_batches
 

@@ -9,11 +9,11 @@ from state.description import Model
 from state.file_positions import FILE_POSITIONS, FilePosition
 from tests.helpers import traffic
 from tests.zeek import conn_log
-from udfs.reading.batch import Reject
 from udfs.reading.detect.matching import declared_format
 from udfs.reading.flags import Flags
 from udfs.reading.followed_files import PassedOver
 from udfs.reading.follower import Follower, Read
+from udfs.reading.rejects import Reject
 from udfs.reading.times import LAST_TIME
 
 MODEL = Model(10_000_000, ("port",), ())

@@ -8,11 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from udfs.kernels.hashing import hash_texts
-from udfs.reading.detect.recognition import InputFile, first_flows
+from udfs.reading.delimited import OPEN_CONNECTIONS
+from udfs.reading.detect.recognition import first_flows
 from udfs.reading.json_lines import JsonLines
 from udfs.reading.mapping import Format
-from udfs.reading.reader import TextFile
+from udfs.reading.reader import InputFile, TextFile
 
+REPEATS_OPEN = "they repeat connections that are still open"
 _SAME_TIME = 2000
 """Microseconds by which two writings of one time may differ. JSON may have only milliseconds."""
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -22,6 +24,11 @@ class Overlap(NamedTuple):
     file: InputFile
     is_whole: bool
     """Whether every one of its flows is in other files."""
+
+
+def is_of_open_connections(name: str) -> bool:
+    """Tell by a file's name whether it is Zeek's log of open connections. As JSON, nothing inside it does."""
+    return name.removeprefix("json_streaming_").startswith(OPEN_CONNECTIONS)
 
 
 def fingerprints(flows: pa.Table, format_: Format) -> np.ndarray:

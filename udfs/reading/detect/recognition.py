@@ -16,18 +16,18 @@ from udfs.reading.conventions import Conventions
 from udfs.reading.delimited import Delimited
 from udfs.reading.detect.advice import why_not_read
 from udfs.reading.detect.inference import infer
-from udfs.reading.detect.matching import match_format
+from udfs.reading.detect.matching import match_format, no_such_field
 from udfs.reading.detect.syntaxes import named_by_flag, syntaxes
 from udfs.reading.detect.unwrapping import Candidate, borrowed_fields, candidates
+from udfs.reading.fields import Columns
 from udfs.reading.flags import Flags
 from udfs.reading.formats import FORMATS
 from udfs.reading.json_lines import JsonLines
 from udfs.reading.opening import DamagedFileError, UnknownFormatError, read_chunks
-from udfs.reading.parquet import ParquetFile, is_parquet
-from udfs.reading.reader import Reader, Syntax, TextFile
+from udfs.reading.parquet import field_names, is_parquet, read_records
+from udfs.reading.reader import InputFile, ParquetFile, Reader, Syntax, TextFile
 from udfs.reading.scanning import rows_with
 
-InputFile = TextFile | ParquetFile
 Blocks = Callable[[], Iterable[Block]]
 _HEAD_BYTES = 1 << 18
 _KEYWORDS = tuple(dict.fromkeys(keyword for known in FORMATS for keyword in known.keywords))
@@ -174,10 +174,25 @@ def read_head(path: Source, *, growing: bool = False) -> Block | None:
     return head
 
 
+def _recognise_parquet(path: Source, flags: Flags) -> ParquetFile:
+    names, notes = field_names(path), list[str]()
+    if not (format_ := match_format(names, flags, "parquet", str(path), lambda _: True, notes)):
+        if flags.time_field:
+            raise UnknownFormatError(no_such_field((flags.time_field,), names, str(path)))
+        raise UnknownFormatError(f"name the --time-field, --categorical and --continuous fields of {path}")
+
+    def read(conventions: Conventions) -> Iterator[Columns]:
+        for records, line, _ in read_records(path, names, format_.wanted_to_infer):
+            yield format_.flows_only(Columns(records, conventions, line))[0]
+
+    inferred, conventions = infer(format_, flags, read, notes, where=str(path))
+    return ParquetFile(path, names, inferred, conventions, tuple(notes))
+
+
 def recognise_file(path: Source, flags: Flags) -> InputFile | None:
     """Return how the file is read, or None if it is empty."""
     if is_parquet(path):
-        return ParquetFile.recognise(path, flags)
+        return _recognise_parquet(path, flags)
     head = read_head(path)
     if head is None or not any(block.damage or block.data.strip() for block in head_blocks(path)):
         return None
