@@ -17,8 +17,8 @@ from udfs.method.options import Options
 from udfs.method.step import Parts, step
 from udfs.method.verdict import Verdict
 from udfs.method.window import Window
+from udfs.reading.containers.opening import read_chunks
 from udfs.reading.flags import Flags
-from udfs.reading.opening import read_chunks
 from udfs.transport.fragments import assemble, cut
 
 UNGRADED = 10

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from udfs.method.options import Options
 from udfs.method.step import step
-from udfs.reading.blocks import Block
+from udfs.reading.containers.blocks import Block
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
 from udfs.transport.fragments import assemble, cut

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 LAYERS = ["benchmarks", "job", "udfs", "state"]
 ADAPTERS = ("job.flink.", "job.launcher.", "udfs.operators.", "state.keyed")
+READING = ["rejects", "containers", "syntax", "columns", "formats", "flags", "batch", "reader", "detect", "live"]
+"""Each may import those before it. A format is declared with the parts in `columns`, so it comes after them."""
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for layer in LAYERS[1:]
@@ -31,6 +34,30 @@ def test_imports_run_one_way(layer):
     modules = [module for module in MODULES if module.startswith(f"{layer}.")]
     assert modules
     assert [(module, name) for module in modules for name in imports_of(module) if name.split(".")[0] in above] == []
+
+
+def imports_within_reading():
+    """Those under TYPE_CHECKING and inside functions count too."""
+
+    def module_of(name):
+        parent = name.rpartition(".")[0]
+        return next(one for one in (name, f"{name}.__init__", parent, f"{parent}.__init__") if one in MODULES)
+
+    return {
+        module: {module_of(name) for name in imports_of(module) if name.startswith("udfs.reading.")}
+        for module in MODULES
+        if module.startswith("udfs.reading.")
+    }
+
+
+def test_the_modules_of_reading_import_in_no_circle():
+    TopologicalSorter(imports_within_reading()).prepare()  # Its error names the circle.
+
+
+def test_a_stage_of_reading_imports_no_later_one():
+    imports = imports_within_reading()
+    stage = {module: ["__init__", *READING].index(module.split(".")[2]) for module in imports}
+    assert [(module, other) for module in imports for other in imports[module] if stage[other] > stage[module]] == []
 
 
 def test_only_adapters_import_pyflink_or_a_module_that_does():

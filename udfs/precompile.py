@@ -23,10 +23,10 @@ from udfs.method.hosts.table import fetch, store
 from udfs.method.opsifi.tensor import make_tensor
 from udfs.method.options import Options
 from udfs.method.window import Window
-from udfs.reading.blocks import Block
+from udfs.reading.containers.blocks import Block
+from udfs.reading.containers.spread_json import one_record_a_line
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
-from udfs.reading.spread_json import one_record_a_line
 from udfs.warm_up import warm_up
 
 

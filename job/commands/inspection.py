@@ -13,10 +13,10 @@ from job.config.settings import Settings
 from job.launcher.terminal import count
 from state.errors import UserError
 from udfs.method.explain.sentence import number, printable
+from udfs.reading.columns.measures import Either, End, Time
 from udfs.reading.flags import Flags
-from udfs.reading.measures import Either, End, Time
 from udfs.reading.reader import InputFile
-from udfs.reading.records import Field, find
+from udfs.reading.syntax.records import Field, find
 from udfs.timestamps import iso_time
 
 

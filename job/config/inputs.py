@@ -7,14 +7,14 @@ from pathlib import Path
 
 from state.errors import UserError
 from udfs.method.explain.sentence import printable
-from udfs.reading.archives import Source, files_in
+from udfs.reading.containers.archives import Source, files_in
+from udfs.reading.containers.listing import list_files
+from udfs.reading.containers.opening import UnknownFormatError
 from udfs.reading.detect.duplicates import REPEATS_OPEN, is_of_open_connections, overlaps
 from udfs.reading.detect.inference import ASSUMED_ORDER
 from udfs.reading.detect.matching import check_alike
 from udfs.reading.detect.recognition import recognise_file
 from udfs.reading.flags import Flags
-from udfs.reading.listing import list_files
-from udfs.reading.opening import UnknownFormatError
 from udfs.reading.reader import InputFile
 
 Say = Callable[[str], None]

@@ -27,13 +27,13 @@ from udfs.event_time.idleness_timer import reachable
 from udfs.event_time.late_data_filter import Limits
 from udfs.method.explain.sentence import printable
 from udfs.method.options import Options
-from udfs.reading.archives import Source, files_in, size_of
+from udfs.reading.columns.mapping import Format
+from udfs.reading.containers.archives import Source, files_in, size_of
+from udfs.reading.containers.listing import list_files
 from udfs.reading.detect.matching import declared_format
 from udfs.reading.detect.recognition import Search, read_head, recognise
 from udfs.reading.flags import Flags
-from udfs.reading.followed_files import may_grow
-from udfs.reading.listing import list_files
-from udfs.reading.mapping import Format
+from udfs.reading.live.followed_files import may_grow
 from udfs.reading.reader import InputFile
 from udfs.rules.rules_file import RulesFile
 

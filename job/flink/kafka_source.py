@@ -18,11 +18,11 @@ from state.errors import UserError
 from udfs.method.explain.sentence import printable
 from udfs.operators.read_messages import ParseMessages
 from udfs.operators.streams import MICRO_BATCH
-from udfs.reading.blocks import Block
+from udfs.reading.columns.mapping import Format
+from udfs.reading.containers.blocks import Block
+from udfs.reading.containers.messages import join_messages
 from udfs.reading.flags import Flags
-from udfs.reading.mapping import Format
-from udfs.reading.messages import join_messages
-from udfs.reading.topics import TopicReader
+from udfs.reading.live.topics import TopicReader
 from udfs.transport.message_batches import REPORT_KEY
 
 _BATCH_MESSAGES, _BATCH_BYTES, _BATCHES_IN_A_BUNDLE = 10_000, 4 << 20, 5

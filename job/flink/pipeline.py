@@ -22,7 +22,7 @@ from udfs.operators.sort_flows import SortFlows
 from udfs.operators.streams import FRAGMENT, INCIDENTS, MICRO_BATCH, REGIMES, REJECTS, SORTED_RUN, SWITCHES
 from udfs.operators.windows import SensorWindows
 from udfs.reading.flags import Flags
-from udfs.reading.follower import Follower
+from udfs.reading.live.follower import Follower
 
 _LIVE_BUNDLE, _SORT_BUNDLE, _FINITE_WINDOWS_BUNDLE = 32, 128, 6
 """The elements that an operator is sent before Flink waits for it. They queue in the TaskManager's direct memory, of

@@ -14,7 +14,7 @@ from tests.udfs.event_time import test_late_data_filter
 from udfs.kernels.hashing import hash_texts
 from udfs.reading.detect.matching import declared_format
 from udfs.reading.flags import Flags
-from udfs.reading.follower import Follower
+from udfs.reading.live.follower import Follower
 from udfs.transport.fragments import assemble
 
 GROUP_OF_A = 0

@@ -18,8 +18,8 @@ from udfs.event_time.new_sensors import NewSensors
 from udfs.event_time.watermark import CONFIRMING_RECORDS, Scale, advance, confirm_jump, current_time
 from udfs.kernels.ordering import runs
 from udfs.method.constants import WARM_UP
+from udfs.reading.columns.times import LAST_TIME
 from udfs.reading.rejects import BAD_TIME, LATE, OVER_LIMIT, Reject
-from udfs.reading.times import LAST_TIME
 from udfs.transport.fragments import close_window, cut, with_spills
 from udfs.transport.micro_batches import ORIGIN_COLUMNS, MicroBatch
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from state.description import Model
 from state.fragments import END, LAST_WINDOWS, Fragment, by_size
 from udfs.kernels.ordering import runs
-from udfs.reading.times import LAST_TIME
+from udfs.reading.columns.times import LAST_TIME
 from udfs.transport.fragments import cut_joined, cut_whole
 from udfs.transport.ipc import from_bytes, to_bytes
 

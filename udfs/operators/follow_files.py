@@ -18,9 +18,9 @@ from state.watermarks import SENSOR_GROUPS
 from udfs.method.explain.sentence import printable
 from udfs.operators.counters import WORKER_NOTES
 from udfs.operators.streams import Counting
-from udfs.reading.archives import Source
-from udfs.reading.followed_files import PassedOver
-from udfs.reading.follower import Follower
+from udfs.reading.containers.archives import Source
+from udfs.reading.live.followed_files import PassedOver
+from udfs.reading.live.follower import Follower
 from udfs.reading.rejects import Reject
 from udfs.transport.micro_batches import make_micro_batches
 

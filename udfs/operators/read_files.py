@@ -13,8 +13,8 @@ from pyflink.datastream import ProcessFunction
 from state.description import Model
 from udfs.event_time.sorting import sorted_runs
 from udfs.operators.streams import Counting, keyed
-from udfs.reading.archives import outermost, size_of
 from udfs.reading.batch import Batch
+from udfs.reading.containers.archives import outermost, size_of
 from udfs.reading.reader import InputFile, ParquetFile
 
 _SORT_BYTES, _WORTH_SHARING = 16 << 20, 4 << 20

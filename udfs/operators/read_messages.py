@@ -12,8 +12,8 @@ from pyflink.datastream import ProcessFunction
 
 from state.watermarks import SENSOR_GROUPS
 from udfs.operators.streams import Counting
-from udfs.reading.messages import join_messages
-from udfs.reading.topics import Messages, TopicReader
+from udfs.reading.containers.messages import join_messages
+from udfs.reading.live.topics import Messages, TopicReader
 from udfs.transport.message_batches import REPORT_KEY, BatchReport
 from udfs.transport.micro_batches import make_micro_batches
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from udfs.reading.blocks import Block
+from udfs.reading.containers.blocks import Block
 from udfs.reading.rejects import Reject
 
 FIRST_FLOWS, LAST_FLOWS = slice(15), slice(-15, None)

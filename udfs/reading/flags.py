@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Either, End, Measure, Number, Time
-from udfs.reading.records import find
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Category, Either, End, Measure, Number, Time
+from udfs.reading.syntax.records import find
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 

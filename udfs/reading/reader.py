@@ -11,19 +11,19 @@ import numpy as np
 import pyarrow as pa
 
 from state.fragments import flow_schema
-from udfs.reading.archives import Source
 from udfs.reading.batch import LAST_FLOWS, Batch
-from udfs.reading.blocks import Block, long_lines, split_blocks
-from udfs.reading.conventions import Conventions
-from udfs.reading.delimited import Delimited
-from udfs.reading.envelopes import Envelope, Unwrapped
-from udfs.reading.fields import Columns
-from udfs.reading.json_lines import JsonLines
-from udfs.reading.mapping import Format
-from udfs.reading.opening import read_chunks
-from udfs.reading.parquet import read_records, row_text
-from udfs.reading.records import Field
+from udfs.reading.columns.conventions import Conventions
+from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.mapping import Format
+from udfs.reading.containers.archives import Source
+from udfs.reading.containers.blocks import Block, long_lines, split_blocks
+from udfs.reading.containers.opening import read_chunks
 from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault, Reject
+from udfs.reading.syntax.delimited import Delimited
+from udfs.reading.syntax.envelopes import Envelope, Unwrapped
+from udfs.reading.syntax.json_lines import JsonLines
+from udfs.reading.syntax.parquet import read_records, row_text
+from udfs.reading.syntax.records import Field
 
 Syntax = Delimited | JsonLines
 Section = tuple[Syntax, np.ndarray]

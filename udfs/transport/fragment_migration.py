@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from state.description import Model
 from state.migration import without_orientation
 from state.orientation import DIRECTION, FIRST_EPHEMERAL_PORT, PORT, REPLY, REQUEST
-from udfs.reading.values import to_numbers
+from udfs.reading.columns.values import to_numbers
 
 
 def orient_fragment(saved: pa.RecordBatch, model: Model) -> list[pa.Array]:

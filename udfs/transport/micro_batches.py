@@ -16,7 +16,7 @@ from state.watermarks import SENSOR_GROUPS
 from udfs.kernels.hashing import hash_texts
 from udfs.kernels.ordering import runs
 from udfs.reading.batch import Batch
-from udfs.reading.blocks import Block
+from udfs.reading.containers.blocks import Block
 from udfs.reading.rejects import Reject
 from udfs.transport.ipc import from_bytes, to_bytes
 

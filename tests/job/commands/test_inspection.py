@@ -4,7 +4,7 @@ import pytest
 
 from job.cli import main
 from tests.udfs.reading.detect.test_inference import csv_of
-from tests.udfs.reading.test_formats import ARGUS, FLOW, NETFLOW, ZEEK, T, lines, zeek_tsv
+from tests.udfs.reading.formats.test_formats import ARGUS, FLOW, NETFLOW, ZEEK, T, lines, zeek_tsv
 
 FIELDS = ["--time-field", "time", "--categorical", "port"]
 

@@ -13,10 +13,10 @@ from state.watermarks import SENSOR_GROUPS, WATERMARKS
 from udfs.event_time import new_sensors
 from udfs.event_time.idleness_timer import Moment
 from udfs.event_time.late_data_filter import LateDataFilter, Limits
+from udfs.reading.containers.messages import join_messages
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
-from udfs.reading.messages import join_messages
-from udfs.reading.topics import Messages
+from udfs.reading.live.topics import Messages
 from udfs.transport.fragments import assemble
 from udfs.transport.micro_batches import MicroBatch, make_micro_batches
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numba import njit
 
 from udfs.kernels import simd
-from udfs.reading.delimited import keep_fields
-from udfs.reading.scanning import find_any_case, line_bounds
+from udfs.reading.containers.scanning import find_any_case, line_bounds
+from udfs.reading.syntax.delimited import keep_fields
 
 
 @njit

@@ -18,7 +18,7 @@ from udfs.operators.read_files import ReadFiles, assign_splits
 from udfs.operators.sort_flows import SortFlows
 from udfs.reading.detect.matching import declared_format
 from udfs.reading.flags import Flags
-from udfs.reading.follower import Follower
+from udfs.reading.live.follower import Follower
 from udfs.transport.fragments import assemble
 from udfs.transport.micro_batches import MicroBatch
 

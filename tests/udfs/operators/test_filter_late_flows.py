@@ -14,9 +14,9 @@ from udfs.event_time.late_data_filter import Limits
 from udfs.operators import filter_late_flows
 from udfs.operators.filter_late_flows import FilterLateFlows
 from udfs.operators.read_messages import ParseMessages, ReadMessages
-from udfs.reading.blocks import Block
+from udfs.reading.containers.blocks import Block
 from udfs.reading.flags import Flags
-from udfs.reading.topics import TopicReader
+from udfs.reading.live.topics import TopicReader
 from udfs.transport.fragments import assemble
 from udfs.transport.message_batches import REPORT_KEY
 

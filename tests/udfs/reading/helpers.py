@@ -6,14 +6,14 @@ import pyarrow as pa
 from job.config.inputs import open_files
 from job.config.plan import make_plan
 from job.config.settings import Settings
-from udfs.reading.blocks import Block
+from udfs.reading.containers.blocks import Block
+from udfs.reading.containers.messages import join_messages
 from udfs.reading.detect.recognition import recognise_file
 from udfs.reading.flags import Flags
-from udfs.reading.followed_files import PassedOver
-from udfs.reading.follower import Follower, Read
-from udfs.reading.messages import join_messages
+from udfs.reading.live.followed_files import PassedOver
+from udfs.reading.live.follower import Follower, Read
+from udfs.reading.live.topics import TopicReader
 from udfs.reading.rejects import Reject
-from udfs.reading.topics import TopicReader
 
 FLAGS = {"time_field": "time", "categorical": ("port",), "continuous": ("bytes",)}
 

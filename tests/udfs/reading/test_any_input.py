@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from state.errors import UserError
+from tests.udfs.reading.formats.test_formats import CASES, NFDUMP
 from tests.udfs.reading.helpers import FLAGS, read
-from tests.udfs.reading.test_envelopes import ENVELOPES
-from tests.udfs.reading.test_formats import CASES, NFDUMP
-from udfs.reading.compression import CutOffError
-from udfs.reading.opening import read_chunks
+from tests.udfs.reading.syntax.test_envelopes import ENVELOPES
+from udfs.reading.containers.compression import CutOffError
+from udfs.reading.containers.opening import read_chunks
 from udfs.results import reject_record, to_json
 
 SAMPLES = [(case[0][-1500:].encode(), {}) for case in CASES.values()]

@@ -11,8 +11,8 @@ import pytest
 import zstandard
 
 from state.errors import UserError
+from tests.udfs.reading.formats.test_formats import ZEEK, T, lines, zeek_tsv
 from tests.udfs.reading.helpers import as_files, as_followed, follower_of, polled, write
-from tests.udfs.reading.test_formats import ZEEK, T, lines, zeek_tsv
 
 BOTH_WAYS = pytest.mark.parametrize("read", [as_files, as_followed])
 

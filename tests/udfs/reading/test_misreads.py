@@ -9,8 +9,8 @@ import pytest
 
 from state.errors import UserError
 from tests.udfs.reading.detect.test_inference import cic_of, csv_of
+from tests.udfs.reading.formats.test_formats import ARGUS, CIC, GOFLOW_1, ONION, VPC, ZEEK, T, lines
 from tests.udfs.reading.helpers import FLAGS, as_topic, follower_of, in_every_way, polled, read, write
-from tests.udfs.reading.test_formats import ARGUS, CIC, GOFLOW_1, ONION, VPC, ZEEK, T, lines
 
 NFDUMP = "ts,te,td,sa,da,sp,dp,pr,ipkt,ibyt,tr\n"
 NOW = "2023-11-14 22:13:20"

@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from udfs.reading.blocks import Block
+from udfs.reading.containers.blocks import Block
 from udfs.reading.flags import Flags
-from udfs.reading.topics import TopicReader
+from udfs.reading.live.topics import TopicReader
 from udfs.transport.micro_batches import MicroBatch, make_micro_batches
 
 FLAGS = Flags(time_field="time", key_field="sensor", categorical=("port",), header=("time", "sensor", "port"))

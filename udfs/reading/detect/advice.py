@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 
-from udfs.reading.delimited import OPEN_CONNECTIONS, split_header
+from udfs.reading.containers.opening import UnknownFormatError
 from udfs.reading.detect.matching import GENERIC, no_such_field
 from udfs.reading.detect.unwrapping import Candidate
 from udfs.reading.flags import Flags
-from udfs.reading.json_lines import JsonLines
-from udfs.reading.opening import UnknownFormatError
+from udfs.reading.syntax.delimited import OPEN_CONNECTIONS, split_header
+from udfs.reading.syntax.json_lines import JsonLines
 
 _SHOWN_LINES = 50
 _VALUE = re.compile(r"[\d.:/ T+-]*\d[\d.:/ TZ+-]*|[\da-f]*:[\da-f]*:[\da-f:]+")

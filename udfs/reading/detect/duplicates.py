@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from udfs.kernels.hashing import hash_texts
-from udfs.reading.delimited import OPEN_CONNECTIONS
+from udfs.reading.columns.mapping import Format
 from udfs.reading.detect.recognition import first_flows
-from udfs.reading.json_lines import JsonLines
-from udfs.reading.mapping import Format
 from udfs.reading.reader import InputFile, TextFile
+from udfs.reading.syntax.delimited import OPEN_CONNECTIONS
+from udfs.reading.syntax.json_lines import JsonLines
 
 REPEATS_OPEN = "they repeat connections that are still open"
 _SAME_TIME = 2000

@@ -6,7 +6,7 @@ from itertools import count, pairwise
 import numpy as np
 
 from udfs.kernels.ordering import running_median
-from udfs.reading.times import OFFICE_MORNING
+from udfs.reading.columns.times import OFFICE_MORNING
 
 NEVER = 2**62
 _SMOOTHING = 9

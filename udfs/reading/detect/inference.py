@@ -9,15 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from udfs.reading.conventions import Conventions
+from udfs.reading.columns.conventions import Conventions
+from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Either, Elapsed
+from udfs.reading.columns.times import Spelled, spell_out
+from udfs.reading.columns.values import COMMA_DECIMAL, EITHER_DECIMAL, POINT_DECIMAL, trimmed
 from udfs.reading.detect.half_days import crosses_noon, infer_afternoons
 from udfs.reading.detect.unset import with_absent_attributes, zero_is_unset
-from udfs.reading.fields import Columns
 from udfs.reading.flags import Flags, with_duration_unit
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Either, Elapsed
-from udfs.reading.times import Spelled, spell_out
-from udfs.reading.values import COMMA_DECIMAL, EITHER_DECIMAL, POINT_DECIMAL, trimmed
 
 ASSUMED_ORDER = "dates are taken to have the"
 _BLOCKS_FOR_UNIT = 2

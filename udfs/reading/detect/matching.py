@@ -7,11 +7,11 @@ from typing import TypeVar
 
 from state.errors import UserError
 from state.orientation import DIRECTION
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Category, End, Measure, Time
 from udfs.reading.flags import Flags, with_flags
 from udfs.reading.formats import FORMATS
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, End, Measure, Time
-from udfs.reading.records import Field, find
+from udfs.reading.syntax.records import Field, find
 
 GENERIC = ("csv", "json", "parquet")
 _Part = TypeVar("_Part", Category, Measure)

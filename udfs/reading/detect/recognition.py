@@ -10,23 +10,23 @@ import pyarrow as pa
 
 from state.errors import UserError
 from state.fragments import flow_schema
-from udfs.reading.archives import Source, size_of
-from udfs.reading.blocks import Block, split_blocks
-from udfs.reading.conventions import Conventions
-from udfs.reading.delimited import Delimited
+from udfs.reading.columns.conventions import Conventions
+from udfs.reading.columns.fields import Columns
+from udfs.reading.containers.archives import Source, size_of
+from udfs.reading.containers.blocks import Block, split_blocks
+from udfs.reading.containers.opening import DamagedFileError, UnknownFormatError, read_chunks
+from udfs.reading.containers.scanning import rows_with
 from udfs.reading.detect.advice import why_not_read
 from udfs.reading.detect.inference import infer
 from udfs.reading.detect.matching import match_format, no_such_field
 from udfs.reading.detect.syntaxes import named_by_flag, syntaxes
 from udfs.reading.detect.unwrapping import Candidate, borrowed_fields, candidates
-from udfs.reading.fields import Columns
 from udfs.reading.flags import Flags
 from udfs.reading.formats import FORMATS
-from udfs.reading.json_lines import JsonLines
-from udfs.reading.opening import DamagedFileError, UnknownFormatError, read_chunks
-from udfs.reading.parquet import field_names, is_parquet, read_records
 from udfs.reading.reader import InputFile, ParquetFile, Reader, Syntax, TextFile
-from udfs.reading.scanning import rows_with
+from udfs.reading.syntax.delimited import Delimited
+from udfs.reading.syntax.json_lines import JsonLines
+from udfs.reading.syntax.parquet import field_names, is_parquet, read_records
 
 Blocks = Callable[[], Iterable[Block]]
 _HEAD_BYTES = 1 << 18

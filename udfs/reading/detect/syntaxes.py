@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 
 from state.errors import UserError
-from udfs.reading.blocks import Block
-from udfs.reading.delimited import OPEN_CONNECTIONS, Delimited, split_header
+from udfs.reading.containers.blocks import Block
 from udfs.reading.formats import FORMATS
-from udfs.reading.json_lines import JsonLines
 from udfs.reading.reader import Syntax
+from udfs.reading.syntax.delimited import OPEN_CONNECTIONS, Delimited, split_header
+from udfs.reading.syntax.json_lines import JsonLines
 
 _HEADER_WITHIN, _LONGEST_HEADER = 50, 1 << 16
 _DELIMITERS = ",;\t| "

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from udfs.reading.fields import Columns
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Either, Measure, Number, Part
-from udfs.reading.opening import UnknownFormatError
-from udfs.reading.times import NO_TIME, is_zero
+from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Either, Measure, Number, Part
+from udfs.reading.columns.times import NO_TIME, is_zero
+from udfs.reading.containers.opening import UnknownFormatError
 
 _YEAR = 365 * 86_400 * 10**6
 _TELLING_RECORDS = 3

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from udfs.reading.blocks import Block
-from udfs.reading.delimited import OPEN_CONNECTIONS, Delimited, split_header
-from udfs.reading.envelopes import SYSLOG_HOST, Borrowed, Column, Envelope, Key, Layer, Prefix, is_syslog
+from udfs.reading.containers.blocks import Block
 from udfs.reading.flags import Flags
-from udfs.reading.json_lines import JsonLines, members, sampled_objects
-from udfs.reading.json_scanning import braced
-from udfs.reading.records import Field, find, fold
+from udfs.reading.syntax.delimited import OPEN_CONNECTIONS, Delimited, split_header
+from udfs.reading.syntax.envelopes import SYSLOG_HOST, Borrowed, Column, Envelope, Key, Layer, Prefix, is_syslog
+from udfs.reading.syntax.json_lines import JsonLines, members, sampled_objects
+from udfs.reading.syntax.json_scanning import braced
+from udfs.reading.syntax.records import Field, find, fold
 
 _MOST_TRIED, _MOST_LAYERS, _SAMPLED_ROWS = 60, 8, 50
 _LIKE_A_RECORD = re.compile(r'\{\s*"|^(?:[^\s,;|]*[\s,;|]){3}')

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Measure, Number, Port, ProtocolName, Skip, Sum, Time
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Measure, Number, Port, ProtocolName, Skip, Sum, Time
 
 _START, _PROTO, _SENT = ("StartTime",), ("Proto",), ("SrcBytes",)
 _DURATION: dict[str, Measure] = {"duration": Number(("Dur",), "s")}

@@ -3,9 +3,9 @@
 import re
 
 from state.errors import UserError
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Elapsed, Number, Skip, Time
-from udfs.reading.orientation import Orientation
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Elapsed, Number, Skip, Time
+from udfs.reading.columns.orientation import Orientation
 
 _DEFAULT = (
     *("version", "account-id", "interface-id", "srcaddr", "dstaddr", "srcport", "dstport", "protocol"),

@@ -6,8 +6,8 @@ passed since the one before. A denied connection has only its first.
 
 import re
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Number, ProtocolName, Skip, Time
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Category, Number, ProtocolName, Skip, Time
 
 _FIRST = "time", "source", "destination", "source_port", "destination_port", "protocol", "flow_direction"
 _COUNTS = "packets_sent", "bytes_sent", "packets_received", "bytes_received"

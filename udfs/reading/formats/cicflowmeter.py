@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from udfs.reading.fields import Columns
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Number, Time
+from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Category, Number, Time
 
 _DURATION, _IAT_MEAN = ("Flow Duration",), ("Flow IAT Mean",)
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from udfs.reading.fields import Columns
+from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Category, Either, Elapsed, End, Number, ProtocolName, Skip, Time
+from udfs.reading.columns.orientation import Orientation
 from udfs.reading.formats.zeek import ONE_PACKET_STATES
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Either, Elapsed, End, Number, ProtocolName, Skip, Time
-from udfs.reading.orientation import Orientation
 
 _TIMESTAMP, _DURATION, _DATASET = ("@timestamp",), ("event.duration",), ("event.dataset", "data_stream.dataset")
 _START, _END = ("event.start", "connection.start"), ("event.end", "connection.end")

@@ -1,8 +1,8 @@
 """Google Cloud's VPC flow logs: the `jsonPayload` of a log entry. Each record is one direction of a connection."""
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Elapsed, Number, Skip, Time
-from udfs.reading.orientation import Orientation
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Elapsed, Number, Skip, Time
+from udfs.reading.columns.orientation import Orientation
 
 _START, _END, _PACKETS = ("start_time",), ("end_time",), ("packets_sent",)
 _ORIENTATION = Orientation(

@@ -1,8 +1,8 @@
 """goflow2's JSON. Counts are taken as they stand, not multiplied by the sampling rate."""
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Either, Elapsed, Number, Time
-from udfs.reading.orientation import Orientation
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Either, Elapsed, Number, Time
+from udfs.reading.columns.orientation import Orientation
 
 _START_MS, _END_MS = ("TimeFlowStartMs",), ("TimeFlowEndMs",)
 """Version 1 writes these beside whole seconds."""

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Elapsed, End, Number, Time
-from udfs.reading.orientation import Orientation
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Elapsed, End, Number, Time
+from udfs.reading.columns.orientation import Orientation
 
 _START, _DURATION = ("firstSeen", "ts"), ("duration", "td")
 _FIRST, _LAST = ("first", "t_first"), ("last", "t_last", "lastSeen", "te")

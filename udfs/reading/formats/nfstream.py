@@ -1,7 +1,7 @@
 """What NFStream's `to_csv` and `to_pandas` give."""
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Number, ProtocolName, Time
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Category, Number, ProtocolName, Time
 
 _END = ("bidirectional_last_seen_ms",)
 

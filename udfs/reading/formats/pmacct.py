@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Elapsed, Measure, Number, Time
-from udfs.reading.orientation import Orientation
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Elapsed, Measure, Number, Time
+from udfs.reading.columns.orientation import Orientation
 
 _START, _END, _FIRST_SEEN = ("timestamp_start",), ("timestamp_end",), ("timestamp_min", "timestamp_start")
 _PACKETS, _DESTINATION = ("packets",), ("ip_dst", "dst_ip")

@@ -1,8 +1,8 @@
 """The text of SiLK's rwcut. It cuts a title to its column's width, unless it is run with --delimited."""
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import End, Number
-from udfs.reading.orientation import Orientation
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import End, Number
+from udfs.reading.columns.orientation import Orientation
 
 _START, _DURATION, _PACKETS = ("sTime",), ("duration", "dur"), ("packets",)
 _ORIENTATION = Orientation(

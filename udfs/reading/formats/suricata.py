@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, Elapsed, Number, ProtocolName, Skip, Time
-from udfs.reading.orientation import Orientation
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Category, Elapsed, Number, ProtocolName, Skip, Time
+from udfs.reading.columns.orientation import Orientation
 
 _TYPE = ("event_type",)
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from udfs.reading.delimited import OPEN_CONNECTIONS
-from udfs.reading.mapping import Format
-from udfs.reading.measures import Category, End, Number, ProtocolName, Skip
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.measures import Category, End, Number, ProtocolName, Skip
+from udfs.reading.syntax.delimited import OPEN_CONNECTIONS
 
 _START, _PORT, _STATE = ("ts",), ("id.resp_p", "id_resp_p"), ("conn_state",)
 _COUNTS = "orig_bytes", "resp_bytes", "orig_pkts", "resp_pkts", "orig_ip_bytes", "resp_ip_bytes"

@@ -1,8 +1,8 @@
 import pytest
 
 from state.errors import UserError
+from tests.udfs.reading.formats.test_formats import ALERT, ARGUS, ECS, ZEEK, T, lines, zeek_tsv
 from tests.udfs.reading.helpers import read
-from tests.udfs.reading.test_formats import ALERT, ARGUS, ECS, ZEEK, T, lines, zeek_tsv
 
 ROW = zeek_tsv(ZEEK).splitlines()[2]
 DNS = {"ts": T, "uid": "C1", "query": "example.org"}

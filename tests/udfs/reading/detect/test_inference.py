@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
+from tests.udfs.reading.formats.test_formats import CIC
 from tests.udfs.reading.helpers import FLAGS, read
-from tests.udfs.reading.test_formats import CIC
 from udfs.timestamps import iso_time
 
 

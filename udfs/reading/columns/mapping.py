@@ -1,0 +1,143 @@
+"""A format: how records become flows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from state.description import Model
+from state.fragments import flow_schema
+from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.measures import Category, EventTime, Measure, Part, Skip
+from udfs.reading.columns.orientation import Direction, Orientation, ServerPort, either
+from udfs.reading.columns.times import NO_TIME
+from udfs.reading.columns.values import to_names, to_texts
+from udfs.reading.rejects import MALFORMED
+from udfs.reading.syntax.records import Field
+
+ONLY_SENSOR, UNNAMED_SENSOR = "default", "(none)"
+MAX_SENSOR_NAME = 200
+
+
+@dataclass(frozen=True)
+class Format:
+    """A declaration. The flags replace any of its parts. Declarations of one name are dialects, and may be mixed."""
+
+    name: str
+    marks: tuple[Field, ...]
+    """The fields by which it is recognised."""
+    time: EventTime
+    categorical: dict[str, Category]
+    continuous: dict[str, Measure]
+    source: tuple[Field, ...] = ()
+    destination: tuple[Field, ...] = ()
+    """The first of these fields that has a value."""
+    lateness: float = 120
+    """Seconds by which a live stream's records may trail its newest."""
+    skip: tuple[Skip, ...] = ()
+    filler: str = ""
+    """A pattern for whole lines that are no records, such as a footer's."""
+    columns_vary: bool = False
+    """Whether users choose its columns. An attribute that a header lacks is then left out, with a note."""
+    bare_header: Callable[[list[str], str], tuple[str, tuple[str, ...]] | None] | None = field(default=None, repr=False)
+    """For input with no header: takes its first lines and its name, and returns its delimiter and its columns."""
+    keywords: tuple[bytes, ...] = ()
+    """Its records or its header hold one of these. They are searched for if an input begins with other lines."""
+    other_logs: tuple[bytes, ...] = ()
+    """Names of logs that look like its flows and are none. A shipper's envelope may hold such a name."""
+    needs: bytes = b""
+    """A pattern that the input must hold somewhere."""
+    yields_to: str = ""
+    """A format that is read in its place if any other file has that one."""
+    yields_to_flags: bool = False
+    """Whether input is read as generic if the flags name its time and attributes. Release 0.1.0 read it that way."""
+    may_be_empty: Skip | None = None
+    """Marks the records whose sensor leaves out numbers because they are zero."""
+    absent: tuple[str, ...] = ()
+    """Attributes that no record of this input has. They are missing values, and so are not modelled."""
+    receipt_time: Field = ()
+    """The collector's time, which can stand in where an exporter sends none."""
+    twelve_hours: bool = False
+    """Whether its dates with the year last come with a 12-hour clock that may lack AM and PM."""
+    clues: tuple[Field, ...] = ()
+    duration_unit: Callable[[Columns], float | None] | None = field(default=None, repr=False)
+    """Tells from the clues how many seconds a unit of duration is, where a header does not."""
+    orientation: Orientation | None = None
+    """For one-way records. A reply's source and destination are swapped, so that the source is always the client."""
+    sensor: Field = ()
+
+    def model(self, window: int, components: int) -> Model:
+        oriented = tuple(name for name, part in self.categorical.items() if isinstance(part, ServerPort | Direction))
+        known = self.name if self.marks else ""
+        return Model(window, tuple(self.categorical), tuple(self.continuous), components, oriented, known)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return tuple(measure.unit for measure in self.continuous.values())
+
+    @property
+    def parts(self) -> list[Part]:
+        return [self.time, *self.categorical.values(), *self.continuous.values()]
+
+    @property
+    def required(self) -> list[Field]:
+        """The fields that a header must have."""
+        return [needed for part in self.parts for needed in part.fields] + [self.sensor] * bool(self.sensor)
+
+    @property
+    def wanted(self) -> list[Field]:
+        """The fields to read."""
+        optional = [*self.source, *self.destination, *(field for rule in self.skip for field in rule.fields)]
+        optional += [field for part in self.parts for field in part.optional_fields]
+        return list(dict.fromkeys([*self.required, *optional, *(self.orientation.fields if self.orientation else ())]))
+
+    @property
+    def wanted_to_infer(self) -> list[Field]:
+        """The fields to read while working out how an input is written."""
+        return list(
+            dict.fromkeys([*self.wanted, *self.clues, *(self.may_be_empty.fields if self.may_be_empty else ())])
+        )
+
+    def _sensors(self, columns: Columns) -> pa.Array:
+        if not self.sensor:
+            return pa.repeat(ONLY_SENSOR, len(columns))
+        names = to_names(columns.raw(self.sensor))
+        lengths = pc.utf8_length(names).to_numpy()
+        columns.mark_bad(
+            self.sensor, lengths > MAX_SENSOR_NAME, MALFORMED, f"a name of up to {MAX_SENSOR_NAME} characters"
+        )
+        return names if lengths.all() else pc.if_else(lengths == 0, UNNAMED_SENSOR, names)
+
+    def flows_only(self, columns: Columns) -> tuple[Columns, int]:
+        """Return the records that no `skip` rule matches, and the number of those that one does."""
+        skipped = np.zeros(len(columns), bool)
+        for rule in self.skip:
+            skipped |= rule.marks(columns)
+        return columns.without(skipped) if skipped.any() else columns, int(skipped.sum())
+
+    def read(self, columns: Columns) -> tuple[pa.Table, np.ndarray]:
+        """Return the flows, and the row of each in its block. Faults are left in `columns`."""
+
+        def address(fields: tuple[Field, ...]) -> pa.Array:
+            return to_texts(pc.coalesce(*(columns.raw(candidate).cast(pa.string()) for candidate in fields or [()])))
+
+        source, destination = address(self.source), address(self.destination)
+        oriented = self.orientation.read(columns) if self.orientation else None
+        if oriented:
+            replies = oriented.replies
+            source, destination = either(replies, destination, source), either(replies, source, destination)
+        time, *attributes = (
+            part.read_oriented(oriented)
+            if oriented and isinstance(part, ServerPort | Direction)
+            else part.read(columns)
+            for part in (self.time, *self.categorical.values(), *self.continuous.values())
+        )
+        columns.mark_bad_times(self.time.fields[0], np.asarray(time) == NO_TIME)
+        arrays = [time, source, destination, *attributes, self._sensors(columns)]
+        flows = pa.Table.from_arrays(arrays, schema=flow_schema(len(self.categorical), len(self.continuous)))
+        if not columns.faults:
+            return flows, columns.rows
+        kept = np.delete(np.arange(len(flows)), list(columns.faults))
+        return flows.take(kept), columns.rows[kept]

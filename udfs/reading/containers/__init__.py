@@ -1,0 +1,1 @@
+"""From files, archives and messages to blocks of UTF-8 lines."""

@@ -1,0 +1,92 @@
+"""A file as a stream of UTF-8 lines, whatever its compression, encoding and line ends."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+
+from state.errors import UserError
+from udfs.reading.containers.archives import Source
+from udfs.reading.containers.compression import CHUNK, SNIFF, decompressed, peek
+from udfs.reading.containers.spread_json import LONG_OBJECT, is_spread, one_record_a_line
+
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook, or an archive inside too many others: save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+    b"\x0c\xa5\x01\x00": "an nfcapd file: export it with nfdump -o csv",
+    **dict.fromkeys(
+        [b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\n\r\r\n"],
+        "a packet capture: make flows of it first, with `suricata -r` or `zeek -r`",
+    ),
+}
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+class UnknownFormatError(UserError):
+    """A file holds no flows that can be read. In a folder, it is passed over with a note."""
+
+    def __init__(self, message: str, since: str = "their format is not recognised", awaits: str = "") -> None:
+        """`since` goes into that note. `awaits` is the format of the flows that live input like this may yet bring."""
+        super().__init__(message)
+        self.since, self.awaits = since, awaits
+
+
+class DamagedFileError(UnknownFormatError):
+    """Not even the start of a file can be read."""
+
+    def __init__(self, path: Source, cause: object) -> None:
+        super().__init__(f"cannot read {path}: {cause}", "they are cut off, damaged or encrypted")
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
+        return marked
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 3 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _text(path: Source) -> tuple[Iterator[bytes], bool]:
+    """Return the file's text, and whether decompressing is all that was done to it."""
+    start, chunks = peek(decompressed(path.open("rb")))
+    raw = start
+    if start[:4] in _NOT_TEXT:
+        raise UnknownFormatError(f"{path} is {_NOT_TEXT[start[:4]]}")
+    if encoding := _wide_encoding(start):
+        start, chunks = peek(text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
+    if start.startswith(codecs.BOM_UTF8):
+        start, chunks = peek(_without_first(chunks, len(codecs.BOM_UTF8)))
+    if b"\r" in start[:-1] and b"\n" not in start:
+        start, chunks = peek(chunk.replace(b"\r", b"\n") for chunk in chunks)
+    is_unchanged = start == raw
+    if len(start) == SNIFF and b"\n" not in start:
+        start, chunks = peek(chunks, LONG_OBJECT)
+    return (one_record_a_line(chunks), False) if is_spread(start) else (chunks, is_unchanged)
+
+
+def _without_first(chunks: Iterator[bytes], count: int) -> Iterator[bytes]:
+    for chunk in chunks:
+        if len(chunk) > count:
+            yield chunk[count:]
+        count = max(count - len(chunk), 0)
+
+
+def read_chunks(path: Source, skip: int = 0) -> Iterator[bytes]:
+    """Yield the file's text in chunks of any size, without its first `skip` bytes."""
+    try:
+        chunks, unchanged = _text(path)
+        if skip and unchanged and isinstance(path, Path):
+            start, chunks = peek(chunks)
+            with path.open("rb") as file:
+                if file.read(len(start)) == start:
+                    file.seek(skip)
+                    yield from iter(lambda: file.read(CHUNK), b"")
+                    return
+        yield from _without_first(chunks, skip)
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror or error}") from None

@@ -1,0 +1,1 @@
+"""Input that has no end: followed folders and Kafka topics."""

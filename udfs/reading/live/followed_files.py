@@ -1,0 +1,171 @@
+"""The files of followed folders: which there are, what each holds, and which repeat another."""
+
+import hashlib
+import math
+import os
+import time
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from state.errors import UserError
+from udfs.reading.batch import FIRST_FLOWS
+from udfs.reading.columns.mapping import Format
+from udfs.reading.containers.archives import Member, Source, files_in
+from udfs.reading.containers.blocks import Block
+from udfs.reading.containers.listing import list_files
+from udfs.reading.containers.opening import DamagedFileError, UnknownFormatError
+from udfs.reading.detect.duplicates import fingerprints, is_of_open_connections
+from udfs.reading.detect.matching import GENERIC, check_alike
+from udfs.reading.detect.recognition import Search, read_head, recognise
+from udfs.reading.flags import Flags
+from udfs.reading.reader import Reader
+from udfs.reading.syntax.parquet import is_parquet
+
+FINISHED_AFTER = 60.0
+"""Seconds without a change after which a file's unfinished last line is taken as it is."""
+_LOOK_AGAIN_AFTER = 10.0
+"""Seconds after which a file that was no flow log, and has changed, is looked at again. Most never stop changing."""
+_ARCHIVE_SETTLES_AFTER = 2.0
+_LONG_HEAD = 1 << 18
+_STREAMING_COPY = "json_streaming_"
+"""The Zeek package json-streaming-logs writes each log a second time, under its name with this prefix."""
+Stamp = tuple[int, int, bool]
+"""A file's size, its time of change, and whether it is finished."""
+
+
+class PassedOver(NamedTuple):
+    path: Source
+    since: str
+
+
+@dataclass
+class File:
+    path: Source
+    identity: str
+    reader: Reader | None
+    """None for a file that cannot be read."""
+    stamp: Stamp
+    first_time: int = 0
+    first_flow: int | None = None
+    """Its fingerprint."""
+    problem: str = ""
+    blocks: Iterator[Block] | None = None
+    done: bool = False
+    passed_over: str = ""
+    """Why it is not read, if it is not."""
+    looked_at: float = field(default_factory=time.time)
+    search: Search = field(default_factory=Search)
+
+
+def may_grow(path: Source) -> bool:
+    try:
+        return isinstance(path, Path) and time.time() - path.stat().st_mtime < FINISHED_AFTER
+    except OSError:
+        return True
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+class FollowedFiles:
+    """A file is known by its content up to its first record, so one that is renamed or compressed is not read twice."""
+
+    def __init__(self, inputs: Sequence[str], flags: Flags, format_: Format) -> None:
+        self._inputs, self._format = inputs, format_
+        self._flags = flags if format_.name in GENERIC else replace(flags, format=format_.name)
+        self._any_format = replace(flags, format="auto")
+        self._contents: dict[Path, tuple[Stamp, list[Source]]] = {}
+        self._streaming_copies: set[Path] = set()
+        """The folders in which Zeek writes its conn log twice."""
+        self.files: dict[Source, File] = {}
+        self.unseen = math.inf
+        """How many files the last scan had no time to look at; infinite if it saw them all."""
+
+    def _is_other_log(self, path: Source, error: UserError) -> bool:
+        """A sensor writes other logs beside its flows. Flows of another format are a mistake, not such a log."""
+        if not isinstance(error, UnknownFormatError) or self._format.name in GENERIC:
+            return False
+        try:
+            return not (head := read_head(path, growing=may_grow(path))) or not recognise(head, self._any_format)
+        except UserError:
+            return not is_parquet(path) and not isinstance(error, DamagedFileError)
+
+    def _repeats_by_name(self, path: Source) -> str:
+        if is_of_open_connections(path.name) and str(path) not in self._inputs:
+            return "it repeats connections that are still open"
+        if isinstance(path, Path) and path.name.startswith(f"{_STREAMING_COPY}conn"):
+            if path.with_name("conn.log").exists():
+                self._streaming_copies.add(path.parent)
+            return "it repeats conn.log" * (path.parent in self._streaming_copies)
+        return ""
+
+    def _identify(self, path: Source, stamp: Stamp, search: Search) -> File:
+        """Recognise a file. It gets no identity while it holds no record, or is unreadable but may still be growing."""
+        unread = File(path, "", None, stamp, done=True, passed_over=self._repeats_by_name(path), search=search)
+        try:
+            if not unread.passed_over and (head := read_head(path, growing=not stamp[2])):
+                reader = recognise(head, self._flags, so_far=search.blocks(path))
+                check_alike(self._format, reader.format, str(path))
+                file = replace(unread, reader=reader, done=False)
+                if len((batch := reader.read(head)).rows):
+                    return replace(
+                        file,
+                        identity=_digest(head.data[: head.bounds[batch.rows[0] + 1]]),
+                        first_time=batch.time_at(FIRST_FLOWS),
+                        first_flow=int(fingerprints(batch.flows[:1], reader.format)[0]),
+                    )
+                if stamp[2] or len(head.data) >= _LONG_HEAD:
+                    return replace(file, identity=_digest(head.data[:4096]))
+        except FileNotFoundError:
+            return unread
+        except UserError as error:
+            if self._is_other_log(path, error):
+                return replace(unread, passed_over="it is no flow log")
+            if stamp[2]:
+                return replace(unread, identity=_digest(os.fsencode(str(path))), problem=str(error), done=False)
+        return unread
+
+    def _listed(self, now: float) -> Iterator[tuple[Source, Stamp]]:
+        """Yield each file, and each member of an archive. An archive that is still being written is left for later."""
+        earlier, self._contents = self._contents, {}
+        for path in list_files(self._inputs, must_exist=False):
+            try:
+                status = path.stat()
+            except OSError:
+                continue
+            stamp = status.st_size, status.st_mtime_ns, now - status.st_mtime >= FINISHED_AFTER
+            listed_at, contents = earlier.get(path, (None, []))
+            if listed_at != stamp:
+                if contents not in ([], [path]) and 0 <= now - status.st_mtime < _ARCHIVE_SETTLES_AFTER:
+                    self._contents[path] = earlier[path]
+                    continue
+                contents = files_in(path)
+            self._contents[path] = stamp, contents
+            if stamp[2] or not any(isinstance(file, Member) and file.damage for file in contents):
+                yield from ((file, stamp if file == path else (*stamp[:2], True)) for file in contents)
+
+    def look(self, now: float, deadline: float) -> Generator[PassedOver, None, bool]:
+        """Bring the list of files up to date, and yield those that are passed over. Return whether reading must wait.
+
+        Recognising a file takes tens of milliseconds, so new ones are left for the next poll once the deadline has
+        passed. Reading waits for them, since any may hold the earliest flows, unless they come faster than that.
+        """
+        files, unseen, has_progressed = {}, 0, False
+        for path, stamp in self._listed(now):
+            known = self.files.get(path)
+            rests = known and known.passed_over and now - known.looked_at < _LOOK_AGAIN_AFTER
+            if known and (known.stamp == stamp or known.blocks or rests):
+                files[path] = known
+            elif not known and has_progressed and time.monotonic() > deadline:
+                unseen += 1
+            else:
+                files[path] = self._identify(path, stamp, known.search if known else Search())
+                has_progressed = has_progressed or not known
+                if files[path].passed_over and not (known and known.passed_over):
+                    yield PassedOver(path, files[path].passed_over)
+        must_wait = 0 < unseen < self.unseen
+        self.files, self.unseen = files, unseen or math.inf
+        return must_wait

@@ -1,0 +1,123 @@
+"""Following folders in which log files arrive, grow, and are rotated."""
+
+import math
+import time
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from state.errors import UserError
+from state.file_positions import FilePosition
+from udfs.reading.batch import LAST_FLOWS, Batch
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.times import LAST_TIME
+from udfs.reading.containers.blocks import Block, split_blocks
+from udfs.reading.containers.opening import read_chunks
+from udfs.reading.detect.duplicates import are_same
+from udfs.reading.flags import Flags
+from udfs.reading.live.followed_files import File, FollowedFiles, PassedOver
+from udfs.reading.reader import Reader
+from udfs.reading.rejects import MALFORMED, Reject
+from udfs.reading.syntax.delimited import Delimited
+
+_POSITION_TTL = 86_400.0
+"""Seconds for which the position in a file that has gone is kept, in case it comes back compressed."""
+_BLOCK_BYTES = 1 << 20
+Positions = dict[str, FilePosition]
+"""By the identity of a file."""
+
+
+class Read(NamedTuple):
+    block: Block
+    batch: Batch
+    low_watermark: int
+    """The event time, in microseconds, up to which every other file has been read."""
+
+
+def _second_writings(files: list[File], positions: Positions) -> Iterator[File]:
+    """Of one log that is there as both TSV and JSON, yield the file that has been read less far, or else the JSON."""
+
+    def is_delimited(file: File) -> bool:
+        return bool(file.reader and isinstance(file.reader.syntax, Delimited))
+
+    firsts = sorted(
+        ((file.first_flow, file) for file in files if file.first_flow is not None), key=lambda pair: pair[0]
+    )
+    for (first, one), (second, other) in pairwise(firsts):
+        if are_same(first, second) and is_delimited(one) != is_delimited(other):
+            yield min(one, other, key=lambda file: (positions[file.identity].offset > 0, is_delimited(file)))
+
+
+class Follower:
+    """Reads what is new in the files, in the order of their flows' times."""
+
+    def __init__(self, inputs: Sequence[str], flags: Flags, format_: Format) -> None:
+        self._folders = FollowedFiles(inputs, flags, format_)
+        self._repeats: set[str] = set()
+        """The identities of the files that repeat another."""
+
+    def _waiting(self, positions: Positions, now: float) -> Generator[PassedOver, None, list[File]]:
+        """Return the files that may have something new: one for each identity."""
+        files, waiting = [file for file in self._folders.files.values() if file.identity], {}
+        for file in files:
+            positions.setdefault(file.identity, FilePosition(file.first_time)).last_seen = now // 3600 * 3600
+        for file in _second_writings(files, positions):
+            if file.identity not in self._repeats:
+                self._repeats.add(file.identity)
+                yield PassedOver(file.path, "another file holds the same flows")
+        for file in files:
+            if not file.done and file.identity not in self._repeats and (file.blocks or file.identity not in waiting):
+                waiting[file.identity] = file
+        if self._folders.unseen == math.inf:
+            for identity in [one for one, position in positions.items() if now - position.last_seen > _POSITION_TTL]:
+                del positions[identity]
+                self._repeats.discard(identity)
+        return list(waiting.values())
+
+    def _next_block(self, file: File, reader: Reader, position: FilePosition) -> tuple[Block, Batch] | None:
+        if file.blocks is None:
+            chunks = read_chunks(file.path, position.offset)
+            file.blocks = split_blocks(
+                chunks, str(file.path), _BLOCK_BYTES, position.next_line, growing=not file.stamp[2]
+            )
+        try:
+            block = next(file.blocks, None)
+        except UserError:  # It was moved away. It is found again under its new name.
+            block = None
+        if block is None or (block.damage and position.is_damaged):
+            return None
+        if position.column_names and isinstance(reader.syntax, Delimited):
+            reader = replace(reader, syntax=replace(reader.syntax, names=tuple(position.column_names)))
+        reader = reader.going_on_from(position.event_time) if position.offset and position.event_time else reader
+        batch, after = reader.read(block), reader.after(block).syntax
+        position.column_names = list(after.names) if isinstance(after, Delimited) else None
+        position.offset += block.taken
+        position.next_line += len(block)
+        position.is_damaged = bool(block.damage)
+        if len(batch.flows):
+            position.event_time = batch.time_at(LAST_FLOWS)
+        return block, batch
+
+    def poll(self, positions: Positions, seconds: float) -> Iterator[Read | Reject | PassedOver]:
+        """Read for about that long, always from the file that is furthest behind."""
+        deadline, now = time.monotonic() + seconds, time.time()
+        if (yield from self._folders.look(now, deadline)):
+            return
+        waiting = yield from self._waiting(positions, now)
+        while waiting:
+            file = min(waiting, key=lambda other: (positions[other.identity].event_time, str(other.path)))
+            position = positions[file.identity]
+            if file.reader and (read := self._next_block(file, file.reader, position)):
+                others = (
+                    positions[other.identity].event_time for other in waiting if other is not file and other.reader
+                )
+                yield Read(*read, min(others, default=LAST_TIME))
+            else:
+                if file.problem and not position.is_damaged:
+                    position.is_damaged = True
+                    yield Reject(MALFORMED, f"the whole file is left out: {file.problem}", f"{file.path}:1", "")
+                file.blocks, file.done = None, True
+                waiting.remove(file)
+            if time.monotonic() > deadline:
+                return

@@ -1,0 +1,1 @@
+"""From lines, or rows of Parquet, to records: the fields as they are written."""
