@@ -52,7 +52,7 @@ class Format:
     yields_to: str = ""
     """A format that is read in its place if any other file has that one."""
     yields_to_flags: bool = False
-    """Whether input is read as generic if the flags name its time and attributes. Release 0.1.0 read it that way."""
+    """Whether input is read as generic if the flags name its time and attributes, and no --format names this one."""
     may_be_empty: Skip | None = None
     """Marks the records whose sensor leaves out numbers because they are zero."""
     absent: tuple[str, ...] = ()

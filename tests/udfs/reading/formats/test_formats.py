@@ -325,7 +325,7 @@ def test_parquet_with_typed_and_nested_columns(tmp_path):
     assert [len(list(got.file.read(share, 2))) for share in (0, 1)] == [2, 1]
 
 
-def test_flags_that_describe_a_file_read_it_as_release_0_1_did(tmp_path):
+def test_flags_that_describe_a_file_read_it_as_generic(tmp_path):
     flags = {"time_field": "@timestamp", "categorical": ("destination.port",)}
     got = read(tmp_path, lines(FILEBEAT), **flags)
     assert (got.file.format.name, got.file.format.continuous, got.time) == ("json", {}, [T * 10**6])
