@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from state.fragments import flow_schema
 from udfs.reading.batch import LAST_FLOWS, Batch
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.fields import Columns
@@ -132,8 +131,7 @@ class Reader:
         refused.sort(key=lambda pair: pair[0].row)
         rejects = [Reject(fault.reason, fault.detail, block.origin(fault.row), text) for fault, text in refused]
 
-        schema = flow_schema(len(self.format.categorical), len(self.format.continuous))
-        flows, lines = pa.concat_tables(tables or [schema.empty_table()]), np.concatenate(rows)
+        flows, lines = pa.concat_tables(tables or [self.format.schema.empty_table()]), np.concatenate(rows)
         if (lines[1:] < lines[:-1]).any():
             flows, lines = flows.take(np.argsort(lines)), np.sort(lines)
         return Batch(flows, unwrapped.rows[lines], rejects, skipped, records, lines)

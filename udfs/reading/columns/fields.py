@@ -17,7 +17,8 @@ class Columns:
     """Typed access to records. A value that cannot be read is noted as a fault of its record."""
 
     def __init__(self, records: Records, conventions: Conventions, first_line: int) -> None:
-        self._records, self.conventions, self._first_line = records, conventions, first_line
+        self._raw, self.rows = records.columns, records.rows
+        self.conventions, self._first_line = conventions, first_line
         self._passes: dict[Field, tuple[np.ndarray, np.ndarray]] = {}
         self._numbers: dict[tuple[Field, float], np.ndarray] = {}
         self.faults: dict[int, Fault] = {}
@@ -27,24 +28,20 @@ class Columns:
         return len(self.rows)
 
     @property
-    def rows(self) -> np.ndarray:
-        return self._records.rows
-
-    @property
     def lines(self) -> np.ndarray:
         return self.rows + self._first_line
 
     def without(self, dropped: np.ndarray) -> "Columns":
-        columns = {field: column.filter(pa.array(~dropped)) for field, column in self._records.columns.items()}
+        columns = {field: column.filter(pa.array(~dropped)) for field, column in self._raw.items()}
         return Columns(Records(self.rows[~dropped], columns), self.conventions, self._first_line)
 
     def has(self, field: Field) -> bool:
         """Tell whether any of the records has a value for the field."""
-        column = self._records.columns.get(field)
+        column = self._raw.get(field)
         return column is not None and column.null_count < len(column)
 
     def raw(self, field: Field) -> pa.Array:
-        column = self._records.columns.get(field)
+        column = self._raw.get(field)
         return pa.nulls(len(self), pa.string()) if column is None else column
 
     def mark_bad(self, field: Field, bad: np.ndarray, reason: str, expected: str) -> None:

@@ -74,6 +74,10 @@ class Format:
         return Model(window, tuple(self.categorical), tuple(self.continuous), components, oriented, known)
 
     @property
+    def schema(self) -> pa.Schema:
+        return flow_schema(len(self.categorical), len(self.continuous))
+
+    @property
     def units(self) -> tuple[str, ...]:
         return tuple(measure.unit for measure in self.continuous.values())
 
@@ -135,8 +139,7 @@ class Format:
             for part in (self.time, *self.categorical.values(), *self.continuous.values())
         )
         columns.mark_bad_times(self.time.fields[0], np.asarray(time) == NO_TIME)
-        arrays = [time, source, destination, *attributes, self._sensors(columns)]
-        flows = pa.Table.from_arrays(arrays, schema=flow_schema(len(self.categorical), len(self.continuous)))
+        flows = pa.table([time, source, destination, *attributes, self._sensors(columns)], schema=self.schema)
         if not columns.faults:
             return flows, columns.rows
         kept = np.delete(np.arange(len(flows)), list(columns.faults))

@@ -1,7 +1,6 @@
 """The building blocks of a format's declaration. Each computes one part of a flow from a record's fields."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -17,19 +16,6 @@ _PROTOCOLS |= dict.fromkeys(["ipv6-icmp", "icmpv6"], "icmp6") | {"t": "tcp", "u"
 _UNKNOWN_PROTOCOL = "65535"
 _SINCE_1970 = 1e9
 """Seconds. A duration this long, from an unset start, is the flow's end."""
-
-
-class Part(Protocol):
-    """`formula` says how it comes from its fields, with {} for each. A header may lack its optional fields."""
-
-    @property
-    def fields(self) -> tuple[Field, ...]: ...
-
-    @property
-    def optional_fields(self) -> tuple[Field, ...]: ...
-
-    @property
-    def formula(self) -> str: ...
 
 
 class _Part:
@@ -214,6 +200,8 @@ class Sum(_TwoFields):
 
 Measure = Number | Elapsed | Sum | Either
 EventTime = Time | End | Either
+Part = EventTime | Category | Measure
+"""Its `formula` says how it comes from its `fields`, with {} for each. A header may lack its `optional_fields`."""
 
 
 @dataclass(frozen=True)

@@ -46,24 +46,17 @@ def _unpack_frames(
         raise EOFError(cut_off)
 
 
-def _unzstd(file: BufferedReader) -> Iterator[bytes]:
-    return _unpack_frames(file, _ZSTD_FEED, zstandard.ZstdDecompressor().decompressobj, "the last frame is not whole")
-
-
-def _gunzip(file: BufferedReader) -> Iterator[bytes]:
-    decompressor = partial(isal_zlib.decompressobj, 16 + zlib.MAX_WBITS)
-    return _unpack_frames(file, _GZIP_FEED, decompressor, "it ends before its end marker", padding=b"\0")
-
-
 def decompressed(opened: BufferedReader) -> Iterator[bytes]:
     """Yield a file's content in chunks, and close it."""
     try:
         with opened as file:
             magic = file.peek(10)[:10]
             if magic.startswith(b"\x1f\x8b"):
-                yield from _gunzip(file)
+                gzip = partial(isal_zlib.decompressobj, 16 + zlib.MAX_WBITS)
+                yield from _unpack_frames(file, _GZIP_FEED, gzip, "it ends before its end marker", padding=b"\0")
             elif magic.startswith(b"\x28\xb5\x2f\xfd") or magic[1:4] == b"\x2a\x4d\x18":
-                yield from _unzstd(file)
+                zstd = zstandard.ZstdDecompressor().decompressobj
+                yield from _unpack_frames(file, _ZSTD_FEED, zstd, "the last frame is not whole")
             else:
                 is_bzip2 = magic.startswith(b"BZh") and magic[4:] == b"1AY&SY"
                 stream = bz2.open(file) if is_bzip2 else lzma.open(file) if magic.startswith(b"\xfd7zXZ") else file  # noqa: SIM115

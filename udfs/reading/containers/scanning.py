@@ -24,14 +24,6 @@ def byte_mask(data: np.ndarray, at: int, end: int, byte: int) -> np.uint64:
 
 
 @inlined
-def count_byte(data: np.ndarray, start: int, end: int, byte: int) -> int:
-    count = 0
-    for at in range(start, end, BYTES):
-        count += bit_count(byte_mask(data, at, end, byte))
-    return count
-
-
-@inlined
 def copy(data: np.ndarray, start: int, end: int, out: np.ndarray, size: int) -> int:
     """Append the bytes to the first `size` of `out`, and return its new size. It must have 64 bytes to spare."""
     if end + BYTES <= len(data):
@@ -67,7 +59,10 @@ def past_string(data: np.ndarray, start: int, end: int) -> int:
 @kernel
 def line_bounds(data: np.ndarray) -> np.ndarray:
     """Return where each line starts, and where the last one ends."""
-    bounds, lines = np.zeros(count_byte(data, 0, len(data), _LF) + 1, np.int64), 0
+    count = 0
+    for at in range(0, len(data), BYTES):
+        count += bit_count(byte_mask(data, at, len(data), _LF))
+    bounds, lines = np.zeros(count + 1, np.int64), 0
     for at in range(0, len(data), BYTES):
         bits = byte_mask(data, at, len(data), _LF)
         while bits:

@@ -137,7 +137,7 @@ def _decimal_comma(votes: Counter[str], flags: Flags, semicolons: bool, notes: l
 def _with_duration_unit(format_: Format, stream: Iterable[Columns], notes: list[str]) -> Format:
     if not format_.duration_unit:
         return format_
-    clues = islice((columns for columns in stream if len(columns)), _BLOCKS_FOR_UNIT)
+    clues = islice(stream, _BLOCKS_FOR_UNIT)
     seconds = next((found for columns in clues if (found := format_.duration_unit(columns))), None)
     if seconds is None:
         notes.append("durations are taken to be in microseconds; --duration-unit changes that")

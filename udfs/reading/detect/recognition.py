@@ -9,7 +9,6 @@ from itertools import islice
 import pyarrow as pa
 
 from state.errors import UserError
-from state.fragments import flow_schema
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.fields import Columns
 from udfs.reading.containers.archives import Source, size_of
@@ -202,5 +201,4 @@ def recognise_file(path: Source, flags: Flags) -> InputFile | None:
 def first_flows(file: InputFile) -> pa.Table:
     """Return the file's first batch that has flows, or an empty table."""
     batches = file.reader.read_blocks(head_blocks(file.path)) if isinstance(file, TextFile) else file.read()
-    empty = flow_schema(len(file.format.categorical), len(file.format.continuous)).empty_table()
-    return next((batch.flows for batch in batches if len(batch.flows)), empty)
+    return next((batch.flows for batch in batches if len(batch.flows)), file.format.schema.empty_table())

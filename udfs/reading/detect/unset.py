@@ -54,11 +54,6 @@ def _is_in(measure: Part, columns: Columns) -> bool:
     return all(map(columns.has, measure.fields))
 
 
-def _is_zero_if_absent(measure: Measure) -> bool:
-    number = measure.otherwise if isinstance(measure, Either) else measure
-    return isinstance(number, Number) and number.absent_is_zero
-
-
 def _missing_if_absent(measure: Measure) -> Measure:
     if isinstance(measure, Either) and isinstance(measure.otherwise, Number):
         return replace(measure, otherwise=replace(measure.otherwise, absent_is_zero=False))
@@ -77,7 +72,7 @@ def with_absent_attributes(format_: Format, stream: Iterable[Columns], notes: li
         records += len(columns)
         not_empty += int((~format_.may_be_empty.marks(columns)).sum()) if format_.may_be_empty else len(columns)
     if not_empty < _TELLING_RECORDS:
-        absent = {name: measure for name, measure in absent.items() if not _is_zero_if_absent(measure)}
+        absent = {name: measure for name, measure in absent.items() if measure == _missing_if_absent(measure)}
     if not absent or not records:
         return format_
     notes.append(f"{', '.join(absent)}: in no record, so not modelled")

@@ -33,13 +33,6 @@ class Contents(NamedTuple):
     faults: list[Fault]
 
 
-def _scattered(values: pa.Array, rows: np.ndarray, lines: int) -> pa.Array:
-    """Return a value for each line, and null for those that are not among the rows."""
-    places = np.full(lines, -1)
-    places[rows] = np.arange(len(rows))
-    return values.take(pa.array(places, mask=places < 0))
-
-
 @dataclass(frozen=True)
 class Key:
     """JSON objects that hold a record, a string, or a list of those, under a dotted path."""
@@ -78,8 +71,11 @@ class Column:
         return self._read(block, rows, self.name)
 
     def values(self, block: Block, name: str) -> pa.Array:
+        """Return a value for each line, and null for those that hold no record."""
         values, rows, _ = self._read(block, np.arange(len(block)), name)
-        return _scattered(values, rows, len(block))
+        places = np.full(len(block), -1)
+        places[rows] = np.arange(len(rows))
+        return values.take(pa.array(places, mask=places < 0))
 
 
 @dataclass(frozen=True)
