@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
@@ -13,11 +14,10 @@ from benchmarks.baselines import BASELINES
 from benchmarks.streams import UNGRADED, Stream, read_streams
 from benchmarks.tables import print_grades, print_head, print_row
 from state.description import Description
-from udfs.method.opsifi.window_fit import WindowFit
-from udfs.method.options import Options
-from udfs.method.scoring.flows import Assessment
-from udfs.method.scoring.guard import Permission, guard_learning
-from udfs.method.scoring.judgement import Judgement, score_window
+from udfs.method.cyberscope.opsifi.window_fit import WindowFit
+from udfs.method.cyberscope.score import Assessment, assess
+from udfs.method.detector import Permission
+from udfs.method.policy.guard import guard_learning
 from udfs.method.step import Parts
 from udfs.method.verdict import Verdict
 
@@ -30,12 +30,11 @@ def _run_with_parts(stream: Stream, seed: int) -> tuple[list[Verdict], dict[str,
     """Rank the windows by each part of the score, while the whole score still guards the learning."""
     parts: list[Assessment] = []
 
-    def score_and_keep(description: Description, window_fit: WindowFit, options: Options) -> Judgement:
-        judgement = score_window(description, window_fit, options)
-        parts.append(judgement.flows)
-        return judgement
+    def assess_and_keep(description: Description, window_fit: WindowFit) -> Assessment:
+        parts.append(assess(description, window_fit))
+        return parts[-1]
 
-    verdicts = stream.run(seed, Parts(score=score_and_keep))
+    verdicts = stream.run(seed, Parts(assess=assess_and_keep))
     return verdicts, {
         "**score**": [verdict.score for verdict in verdicts],
         "the excess statistic alone": [part.log_odds[0] for part in parts],
@@ -45,9 +44,9 @@ def _run_with_parts(stream: Stream, seed: int) -> tuple[list[Verdict], dict[str,
     }
 
 
-def _no_guard(description: Description, judgement: Judgement, options: Options) -> Permission:
-    permission = guard_learning(description, judgement, options)
-    return replace(permission, enters_history=True, enters_baseline=True, has_lasted=True, held=[])
+def _no_guard(*arguments: Any) -> tuple[Description, Permission]:
+    description, permission = guard_learning(*arguments)
+    return description, replace(permission, enters_history=True, enters_baseline=True, has_lasted=True, held=[])
 
 
 def _learning_from_everything(stream: Stream, seed: int) -> list[float]:

@@ -22,7 +22,8 @@ from state.description import Description
 from udfs.method.options import Options
 from udfs.method.step import step
 
-RELEASE = "c1fa215"
+RELEASES = "c1fa215", "ae147b3"
+RELEASE = RELEASES[-1]
 ROOT = Path(__file__).resolve().parents[1]
 HOSTS, WARM_UP_TURNS, TURNS, WINDOWS_A_TURN = 2000, 15, 40, 10
 CASES = {

@@ -23,7 +23,7 @@ from confluent_kafka import Consumer, TopicPartition
 from benchmarks.servers import Broker, kill, start, wait_for
 from benchmarks.tables import print_head, print_row
 from job import synthetic
-from udfs.method.constants import WARM_UP
+from udfs.method.options import WARM_UP
 
 WINDOW, LATENESS, FLOWS_A_WINDOW, PARTITIONS = 10, 2, 20, 4
 BACKLOG_WINDOWS, LIVE_WINDOWS, FLOODS_A_WINDOW, FLOOD_FLOWS = WARM_UP + 3, 7, 25, 300

@@ -26,9 +26,10 @@ ALTERNATIVES = {
 """None of these is compiled into a kernel, whose cached code would keep the default."""
 _WITH_CONSTANT = """
 import json, pathlib, sys
-from udfs.method import constants
-constants.{} = {}
 from benchmarks.sensitivity import grades, with_attacks
+for name, module in sys.modules.items():
+    if name.startswith("udfs.method.") and hasattr(module, "{0}"):
+        module.{0} = {1}
 print(json.dumps(grades(with_attacks(pathlib.Path(sys.argv[1])))))
 """
 Grades = list[tuple[float, float]]
@@ -43,7 +44,7 @@ def grades(streams: dict[str, Stream]) -> Grades:
 
 
 def _grades_with(folder: Path, setting: tuple[str, float]) -> Grades:
-    """Grade the streams in a new process, which sets one constant before it imports the method."""
+    """Grade the streams in a new process, which sets one constant in each module that has it."""
     return list(json.loads(subprocess.check_output([sys.executable, "-c", _WITH_CONSTANT.format(*setting), folder])))
 
 

@@ -24,15 +24,15 @@ from udfs.method.window import Window
 _MODEL, _OPTIONS = model_for(), Options(units=("s", *["bytes"] * 4, "s"))
 _STAGES = {
     "order and encode the flows": "step.make_tensor",
-    "measure each flow's surprisal under the baseline and the candidate": "opsifi.window_fit.evaluate",
-    "seed new components": "opsifi.decomposition._restart",
-    "Gibbs sweeps": "opsifi.decomposition.sample",
-    "score the flows": "scoring.judgement.assess",
-    "score the hosts": "scoring.judgement.assess_hosts",
+    "measure each flow's surprisal under the baseline and the candidate": "cyberscope.opsifi.window_fit.evaluate",
+    "seed new components": "cyberscope.opsifi.decomposition._restart",
+    "Gibbs sweeps": "cyberscope.opsifi.decomposition.sample",
     "choose the regime": "step.choose_regime",
+    "put the flows in the order of time": "step.traffic_of",
+    "score the hosts": "detectors.hosts.detector.LoudHosts.__init__",
+    "update the hosts": "detectors.hosts.detector.LoudHosts.learn",
+    "update the baseline": "step.absorb_into_baseline",
     "explain": "step.make_verdict",
-    "update the hosts": "mdl.update.learn_hosts",
-    "update the baseline": "mdl.update._absorb_into_baseline",
 }
 """For each stage, the name under which its function is called. The benchmark puts a stopwatch around it."""
 
@@ -66,6 +66,11 @@ def _multiply_adds(turns: int, x: float) -> float:
     return total(a + b + c + d + e + f + g + h)
 
 
+def _as_function(call: Callable[..., Any]) -> Callable[..., Any]:
+    """Unlike a partial, a function is bound to its object when it stands for a method."""
+    return lambda *arguments: call(*arguments)
+
+
 def _print_stages(windows: list[Window], description: Description) -> None:
     spent: dict[str, float] = dict.fromkeys(_STAGES, 0.0)
     work: Counter[str] = Counter()
@@ -83,7 +88,7 @@ def _print_stages(windows: list[Window], description: Description) -> None:
     with ExitStack() as patches:
         for stage, name in _STAGES.items():
             target = f"udfs.method.{name}"
-            patches.enter_context(mock.patch(target, partial(timed, stage, resolve_name(target))))
+            patches.enter_context(mock.patch(target, _as_function(partial(timed, stage, resolve_name(target)))))
         whole = _seconds_each(windows, description)[0].sum()
     print_head("stage", "share of the step")
     for stage, seconds in (*spent.items(), ("the rest", whole - sum(spent.values()))):

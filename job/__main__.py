@@ -2,13 +2,19 @@
 
 import atexit
 import gc
+import sys
+
+from state.errors import UserError
 
 
 def main() -> None:
     """Keep the garbage collector away from the imported libraries. It would spend a second on them, most at exit."""
     gc.disable()
-    from job import cli
-
+    try:
+        from job import cli
+    except UserError as error:  # A library that the kernels do not know.
+        print("cybercscope: error:", error, file=sys.stderr)
+        sys.exit(2)
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)

@@ -1,18 +1,17 @@
-"""The saved form of a description: a head, and a value for each regime. Its host tables are in `state.journal`."""
+"""The saved form of a description: a head, and a value for each regime. Its tables are in `state.journal`."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import NotRequired, TypedDict
+from collections.abc import Mapping
+from functools import partial
+from typing import TypedDict
 
 import numpy as np
 
 from state.components import Components, Table
-from state.description import BINS, SLOTS, Description, History, Hold, Model, Regime, Successor, Sustained, Volume
+from state.description import BINS, Description, History, Hold, Model, Regime
 from state.framing import Arrays, pack, unpack
-from state.hosts import PEERS, RATIO_BINS, STATISTICS, Hosts
-from state.migration import orient_description
-from state.model_header import ModelHeader, check_model, model_header
-from state.rows import Rows
+from state.journal import Journals
+from state.memories import MemoryHeader, decode_memory, encode_memory
+from state.model_header import ModelHeader, model_header
 
 ValueNames = list[list[str]]
 """For each categorical attribute, the text of each value that has a row."""
@@ -24,18 +23,8 @@ class RegimeHeader(TypedDict):
     names: ValueNames
 
 
-class SuccessorHeader(TypedDict):
-    names: ValueNames
-    flows: float
-    windows: int
-
-
 class HeadHeader(TypedDict):
-    """The header of a description's head. Keys that may be missing came with version 2.
-
-    Arrays follow in this order: the history, the previous window's components, the successor's history and components,
-    the histogram of lasting surprisal, the drops in volume, and the hosts' peer keys, peer levels and ratios.
-    """
+    """Arrays follow it in this order: the history, the previous window's components, and those of each memory."""
 
     model: ModelHeader
     scales: list[float]
@@ -48,15 +37,11 @@ class HeadHeader(TypedDict):
     next_id: int
     windows: int
     segments: int
-    successor: NotRequired[SuccessorHeader]
-    learns_from: NotRequired[int]
-    sustained: NotRequired[float]
-    volume: NotRequired[tuple[float, int, int, float]]
-    """The mean log of the flows, the last window's flows and start, and the deepest drop of the half hour."""
-    holds: NotRequired[list[tuple[int, int, int]]]
+    learns_from: int
+    last_start: int
+    holds: list[tuple[int, int, int]]
     """Each one's cause, first time and last time."""
-    hosts: NotRequired[tuple[int, int, float]]
-    """The host model's origin, last time and seconds observed."""
+    memories: dict[str, MemoryHeader]
 
 
 class ForgottenHeader(TypedDict):
@@ -75,7 +60,7 @@ def _pack_components(components: Components) -> tuple[ValueNames, bytes]:
     return [table.names for table in components.tables], b"".join(part.tobytes() for part in parts)
 
 
-def _unpack_components(names: ValueNames, arrays: Arrays, model: Model) -> Components:
+def unpack_components(names: ValueNames, arrays: Arrays, model: Model) -> Components:
     size = model.components
     flows, moments = arrays.take("<f8", size + 1), arrays.take("<f8", size, len(model.continuous), 4)
     tables = []
@@ -93,16 +78,17 @@ def encode_regime(components: Components) -> bytes:
     return pack(RegimeHeader(names=names), body)
 
 
-def _decode_regime(saved: bytes, model: Model) -> Components:
+def decode_regime(saved: bytes, model: Model) -> Components:
     header: RegimeHeader
     header, body = unpack(saved)
-    return _unpack_components(header["names"], Arrays(body), model)
+    return unpack_components(header["names"], Arrays(body), model)
 
 
-def encode_head(description: Description) -> bytes:
-    """Encode all of a description but its regimes' components and its host tables."""
+def encode_head(description: Description, journals: Journals) -> bytes:
+    """Encode all of a description but its regimes' components and its tables, which the journals have noted."""
     names, body = _pack_components(description.previous)
-    history = description.history
+    history, numbers = description.history, journals.numbers
+    memories = {name: encode_memory(name, memory, numbers) for name, memory in description.memories.items()}
     header = HeadHeader(
         model=model_header(description.model),
         scales=description.scales.tolist(),
@@ -117,57 +103,25 @@ def encode_head(description: Description) -> bytes:
         next_id=description.next_id,
         windows=description.windows,
         segments=description.segments,
+        learns_from=description.learns_from,
+        last_start=description.last_start,
+        holds=[(cause, hold.first, hold.last) for cause, hold in description.holds.items()],
+        memories={name: memory_header for name, (memory_header, _) in memories.items()},
     )
-    if successor := description.successor:
-        names, successor_body = _pack_components(successor.components)
-        header["successor"] = SuccessorHeader(names=names, flows=successor.history.flows, windows=successor.windows)
-        body += successor.history.counts.astype("<f8").tobytes() + successor_body
-    sustained, volume, hosts = description.sustained, description.volume, description.hosts
-    header["learns_from"], header["sustained"] = description.learns_from, sustained.mean
-    header["volume"] = volume.log_flows, volume.last_flows, volume.last_start, volume.deepest
-    header["holds"] = [(cause, hold.first, hold.last) for cause, hold in description.holds.items()]
-    arrays = [sustained.counts.astype("<f8"), volume.drops.astype("<f8")]
-    if hosts.observed:
-        header["hosts"] = hosts.origin, hosts.last, hosts.observed
-        arrays += [hosts.peer_keys.astype("<u8"), hosts.peer_levels.astype("<f8"), hosts.ratios.astype("<f8")]
-    return pack(header, history.counts.astype("<f8").tobytes(), body, *map(np.ndarray.tobytes, arrays))
-
-
-def _with_version_2(
-    description: Description, header: HeadHeader, arrays: Arrays, tables: Sequence[Rows]
-) -> Description:
-    """Add what a head holds after the parts of version 1."""
-    sustained = Sustained(arrays.take("<f8", BINS), header["sustained"])
-    volume, hosts = Volume(arrays.take("<f8", SLOTS), *header["volume"]), description.hosts
-    if "hosts" in header:
-        peers = arrays.take("<u8", STATISTICS, PEERS), arrays.take("<f8", STATISTICS, PEERS)
-        ratios = arrays.take("<f8", STATISTICS, RATIO_BINS)
-        origin, last, observed = header["hosts"]
-        hosts = Hosts(tuple(tables) or hosts.tables, *peers, ratios, origin, last, observed)
-    holds = {cause: Hold(first, last) for cause, first, last in header["holds"]}
-    return replace(
-        description, learns_from=header["learns_from"], sustained=sustained, volume=volume, hosts=hosts, holds=holds
-    )
-
-
-def _unpack_successor(header: SuccessorHeader, arrays: Arrays, model: Model) -> Successor:
-    history = History(arrays.take("<f8", 4, BINS), header["flows"])
-    return Successor(_unpack_components(header["names"], arrays, model), history, header["windows"])
+    return pack(header, history.counts.astype("<f8").tobytes(), body, *(arrays for _, arrays in memories.values()))
 
 
 def decode_description(
-    header: HeadHeader, body: memoryview, regimes: dict[int, bytes], model: Model, tables: Sequence[Rows] = ()
+    header: HeadHeader, arrays: Arrays, regimes: Mapping[int, bytes], journals: Journals, model: Model
 ) -> Description:
-    """Rebuild a description from its unpacked head, regimes and host tables. Migrate it if it predates orientation."""
-    saved_model, arrays = check_model(header["model"], model), Arrays(body)
-    history = History(arrays.take("<f8", 4, BINS), header["flows"])
-    description = Description(
-        model=saved_model,
+    """Rebuild a description. `state.migrations.descriptions` opens those of any format version."""
+    return Description(
+        model=model,
+        history=History(arrays.take("<f8", 4, BINS), header["flows"]),
         scales=np.array(header["scales"], np.float64),
-        previous=_unpack_components(header["names"], arrays, saved_model),
-        history=history,
+        previous=unpack_components(header["names"], arrays, model),
         regimes={
-            id_: Regime(_decode_regime(regimes[id_], saved_model), share, length, outliers, last_window)
+            id_: Regime(decode_regime(regimes[id_], model), share, length, outliers, last_window)
             for id_, share, length, outliers, last_window in header["regimes"]
         },
         baseline=header["base"],
@@ -175,8 +129,11 @@ def decode_description(
         next_id=header["next_id"],
         windows=header["windows"],
         segments=header["segments"],
-        successor=_unpack_successor(header["successor"], arrays, saved_model) if "successor" in header else None,
+        learns_from=header["learns_from"],
+        last_start=header["last_start"],
+        holds={cause: Hold(first, last) for cause, first, last in header["holds"]},
+        memories={
+            name: decode_memory(memory, arrays, partial(journals.replay, name))
+            for name, memory in header["memories"].items()
+        },
     )
-    if "sustained" in header:
-        description = _with_version_2(description, header, arrays, tables)
-    return description if saved_model == model else orient_description(description, model)

@@ -1,12 +1,11 @@
 """The paper's compact description of one sensor's stream."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from state.components import Components
-from state.hosts import Hosts
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Model:
     continuous: tuple[str, ...]
     components: int = 48
     oriented: tuple[str, ...] = ()
-    """The categorical attributes that come from orienting one-way records. State from before that is migrated."""
+    """The categorical attributes that come from orienting one-way records."""
     format: str = ""
     """The name of the input's format, if it is a known one. Another format's attributes mean other things."""
 
@@ -58,45 +57,6 @@ class History:
     """The mean number of flows in recent ordinary windows."""
 
 
-@dataclass(frozen=True)
-class Successor:
-    """A baseline in training, which will replace one that was migrated."""
-
-    components: Components
-    history: History
-    windows: int = 0
-    """How many windows it has learnt."""
-
-
-@dataclass(frozen=True)
-class Sustained:
-    """The log of each window's surprisal, averaged over the last few windows."""
-
-    counts: np.ndarray = field(default_factory=lambda: np.zeros(BINS))
-    """float64[BINS]: a decayed histogram of it."""
-    mean: float = 0.0
-    """Its current value."""
-
-
-SLOTS = 48
-"""The half hours of a day."""
-
-
-@dataclass
-class Volume:
-    """How many flows the sensor has seen recently, and how far that number is known to drop."""
-
-    drops: np.ndarray = field(default_factory=lambda: np.zeros(SLOTS))
-    """float64[SLOTS]: for each half hour of the day, the factor by which the volume has dropped in it before."""
-    log_flows: float = 0.0
-    """The decaying mean of the log of the flows in a window."""
-    last_flows: int = 0
-    last_start: int = 0
-    """The flows of the last window, and its start in microseconds."""
-    deepest: float = 0.0
-    """The largest factor in the last window's half hour. It enters `drops` when that is over."""
-
-
 class Hold(NamedTuple):
     """A cause of alerts: the starts of the first and the last window in which it was one, in microseconds."""
 
@@ -123,11 +83,10 @@ class Description:
     segments: int = 0
     learns_from: int = 0
     """The position of the next window that may be learnt. An attack's faintest windows follow its outliers."""
-    successor: Successor | None = None
-    """Set only for a while after a migration from records that were not oriented."""
-    sustained: Sustained = field(default_factory=Sustained)
-    volume: Volume = field(default_factory=Volume)
-    hosts: Hosts = field(default_factory=Hosts.empty)
+    last_start: int = 0
+    """The start of the last window, in microseconds."""
+    memories: dict[str, Any] = field(default_factory=dict)
+    """By the name of their detector: see `state.memories`."""
     holds: dict[int, Hold] = field(default_factory=dict)
     """By the key of a host, which is odd, or by twice the id of a regime."""
 
@@ -146,11 +105,6 @@ class Description:
     def normal(self) -> int:
         """The id of the majority regime."""
         return -max([(regime.length, -id_) for id_, regime in self.regimes.items()])[1]
-
-    @property
-    def base(self) -> int:
-        """The name that release 0.1.0 had for `baseline`."""
-        return self.baseline
 
     @property
     def in_alerting_regime(self) -> bool:

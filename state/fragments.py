@@ -9,6 +9,7 @@ import pyarrow as pa
 from state.compression import compress, decompress
 from state.description import Model
 from state.framing import pack, unpack
+from state.migrations.one_way import orient_fragment
 from state.model_header import ModelHeader, check_model, model_header
 from state.records import RecordSchema
 
@@ -94,8 +95,9 @@ def compress_payload(payload: bytes, model: Model) -> bytes:
     return _compressed_prefix(model) + compress(memoryview(payload)[len(_prefix(model)) :])
 
 
-def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, Model]:
-    """Return the flows and the model in which they are laid out, which is another if they predate orientation."""
+def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, bool]:
+    """Return the flows, and whether a migration had to guess their direction."""
+    saved_model = model
     if payload.startswith(_prefix(model)):
         batch = pa.py_buffer(payload)[len(_prefix(model)) :]
     elif payload.startswith(_compressed_prefix(model)):
@@ -103,9 +105,12 @@ def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, Model]
     else:
         header: PayloadHeader
         header, body = unpack(payload)
-        model = check_model(header["model"], model)
+        saved_model = check_model(header["model"], model)
         batch = decompress(body) if header.get("compressed") else pa.py_buffer(body)
-    return pa.ipc.read_record_batch(batch, payload_schema(model)), model
+    flows = pa.ipc.read_record_batch(batch, payload_schema(saved_model))
+    if saved_model is model:
+        return flows, False
+    return pa.record_batch(orient_fragment(flows, model), schema=payload_schema(model)), True
 
 
 def _split(joined: pa.Buffer | memoryview, lengths: list[int]) -> list[bytes]:

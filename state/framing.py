@@ -2,9 +2,7 @@
 
     "CCS" | version: uint8 | header length: uint32 | header | arrays
 
-A change to a released version needs a new number and a reader for the old one. Version 2 adds the keys that each
-schema marks as not required, the host tables, incidents, held flows, model files and compressed fragments. Version 1
-has none of them.
+A change to a released version needs a new number, and a reader for the old one in `state.migrations`.
 """
 
 import json
@@ -17,7 +15,7 @@ import numpy as np
 
 from state.errors import UserError
 
-VERSION = 2
+VERSION = 3
 _PREFIX = struct.Struct("<3sBI")
 
 
@@ -47,7 +45,7 @@ class Arrays:
     def __init__(self, body: memoryview) -> None:
         self._body = body
 
-    def take(self, dtype: str, *shape: int) -> np.ndarray:
+    def take(self, dtype: str | np.dtype, *shape: int) -> np.ndarray:
         array = np.frombuffer(self._body, dtype, math.prod(shape))
         self._body = self._body[array.nbytes :]
         return array.reshape(shape).copy()

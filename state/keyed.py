@@ -8,12 +8,13 @@ from pyflink.common import Types
 from pyflink.datastream import RuntimeContext
 from pyflink.datastream.state import MapState, MapStateDescriptor, ValueStateDescriptor
 
-from state.codec import ForgottenHeader, decode_description, encode_head, encode_regime
+from state.codec import ForgottenHeader, encode_head, encode_regime
 from state.description import Description, Model
 from state.fragments import HeldHeader, WindowKey, unpack_payloads
 from state.framing import pack, unpack
 from state.journal import Journals
-from state.migration import predates_orientation
+from state.memories import tables_of
+from state.migrations.descriptions import open_description
 from state.records import Record, RecordSchema
 
 _DECODED_BYTES = 400 << 20
@@ -38,7 +39,7 @@ class _Unsaved(NamedTuple):
 
 
 class DescriptionStore:
-    """The current sensor's description: a value for its head, and map entries for its regimes and its host tables.
+    """The current sensor's description: a value for its head, and map entries for its regimes and its tables.
 
     The most recently used descriptions are kept decoded too. A failure restarts the worker, so they cannot go stale.
     """
@@ -59,7 +60,7 @@ class DescriptionStore:
     def _keep(self, sensor: str, description: Description, journals: Journals) -> None:
         self._drop(sensor)
         # An index and spare room double the size of a table.
-        size = _DESCRIPTION_BYTES + 2 * sum(table.words.nbytes for table in description.hosts.tables)
+        size = _DESCRIPTION_BYTES + 2 * sum(table.words.nbytes for table in tables_of(description.memories).values())
         components = description.previous, *(regime.components for regime in description.regimes.values())
         size += 2 * sum(table.counts.nbytes for one in components for table in one.tables)
         self._decoded[sensor] = _Decoded(description, journals, size)
@@ -76,15 +77,13 @@ class DescriptionStore:
         head = self._head.value()
         if head is None:
             return Description.empty(self._model)
-        header, body = unpack(head)
-        if (first_id := header.get("forgotten")) is not None:
+        if (first_id := unpack(head)[0].get("forgotten")) is not None:
             return Description.empty(self._model, first_id)
-        journals = Journals()
-        tables = journals.replay(dict(self._segments.items()) if "hosts" in header else {})
-        description = decode_description(header, body, dict(self._regimes.items()), self._model, tables)
+        journals = Journals(dict(self._segments.items()))
+        description, is_converted = open_description(head, dict(self._regimes.items()), journals, self._model)
+        journals.note(tables_of(description.memories))
         self._keep(sensor, description, journals)
-        if predates_orientation(header["model"].get("oriented", []), self._model):
-            # The head says how the regimes are laid out, so all of them are rewritten with it.
+        if is_converted:
             self.save(sensor, Description.empty(self._model), description)
         return description
 
@@ -115,20 +114,20 @@ class DescriptionStore:
         else:
             saved, journals = before, self._decoded[sensor].journals if sensor in self._decoded else Journals()
         self._unsaved = _Unsaved(sensor, saved, after, journals)
-        journals.note(after.hosts.tables)
+        journals.note(tables_of(after.memories))
 
     def flush(self) -> None:
-        """Write the head, and only those regimes and host rows that the updates have changed."""
+        """Write the head, and only those regimes and rows that the updates have changed."""
         if not self._unsaved:
             return
         (sensor, before, after, journals), self._unsaved = self._unsaved, None
-        self._head.update(encode_head(after))
+        self._head.update(encode_head(after, journals))
         for id_ in before.regimes.keys() - after.regimes.keys():
             self._regimes.remove(id_)
         for id_, regime in after.regimes.items():
             if id_ not in before.regimes or before.regimes[id_].components is not regime.components:
                 self._regimes.put(id_, encode_regime(regime.components))
-        for key, segment in journals.record(after.hosts.tables).items():
+        for key, segment in journals.record(tables_of(after.memories)).items():
             if segment is None:
                 self._segments.remove(key)
             else:

@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict
 
-from state.codec import decode_description, encode_head, encode_regime
+from state.codec import encode_head, encode_regime
 from state.description import Description, Model
 from state.errors import UserError
 from state.framing import pack, unpack
 from state.incidents import PAST_INCIDENTS, PastIncidents
 from state.journal import Journals
+from state.memories import tables_of
+from state.migrations.descriptions import open_description
 from state.model_header import ModelHeader, check_model, model_header
 from state.whole_file import write_whole
 
@@ -25,7 +27,8 @@ class FileHeader(TypedDict):
     model: ModelHeader
     sensor: str
     values: list[tuple[str, int, int]]
-    """Each value's kind, key and length in bytes. The kinds are head, regime, hosts, incidents and flows."""
+    """Each value's kind, key and length in bytes. The kinds are head, regime, hosts, incidents and flows.
+    "hosts" stands for the segments of all tables, as it does in keyed state."""
     crc32: int
     """Of the body."""
 
@@ -55,10 +58,11 @@ def file_name(sensor: str) -> str:
 
 def write_sensor(folder: Path, sensor: str, saved: SensorModel) -> None:
     description, model = saved.description, saved.description.model
+    segments = (journals := Journals()).record(tables_of(description.memories))
     values = [
-        ("head", 0, encode_head(description)),
+        ("head", 0, encode_head(description, journals)),
         *(("regime", id_, encode_regime(regime.components)) for id_, regime in description.regimes.items()),
-        *(("hosts", key, rows) for key, rows in Journals().record(description.hosts.tables).items() if rows),
+        *(("hosts", key, rows) for key, rows in segments.items() if rows),
         ("incidents", 0, PAST_INCIDENTS.encode(saved.past_incidents, model)),
         *(("flows", start, packed) for start, packs in saved.last_windows.items() for packed in packs),
     ]
@@ -109,8 +113,7 @@ def read_sensor(path: Path, model: Model) -> SensorModel:
     def of_kind(wanted: str) -> dict[int, bytes]:
         return {key: value for kind, key, value in values if kind == wanted}
 
-    tables = Journals().replay(of_kind("hosts"))
-    description = decode_description(*unpack(of_kind("head")[0]), of_kind("regime"), model, tables)
+    description, _ = open_description(of_kind("head")[0], of_kind("regime"), Journals(of_kind("hosts")), model)
     saved = SensorModel(description, {}, PAST_INCIDENTS.decode(of_kind("incidents")[0], model))
     for kind, start, packed in values:
         if kind == "flows":

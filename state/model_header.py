@@ -4,7 +4,7 @@ from typing import Any, NotRequired, TypedDict
 
 from state.description import Model
 from state.errors import UserError
-from state.migration import predates_orientation, without_orientation
+from state.migrations.one_way import layout_of
 
 
 class ModelHeader(TypedDict):
@@ -16,7 +16,7 @@ class ModelHeader(TypedDict):
     components: int
     oriented: NotRequired[list[str]]
     format: NotRequired[str]
-    """These two came with version 2."""
+    """State that names no format opens with any."""
 
 
 def model_header(model: Model) -> ModelHeader:
@@ -39,8 +39,7 @@ def _as_typed(flag: str, value: Any) -> str:
 
 def check_model(saved: ModelHeader, model: Model) -> Model:
     """Refuse state that was saved under other settings. Return the model in which it is laid out."""
-    if predates_orientation(saved.get("oriented", []), model):
-        model = without_orientation(model)
+    model = layout_of(saved, model)
     if model.format and saved.get("format", "") not in ("", model.format):
         raise UserError(
             f"the saved state was made from {saved['format']} records, and this input is {model.format}, whose "

@@ -59,7 +59,7 @@ class SensorWatermark:
 
 
 class SavedWatermark(TypedDict):
-    """Keys that may be missing came with version 2."""
+    """A key that is not required is left out where it would be empty."""
 
     lanes: dict[str, list[int]]
     """For each partition, its watermark and then the times that are ahead."""
@@ -67,7 +67,7 @@ class SavedWatermark(TypedDict):
     """For each open window, its flows and when it was complete."""
     closed_before: int
     closed_ahead: list[int | tuple[int, int]]
-    """Single windows and, from version 2 on, ranges."""
+    """Single windows, and ranges."""
     arrival: int
     heard: float
     windows: int

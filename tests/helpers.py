@@ -13,12 +13,14 @@ import pyarrow as pa
 from benchmarks.traffic import model_for, windows_of
 from job import synthetic
 from job.results.files import read_results
-from state.codec import decode_description
+from state.codec import encode_head, encode_regime
 from state.description import Description
-from state.framing import unpack
+from state.journal import Journals
+from state.memories import tables_of
+from state.migrations.descriptions import open_description
 from udfs.incidents.records import STATUSES
 from udfs.incidents.tracker import Tracker
-from udfs.method.opsifi.tensor import infer_scales, make_tensor
+from udfs.method.cyberscope.opsifi.tensor import infer_scales, make_tensor
 from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.window import Window
@@ -53,8 +55,19 @@ def drive(windows, model=MODEL, description=None, **options):
     return description, verdicts
 
 
-def decode(head, regimes, model, tables=()):
-    return decode_description(*unpack(head), regimes, model, tables)
+def encode(description):
+    """Return its head, its regimes and the segments of its tables."""
+    segments = (journals := Journals()).record(tables_of(description.memories))
+    regimes = {id_: encode_regime(regime.components) for id_, regime in description.regimes.items()}
+    return encode_head(description, journals), regimes, segments
+
+
+def decode(head, regimes, model, segments=None):
+    return open_description(head, regimes, Journals(segments), model)[0]
+
+
+def host_tables(description):
+    return [tables_of(description.memories)["hosts", field] for field in ("hosts", "pairs", "baselines")]
 
 
 def without_addresses(flows, model=MODEL):

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from udfs.method.options import Options
-from udfs.method.step import step
 from udfs.reading.containers.blocks import Block
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
+from udfs.relearning import step_and_relearn
 from udfs.transport.fragments import assemble, cut
 
 HEADER = b"firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes"
@@ -57,6 +57,6 @@ def score(description, windows):
     """Return the description after the windows, and their verdicts."""
     verdicts = []
     for window in windows:
-        description, verdict = step(description, window, Options(units=("s", "bytes", "packets")))
+        description, verdict = step_and_relearn(description, window, Options(units=("s", "bytes", "packets")))
         verdicts.append(verdict)
     return description, verdicts

@@ -6,7 +6,7 @@ from benchmarks.baselines import BASELINES
 from benchmarks.streams import read_stream
 from job.synthetic import write_csv
 from tests.helpers import traffic
-from tests.udfs.method.hosts.office import DAY, HOUR, office
+from tests.udfs.method.detectors.hosts.office import DAY, HOUR, office
 from udfs.reading.flags import Flags
 
 

@@ -83,3 +83,20 @@ def test_one_module_of_the_driver_and_one_of_the_workers_call_the_private_api_of
         "job.flink.internals",
         "udfs.operators.tuning",
     ]
+
+
+@pytest.mark.parametrize(
+    ("part", "unknown_to_it"),
+    [
+        ("udfs.method.cyberscope.", ("udfs.method.detector", "udfs.method.policy.", "udfs.method.finding.")),
+        ("udfs.method.detectors.", ("udfs.method.policy.",)),
+        ("udfs.method.policy.", ("udfs.method.detectors.", "state.tables.")),
+        ("udfs.incidents.", ("udfs.method.detectors.", "state.tables.")),
+        ("udfs.results", ("udfs.incidents.",)),
+        ("udfs.method.", ("state.migrations.", "udfs.relearning.")),
+    ],
+)
+def test_parts_of_the_method_keep_apart(part, unknown_to_it):
+    modules = [module for module in MODULES if module.startswith(part)]
+    assert modules
+    assert [(module, name) for module in modules for name in imports_of(module) if name.startswith(unknown_to_it)] == []

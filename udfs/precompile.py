@@ -10,19 +10,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
-from state.description import Description, Model
-from state.hosts import HOST
-from state.rows import Rows
+from state.tables import Rows, row_type
 from state.watermarks import SensorWatermark
 from udfs.event_time.watermark import Scale, advance, confirm_jump
 from udfs.kernels.prebuilt import start_build
-from udfs.method.hosts.model import assess_hosts, learn_hosts
-from udfs.method.hosts.table import fetch, store
-from udfs.method.opsifi.tensor import make_tensor
-from udfs.method.options import Options
-from udfs.method.window import Window
+from udfs.method.tables import fetch, store
 from udfs.reading.containers.blocks import Block
 from udfs.reading.containers.spread_json import one_record_a_line
 from udfs.reading.detect.recognition import recognise
@@ -51,26 +44,17 @@ def _move_a_watermark() -> None:
     confirm_jump(sensor, 0, scale, may_pass_wall=False)
 
 
-def _overfill_a_host_table() -> None:
-    table, capacity = Rows.empty(HOST), 16
-    for keys in np.arange(1, 1 + 4 * capacity, dtype=np.uint64).reshape(-1, 4):
-        table = store(table, fetch(table, keys, HOST), np.ones(len(keys), np.float32), capacity, 0)
-
-
-def _judge_hosts() -> None:
-    """`warm_up` comes to these kernels last, and then finds them compiled."""
-    description, texts = Description.empty(Model(30, (), ("bytes",))), pa.array(["a"])
-    tensor = make_tensor(Window(0, np.zeros(1, np.int64), [], np.ones((1, 1)), texts, texts), 30, np.ones(1))
-    if assessed := assess_hosts(description, tensor, np.zeros(1, np.float32), Options()):
-        learn_hosts(assessed, [])
+def _overfill_a_table() -> None:
+    table = Rows.empty(row_type(), 16)
+    for keys in np.arange(1, 1 + 4 * table.capacity, dtype=np.uint64).reshape(-1, 4):
+        table = store(table, fetch(table, keys), np.ones(len(keys), np.float32), 0)
 
 
 def call_other_kernels() -> None:
-    """Call those that `warm_up` does not, and enough of the others that the two take about as long."""
-    _judge_hosts()
+    """Call those that `warm_up` does not."""
     _read_each_syntax()
     _move_a_watermark()
-    _overfill_a_host_table()
+    _overfill_a_table()
 
 
 def main() -> None:

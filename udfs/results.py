@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from state.description import Description
-from udfs.incidents.subjects import subject_of
-from udfs.method.explain.findings import Finding
+from udfs.method.explain.groups import rounded
 from udfs.method.explain.profile import is_due, profile
+from udfs.method.finding import Finding
 from udfs.method.verdict import Verdict
 from udfs.method.window import Window
 from udfs.reading.rejects import Reject
@@ -23,9 +23,9 @@ def to_json(record: Record) -> str:
 
 
 def _muted_finding(reason: str, finding: Finding) -> Record:
-    subject = subject_of(finding.group)
+    subject = finding.subject
     about = {"source": subject.source, "destination": subject.destination, "port": subject.port}
-    return {"reason": reason, "score": finding.group["score"], **about, "summary": finding.group["summary"]}
+    return {"reason": reason, "score": rounded(finding.score), **about, "summary": finding.summary}
 
 
 def score_record(sensor: str, window: Window, length: int, verdict: Verdict, regime_name: str | None = None) -> Record:

@@ -3,6 +3,8 @@
 from datetime import date, timedelta
 from functools import lru_cache
 
+MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
+"""In seconds."""
 _EPOCH = date(1970, 1, 1)
 _TWO_DIGITS = [f"{number:02}" for number in range(60)]
 

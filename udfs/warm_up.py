@@ -4,9 +4,8 @@ import numpy as np
 import pyarrow as pa
 
 from state.description import Description, Model
-from udfs.method.constants import WARM_UP
 from udfs.method.explain.profile import profile
-from udfs.method.options import Options
+from udfs.method.options import WARM_UP, Options
 from udfs.method.step import step
 from udfs.method.window import Window
 

@@ -11,11 +11,11 @@ import pyarrow as pa
 from benchmarks.streams import Stream
 from state.components import Components
 from udfs.kernels.hashing import random_state
-from udfs.method.mdl.absorption import absorb, add_flows
-from udfs.method.mdl.costs import opening_bits, regime_bits, switch_bits
-from udfs.method.opsifi.decomposition import decompose
-from udfs.method.opsifi.likelihood import evaluate
-from udfs.method.opsifi.tensor import make_tensor
+from udfs.method.cyberscope.mdl.absorption import absorb, add_flows
+from udfs.method.cyberscope.mdl.costs import opening_bits, regime_bits, switch_bits
+from udfs.method.cyberscope.opsifi.decomposition import decompose
+from udfs.method.cyberscope.opsifi.likelihood import evaluate
+from udfs.method.cyberscope.opsifi.tensor import make_tensor
 from udfs.method.window import Window
 
 _SWEEPS, _SAMPLE = 10, 4096

@@ -21,8 +21,8 @@ from state.errors import UserError
 from udfs.incidents.records import OPEN
 from udfs.kernels.compiling import uncached, when_compiling
 from udfs.kernels.prebuilt import fits_this_machine
-from udfs.method.constants import THIN_WINDOW
 from udfs.method.explain.sentence import printable
+from udfs.method.window import THIN_WINDOW
 
 
 def _note_run(plan: Plan, inputs: Sequence[str], *, accepted: bool) -> None:

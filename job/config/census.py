@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from job.config.setting_values import microseconds
 from udfs.kernels.ordering import runs
-from udfs.method.constants import WARM_UP
+from udfs.method.options import WARM_UP
 from udfs.reading.batch import Batch
 from udfs.reading.reader import InputFile
 from udfs.reading.rejects import Reject

@@ -17,6 +17,7 @@ from job.launcher.outcome import RUNNING, Outcome
 from job.launcher.processes import fork
 from job.launcher.terminal import Progress
 from udfs.operators.counters import read_counters
+from udfs.versions import require_known
 
 LOG_NAME = "cybercscope.log"
 _POLL_EVERY, _LOOK_EVERY = 0.25, 0.02
@@ -92,6 +93,7 @@ def supervise(
     plan: Plan, progress: Progress, is_alone: bool = False, accepted: Callable[[], None] = lambda: None
 ) -> tuple[Outcome, Counter[str]]:
     """Run the job to its end, and return how it ended and what the workers counted. See Housekeeper and Monitor."""
+    require_known("apache-flink", "apache-beam")
     with scratch_folder() as scratch, (plan.folder / LOG_NAME).open("ab", buffering=0) as log:
         monitor = Monitor(plan, scratch, progress, Housekeeper(plan, is_alone), accepted)
         driver = _Driver(replace(plan, progress=None if plan.settings.cluster else scratch), scratch)

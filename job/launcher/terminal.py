@@ -6,7 +6,8 @@ import time
 from collections import Counter, deque
 
 from udfs.event_time.lateness import late_warning
-from udfs.method.constants import THIN_WINDOW, WARM_UP
+from udfs.method.options import WARM_UP
+from udfs.method.window import THIN_WINDOW
 from udfs.reading.rejects import LATE
 
 _REJECTS = "rejects/"

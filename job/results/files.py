@@ -6,13 +6,24 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from state.errors import UserError
 
 KINDS = ("incidents", "scores", "switches", "regimes", "rejects")
 Record = dict[str, Any]
 _POLL_SECONDS = 0.25
+
+
+class Results(Protocol):
+    def has(self, kind: str) -> bool:
+        """Tell whether there is a folder or topic for that kind of record."""
+
+    def read(self, kind: str) -> Iterator[Record]:
+        """Yield the records that are there now."""
+
+    def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
+        """Yield the records that are there now, and then the new ones a few times a second."""
 
 
 def time_of(record: Record, field: str = "window_start") -> int:

@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from job.commands.labels import WindowLabels
 from job.commands.report.page import report
-from job.results.files import ResultFolder
+from job.results.opening import open_results
 from job.synthetic import START
 from tests.helpers import expected_results, traffic
 from tests.job.commands.results import score, write_results
@@ -39,7 +39,7 @@ def open_report(browser, tmp_path):
     page.on("request", lambda request: request.url.endswith("report.html") or problems.append(request.url))
 
     def open_report(labels=None, **results):
-        report(ResultFolder(write_results(tmp_path, **results)), labels or {}, tmp_path / "report.html")
+        report(open_results(str(write_results(tmp_path, **results)), None), labels or {}, tmp_path / "report.html")
         page.goto((tmp_path / "report.html").as_uri())
         return page
 

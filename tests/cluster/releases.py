@@ -25,7 +25,7 @@ def _check_imports(log, tree):
     imports = [json.loads(line) for line in log.read_text().splitlines()]
     assert [entry for entry in imports if not Path(entry["file"]).resolve().is_relative_to(tree)] == []
     for process, (command, module) in _PROCESSES.items():
-        command = "-m job run" if tree == WORKING_TREE else command  # Its other processes are forks of the command.
+        command = "-m job run" if (tree / "job" / "launcher").exists() else command  # It forks its other processes.
         found = any(command in entry["command"] and entry["module"] == module for entry in imports)
         assert found, f"{process} did not import {module} from {tree}"
 

@@ -1,16 +1,21 @@
-"""The released code stops with a savepoint while windows are open, and the working tree goes on from it."""
+"""Each release stops with a savepoint while windows are open, and the working tree goes on from it."""
+
+import os
+import subprocess
+import sys
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
-from benchmarks.release import RELEASE, extract
+from benchmarks.release import RELEASES, extract
 from job.results.files import read_results, time_of
-from job.synthetic import ATTACKS, START
+from job.synthetic import ATTACKS, START, write_csv
 from tests.cluster.releases import WORKING_TREE, run_until
-from tests.helpers import in_order, json_lines, traffic
+from tests.helpers import cybercscope, in_order, json_lines, traffic
 from tests.one_way import HEADER, csv_lines, one_way
-from udfs.method.constants import WARM_UP
+from udfs.method.options import WARM_UP
 
 FLOOD, FLOOD_AGAIN, BRUTE_FORCE = range(40, 46), range(220, 226), range(246, 252)
 """The windows of each attack. The second comes well after the hour in which a resumed sensor learns its hosts."""
@@ -27,9 +32,14 @@ LINGERING = 2
 
 
 @pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    """One copy for both tests, so that its kernels are compiled once."""
-    return extract(RELEASE, tmp_path_factory.mktemp("release"))
+def tree_of(tmp_path_factory):
+    """One copy of a release for all tests, so that its kernels are compiled once."""
+    return cache(lambda commit: extract(commit, tmp_path_factory.mktemp("release")))
+
+
+@pytest.fixture(params=RELEASES)
+def release(request, tree_of):
+    return tree_of(request.param)
 
 
 def window_positions(records):
@@ -99,14 +109,29 @@ def test_a_followed_folder_of_one_way_records(release, tmp_path):
 
 def test_a_kafka_topic_with_transactions_of_the_release(release, broker, tmp_path):
     before, after = split_at_stop(FLOWS, [(0, line) for line in json_lines(FLOWS)])
-    for topic in ("upgrade", "upgrade-scores"):
+    name = release.name
+    for topic in (name, f"{name}-scores"):
         broker.create(topic, 1)
-    broker.produce("upgrade", before)
+    broker.produce(name, before)
     scores = upgrade(
         release,
-        [broker.url("upgrade"), "--group", "upgrade", "--out", broker.url("upgrade"), "--state-dir", tmp_path],
-        read=lambda kind: [record for _, record in broker.committed(f"upgrade-{kind}")],
-        send_the_rest=lambda: broker.produce("upgrade", after),
-        all_read=lambda: broker.lag("upgrade", "upgrade") == 0,
+        [broker.url(name), "--group", name, "--out", broker.url(name), "--state-dir", tmp_path],
+        read=lambda kind: [record for _, record in broker.committed(f"{name}-{kind}")],
+        send_the_rest=lambda: broker.produce(name, after),
+        all_read=lambda: broker.lag(name, name) == 0,
     )
     check_continuity(scores, FLOWS)
+
+
+def test_a_model_of_the_first_release_that_wrote_any(tree_of, tmp_path):
+    first, second = (tmp_path / f"{name}.csv" for name in ("first", "second"))
+    for path, flows in zip((first, second), split_at_stop(FLOWS, FLOWS), strict=True):
+        write_csv(flows, path)
+    command = [sys.executable, "-m", "job", "run", first, "--out", tmp_path / "before"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tree_of("ae147b3"))}, check=True)
+    done = cybercscope("run", second, "--out", tmp_path / "after", "--model", tmp_path / "before" / "model")
+    assert done.returncode == 0, done.stderr
+    by_start = {
+        time_of(score): score for run in ("before", "after") for score in read_results(tmp_path / run, "scores")
+    }
+    check_continuity(in_order(by_start.values())[:CLOSED_AT_END], FLOWS)

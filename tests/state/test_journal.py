@@ -6,10 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks.traffic import model_for, windows_of
-from state.hosts import CAPACITIES, ROW_TYPES
 from state.journal import MOST_COPIES, SEGMENTS
 from state.keyed import DescriptionStore
-from tests.helpers import UNITS, traffic
+from tests.helpers import UNITS, host_tables, traffic
 from tests.state.test_keyed import RecordingState
 from udfs.method.options import Options
 from udfs.method.step import step
@@ -42,7 +41,7 @@ def run(windows, state, restart_every):
 
 def assert_restores(state, description):
     restored = DescriptionStore(state, MODEL).load("a")
-    for saved, table in zip(restored.hosts.tables, description.hosts.tables, strict=True):
+    for saved, table in zip(host_tables(restored), host_tables(description), strict=True):
         assert np.array_equal(saved.words, table.words)
         assert (saved.version, saved.hand) == (table.version, table.hand)
 
@@ -52,11 +51,13 @@ def test_100_000_hosts_stay_under_10_mb_and_a_window_writes_a_small_part():
     for _, description, written in run(windows_among(100_000, 160, 2000), state, 50):  # noqa: B007
         sizes.append(len(state.head) + sum(map(len, state.hosts.values())))
         writes.append(written)
-    assert [table.count for table in description.hosts.tables[:2]] == list(CAPACITIES[:2])
+    assert [table.count for table in host_tables(description)[:2]] == [65_536, 81_920]
     assert 6e6 < max(sizes) < 10e6
     assert np.mean(writes[100:]) < 0.1 * max(sizes)
     assert_restores(state, description)
-    assert MOST_COPIES * np.dot([row.itemsize + 4 for row in ROW_TYPES], CAPACITIES) < 9.1e6
+    assert (
+        MOST_COPIES * sum((table.row_type.itemsize + 4) * table.capacity for table in host_tables(description)) < 9.1e6
+    )
 
 
 def test_restarts_change_no_verdict_while_rows_are_evicted():

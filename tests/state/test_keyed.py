@@ -1,7 +1,7 @@
 from benchmarks.traffic import windows_of
 from state.keyed import DescriptionStore
 from tests.helpers import MODEL, UNITS, drive, traffic
-from udfs.method.mdl import update
+from udfs.method.cyberscope.mdl import update
 from udfs.method.options import Options
 from udfs.method.step import step
 

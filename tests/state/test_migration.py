@@ -12,19 +12,19 @@ import pyarrow as pa
 import pytest
 
 from job.synthetic import ATTACKS, START
-from state.codec import encode_head, encode_regime
 from state.description import Model
 from state.errors import UserError
 from state.fragments import flow_schema
 from state.framing import pack, unpack
 from state.keyed import DescriptionStore
+from state.migrations.one_way import SUCCESSOR
 from state.orientation import DIRECTION_KEYS
 from state.watermarks import WATERMARKS, SensorWatermark
-from tests.helpers import decode, traffic
+from tests.helpers import decode, encode, traffic
 from tests.one_way import one_way, read_windows, score
 from tests.state.test_keyed import RecordingState
 from udfs.kernels.hashing import hash_texts
-from udfs.method.constants import RELEARNING
+from udfs.relearning import RELEARNING
 from udfs.transport.fragments import assemble, cut
 
 SAVED = Path(__file__).parent / "version_1_one_way"
@@ -60,7 +60,7 @@ def test_a_migrated_sensor_stays_quiet_and_knows_its_attacks(flows, ordinary, ca
     phases = (None, ordinary), ("flood", 2), ("scan", 2), ("brute-force", 2)
     model, windows = later_windows(flows, *phases, categorical=categorical)
     description, verdicts = score(decode(*saved(flows), model), windows)
-    assert (description.successor is None) == (ordinary > RELEARNING)
+    assert (SUCCESSOR not in description.memories) == (ordinary > RELEARNING)
     assert {(verdict.warming_up, verdict.normal_regime) for verdict in verdicts} == {(False, 0)}
     assert sum(verdict.alert for verdict in verdicts[:ordinary]) <= ordinary // 50
     assert {verdict.regime for verdict in verdicts[:ordinary]} == {0}
@@ -81,15 +81,15 @@ def test_an_open_window_keeps_its_flows_and_joins_oriented_ones():
 
     columns = [window.times, window.sources, window.destinations, *window.categories, *window.values]
     (oriented,) = cut("a", pa.table(columns, schema=flow_schema(3, 3).remove(9)), MODEL)
-    assert not assemble(oriented.start, [oriented.payload], MODEL).migrated
+    assert not assemble(oriented.start, [oriented.payload], MODEL).is_approximate
     joined = assemble(oriented.start, [fragment, oriented.payload], MODEL)
-    assert (len(joined), joined.migrated) == (200, True)
+    assert (len(joined), joined.is_approximate) == (200, True)
 
 
 def test_the_successor_learns_neither_attacks_nor_migrated_windows():
     _, (ordinary, other, flood) = later_windows(600, (None, 2), ("flood", 1))
-    description, _ = score(decode(*saved(600), MODEL), [replace(other, migrated=True), flood, ordinary])
-    assert description.successor.windows == 1
+    description, _ = score(decode(*saved(600), MODEL), [replace(other, is_approximate=True), flood, ordinary])
+    assert description.memories[SUCCESSOR]["windows"] == 1
 
 
 def test_a_restart_after_every_window_changes_no_verdict():
@@ -116,10 +116,9 @@ def test_watermarks_open_and_other_settings_are_still_refused():
 
 
 def test_oriented_state_is_refused_without_its_direction():
-    description = decode(*saved(60), MODEL)
-    regimes = {id_: encode_regime(regime.components) for id_, regime in description.regimes.items()}
+    head, regimes, _ = encode(decode(*saved(60), MODEL))
     with pytest.raises(UserError, match="--categorical port,protocol,direction, not port,protocol:"):
-        decode(encode_head(description), regimes, replace(MODEL, categorical=("port", "protocol"), oriented=("port",)))
+        decode(head, regimes, replace(MODEL, categorical=("port", "protocol"), oriented=("port",)))
 
 
 def test_the_keys_of_directions_are_their_hashes():

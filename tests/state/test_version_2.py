@@ -10,11 +10,11 @@ import pyarrow as pa
 from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
 from state.keyed import DescriptionStore
 from state.watermarks import WATERMARKS
-from tests.helpers import drive
+from tests.helpers import drive, host_tables
 from tests.state.test_keyed import RecordingState
 from tests.state.test_version_1 import GROUP_OF_A
 from tests.udfs.event_time import test_late_data_filter
-from tests.udfs.method.hosts.office import DAY, HOUR, MINUTE, MODEL, SMB, findings, like, office, spread
+from tests.udfs.method.detectors.hosts.office import DAY, HOUR, MINUTE, MODEL, SMB, findings, like, office, spread
 from tests.udfs.operators import test_handover
 from tests.udfs.transport import test_fragments
 from udfs.incidents.tracker import Tracker
@@ -37,7 +37,7 @@ def saved_description():
 
 def test_a_description_still_knows_its_hosts():
     description = saved_description()
-    assert (description.windows, [table.count for table in description.hosts.tables]) == (726, [112, 220, 185])
+    assert (description.windows, [table.count for table in host_tables(description)]) == (726, [112, 220, 185])
     assert list(description.holds.values()) == [(1_767_657_720_000_000, 1_767_658_200_000_000)]
     assert not any(verdict.alert for verdict in drive(office(RESUMED, HOUR), MODEL, description)[1])
 

@@ -17,7 +17,7 @@ from udfs.event_time.idleness_timer import PARTITION_IDLE_AFTER, Moment
 from udfs.event_time.new_sensors import NewSensors
 from udfs.event_time.watermark import CONFIRMING_RECORDS, Scale, advance, confirm_jump, current_time
 from udfs.kernels.ordering import runs
-from udfs.method.constants import WARM_UP
+from udfs.method.options import WARM_UP
 from udfs.reading.columns.times import LAST_TIME
 from udfs.reading.rejects import BAD_TIME, LATE, OVER_LIMIT, Reject
 from udfs.transport.fragments import close_window, cut, with_spills

@@ -1,16 +1,14 @@
 """An incident's sample flows, and the time from which to search for the others."""
 
 import math
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from state.description import Model
-from udfs.method.constants import MAX_NAME
-from udfs.method.explain.findings import Finding
-from udfs.method.window import Window
+from udfs.method.finding import Finding
+from udfs.method.window import MAX_NAME, Window
 from udfs.timestamps import iso_time
 
 _LONGEST_FLOW = 86_400.0
@@ -41,10 +39,8 @@ def sample_flows(window: Window, model: Model, rows: np.ndarray, most: int) -> l
 
 def first_flow_time(window: Window, model: Model, finding: Finding) -> int:
     """Return a time before which none of a finding's flows began. Most formats date a flow by its end."""
-    since, seconds = window.start, 0.0
-    if about := finding.group["finding"]:
-        since = min(since, round(datetime.fromisoformat(about["since"]).timestamp() * 1e6))
-    if "duration" in model.continuous and finding.group["continuous"]["duration"]["unit"] == "s":
+    since, seconds = min(window.start, finding.episode.since if finding.episode else window.start), 0.0
+    if "duration" in model.continuous and finding.group.continuous["duration"].unit == "s":
         durations = window.values[model.continuous.index("duration"), finding.rows]
         seconds = float(durations[durations <= _LONGEST_FLOW].max(initial=0))
     return max(since - math.ceil(seconds) * 10**6, 0)

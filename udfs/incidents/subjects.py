@@ -1,33 +1,10 @@
-"""What a finding is about, and which open incident it belongs to."""
+"""Which open incident a finding belongs to, and which earlier one it repeats."""
 
-from typing import Any
+from state.incidents import TRAFFIC, OpenIncident, Subject
+from udfs.method.finding import Group
 
-from state.incidents import TRAFFIC, VOLUME_DROP, OpenIncident, Subject
-from udfs.method.explain.sentence import main_address, port_attribute
-
-Group = dict[str, Any]
-"""A group of an explanation. Those of release 0.1.0 have no `finding`."""
-_FEW_FLOWS = 3
-"""Fewer flows than this do not show who is behind a level that has added up over many windows."""
 _LEADING_SHARE = 0.2
 """A group with no main source still belongs to an attacker who sent this share of it. The rest is ordinary traffic."""
-
-
-def subject_of(group: Group) -> Subject:
-    finding = group.get("finding") or {}
-    if finding.get("statistic") == VOLUME_DROP:
-        return Subject(VOLUME_DROP)
-    name = port_attribute(group["categorical"])
-    source, destination = main_address(group["sources"]), main_address(group["destinations"])
-    port = main_address(group["categorical"][name]) if name else None
-    if finding.get("role") == "destination" and (group["flows"] < _FEW_FLOWS or finding["statistic"] == "new_sources"):
-        source = None
-    return Subject(
-        TRAFFIC,
-        source,
-        None if finding.get("statistic") == "new_destinations" else destination,
-        None if finding.get("statistic") == "new_ports" else port,
-    )
 
 
 def cause_of(subject: Subject, regime: int) -> str:
@@ -54,8 +31,7 @@ def closeness(incident: OpenIncident, subject: Subject, group: Group, regime: in
     if subject.source:  # Its own incident, or else an attack by many on the same service.
         return 2 if known.source == subject.source else int(not known.source and same_target(known, subject))
     if known.source:
-        top = group["sources"]["top"]
-        return int(any(entry["value"] == known.source and entry["share"] >= _LEADING_SHARE for entry in top))
+        return int(group.sources.shares.get(known.source, 0.0) >= _LEADING_SHARE)
     if known.destination or subject.destination:
         return 2 * (known.destination == subject.destination)
     # With no address to go by, it is another attack only if both its port and its regime are others.

@@ -19,9 +19,10 @@ from udfs.incidents.records import (
     incident_record,
 )
 from udfs.incidents.samples import first_flow_time, sample_flows
-from udfs.incidents.subjects import cause_of, closeness, same_target, subject_of
-from udfs.method.explain.findings import Finding
-from udfs.method.verdict import Change, Verdict
+from udfs.incidents.subjects import cause_of, closeness, same_target
+from udfs.method.explain.records import explanation_of
+from udfs.method.finding import Change, Finding
+from udfs.method.verdict import Verdict
 from udfs.method.window import Window
 from udfs.results import Record
 from udfs.rules.rules import Rules
@@ -116,7 +117,7 @@ class Tracker:
 
     def _assign(self, start: int, verdict: Verdict) -> dict[str, list[Finding]]:
         """Give each finding to an incident. The strongest one opens an incident, as does any that would alert alone."""
-        subjects = [subject_of(finding.group) for finding in verdict.findings]
+        subjects = [finding.subject for finding in verdict.findings]
         known = [*subjects, *(incident.subject for incident in self.open.values())]
         assigned: dict[str, list[Finding]] = {}
         # An attack by many comes first, so that its sources find its incident.
@@ -134,8 +135,8 @@ class Tracker:
     def _extend(self, incident: OpenIncident, findings: list[Finding], verdict: Verdict, window: Window | None) -> None:
         """Add a window's findings. The incident is described by the one that is most like it."""
         known, score = incident.subject, max(finding.score for finding in findings)
-        finding = max(findings, key=lambda finding: (subject_of(finding.group).source == known.source, finding.score))
-        subject, is_peak = subject_of(finding.group), score > incident.score
+        finding = max(findings, key=lambda finding: (finding.subject.source == known.source, finding.score))
+        subject, is_peak = finding.subject, score > incident.score
 
         def narrowed(old: str | None, new: str | None) -> str | None:
             """A second destination or port means that there are many."""
@@ -145,9 +146,9 @@ class Tracker:
             incident.subject = known._replace(
                 destination=narrowed(known.destination, subject.destination), port=narrowed(known.port, subject.port)
             )
-        if is_peak and verdict.explanation:
-            incident.score, incident.summary = score, finding.group["summary"]
-            incident.explanation = verdict.explanation | {"summary": incident.summary, "groups": [finding.group]}
+        if is_peak:
+            incident.score, incident.summary = score, finding.summary
+            incident.explanation = explanation_of(verdict.normal_flows, [finding])
         leads_window = any(one is verdict.findings[0] for one in findings)
         if (
             leads_window
@@ -168,7 +169,7 @@ class Tracker:
             elif id_ in alerted and (incident.ending == MUTED or end - incident.ending_since > self._quiet):
                 incident.ending = None
         for _, finding in verdict.muted:
-            if (muted := self._closest(subject_of(finding.group), finding, verdict)) and muted not in alerted:
+            if (muted := self._closest(finding.subject, finding, verdict)) and muted not in alerted:
                 self.open[muted].ending, self.open[muted].ending_since = MUTED, end
 
     def after_window(self, start: int, verdict: Verdict, window: Window | None) -> Iterator[Record]:

@@ -10,7 +10,6 @@ from typing import Any, TypeVar, cast
 from numba import njit
 from numba.core import event
 
-from udfs.kernels.boxing import box_arrays_without_lookup
 from udfs.kernels.prebuilt import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -86,6 +85,3 @@ class _Listener(event.Listener):
 def when_compiling(call: Callable[[], object]) -> None:
     """Call the function before and after each compilation, which happens only where the cache has no machine code."""
     event.register("numba:compile", _Listener(call))
-
-
-when_compiling(box_arrays_without_lookup)

@@ -206,17 +206,6 @@ def copy_bytes(_: Any, source: Any, offset: Any, target: Any, target_offset: Any
 
 
 @intrinsic
-def copy_four(_: Any, source: Any, offset: Any, target: Any, target_offset: Any) -> Any:
-    """Copy four values between contiguous uint64 arrays, at flat offsets."""
-
-    def emit(builder: Any, data: Any, at: Any, out: Any, out_at: Any) -> None:
-        words = builder.load(_address(builder, data, at, ir.VectorType(_I64, 4)), align=8)
-        builder.store(words, _address(builder, out, out_at, words.type), align=8)
-
-    return _lowered(types.void, [source, types.intp, target, types.intp], emit)
-
-
-@intrinsic
 def add_four(_: Any, source: Any, offset: Any, target: Any, target_offset: Any) -> Any:
     """Add four values of a contiguous float32 array to four of a contiguous float64 array, at flat offsets."""
 

@@ -2,7 +2,17 @@
 
 from dataclasses import dataclass
 
-from udfs.method.constants import HOLD, HORIZON, LEAST_HORIZON, MEMORY_HORIZONS, MOST_HORIZON
+TRUSTED_WINDOWS = 10
+"""This many first windows are learnt whatever their score, because the score has no history yet."""
+WARM_UP = 20
+"""This many first windows never alert. With fewer, the tail of the score's history would hold under two windows."""
+HOLD = 25 * 3_600_000_000
+"""Microseconds from a cause's first alert until it may be learnt, so that an attack still alerts on the next shift."""
+HORIZON, LEAST_HORIZON, MOST_HORIZON = 12 * 3600e6, 48, 240
+"""The adaptation horizon is 12 hours in microseconds, so that a working day is learnt in a day or two. It is kept
+within these numbers of windows, so that it means much the same at any window size."""
+MEMORY_HORIZONS = 16
+"""The half-life of regimes' lengths and of the score's history, in horizons: about a week, with its weekend."""
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,26 @@
 """The method's entry point: Algorithm 1 of the CyberCScope paper (Nakamura et al., WWW Companion 2025)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pkgutil import resolve_name
 
 from state.description import Description, Model
-from udfs.method.mdl.relearning import relearn
-from udfs.method.mdl.selection import choose_regime
-from udfs.method.mdl.update import assign_to_regime, learn
-from udfs.method.opsifi.tensor import infer_scales, make_tensor
-from udfs.method.opsifi.window_fit import WindowFit, opsifi_decomposition
+from state.memories import recall
+from udfs.method.cyberscope.mdl.selection import choose_regime
+from udfs.method.cyberscope.mdl.update import absorb_into_baseline, add_to_history, assign_to_regime
+from udfs.method.cyberscope.opsifi.tensor import infer_scales, make_tensor
+from udfs.method.cyberscope.opsifi.window_fit import WindowFit, opsifi_decomposition
+from udfs.method.cyberscope.score import Assessment, assess
+from udfs.method.detector import Detector, Observation, Permission
+from udfs.method.detectors import DETECTORS
+from udfs.method.finding import score_of
 from udfs.method.options import Options
-from udfs.method.scoring.guard import Permission, guard_learning
-from udfs.method.scoring.judgement import Judgement, score_window
-from udfs.method.scoring.muting import Mute
-from udfs.method.scoring.threshold import Decision, apply_threshold
+from udfs.method.policy.guard import guard_learning
+from udfs.method.policy.holds import held_causes, recurring_causes
+from udfs.method.policy.muting import Mute
+from udfs.method.policy.ranking import total_odds
+from udfs.method.policy.threshold import Decision, apply_threshold
+from udfs.method.traffic import traffic_of
 from udfs.method.verdict import Switch, Verdict, make_verdict
 from udfs.method.window import Window, check_window
 
@@ -22,14 +29,25 @@ __all__ = ["Description", "Model", "Options", "Switch", "Verdict", "Window", "st
 
 @dataclass(frozen=True)
 class Parts:
-    """The three parts that turn a decomposition into alerts. An ablation replaces one; they are not public."""
+    """The parts that turn a decomposition into alerts. An ablation replaces one; they are not public."""
 
-    score: Callable[[Description, WindowFit, Options], Judgement] = score_window
+    assess: Callable[[Description, WindowFit], Assessment] = assess
+    detectors: tuple[type[Detector], ...] = tuple(map(resolve_name, DETECTORS))
     threshold: Callable[[Description, float, Options], Decision] = apply_threshold
-    guard: Callable[[Description, Judgement, Options], Permission] = guard_learning
+    guard: Callable[[Description, Observation, Sequence[Detector], bool], tuple[Description, Permission]] = (
+        guard_learning
+    )
 
 
 _PARTS = Parts()
+
+
+def _observe(description: Description, window_fit: WindowFit, assessment: Assessment, options: Options) -> Observation:
+    traffic = traffic_of(description.model, window_fit, assessment.excess_surprisal, options)
+    holds = description.holds, window_fit.tensor.window.start, options.hold
+    return Observation(
+        description, options, window_fit, assessment, traffic, held_causes(*holds), recurring_causes(*holds)
+    )
 
 
 def step(
@@ -52,22 +70,30 @@ def step(
     check_window(window, description.model)
     if 0 in description.scales.tolist():
         description = replace(description, scales=infer_scales(description.scales, window))
-    current_tensor = make_tensor(window, description.model.window, description.scales)
 
-    # θc = OP-SiFi decomposition(X), where X is the current tensor and θc the candidate regime.
-    window_fit = opsifi_decomposition(description, current_tensor, options)
+    # The paper: θc = OP-SiFi decomposition(X), its score, and the regime that MDL chooses for it.
+    window_fit = opsifi_decomposition(
+        description, make_tensor(window, description.model.window, description.scales), options
+    )
+    assessment = parts.assess(description, window_fit)
+    choice = choose_regime(description, window_fit, assessment.group_tail)
 
-    # score(X), against the description as it stood before the window.
-    judgement = parts.score(description, window_fit, options)
-    decision = parts.threshold(description, judgement.score, options)
+    # The detectors judge the window against what they remember from before it.
+    seen, detectors = _observe(description, window_fit, assessment, options), list[Detector]()
+    for kind in parts.detectors:
+        if seen.traffic or not kind.needs_addresses:
+            detectors.append(kind(seen, recall(description.memories, kind.name, kind.memory_type), detectors))
 
-    # C' = MDL-based model compression(θc, X, C): stay, return to a known regime, or open a new one.
-    choice = choose_regime(description, judgement.window_fit, judgement.flows.group_tail)
-    updated = assign_to_regime(description, judgement, choice, options)
+    # The policy decides what alerts and what may be learnt.
+    decision = parts.threshold(description, score_of(total_odds(detectors)), options)
+    is_outlier = any(detector.is_outlier for detector in detectors)
+    updated = assign_to_regime(description, window_fit, choice, is_outlier, options)
+    updated, permission = parts.guard(updated, seen, detectors, is_outlier)
 
-    # The paper learns from every window. Here a guard keeps attacks out of the baseline.
-    permission = parts.guard(updated, judgement, options)
-    updated = learn(updated, judgement, permission, options)
-    if updated.successor:
-        updated = relearn(updated, current_tensor, judgement.score_of_flows_alone, options)
-    return updated, make_verdict(description, judgement, decision, choice, permission, options, mute)
+    # Learning. The paper learns from every window.
+    if permission.enters_history:
+        updated = add_to_history(updated, window_fit, assessment, permission.has_lasted, options)
+    if permission.enters_baseline:
+        updated = absorb_into_baseline(updated, window_fit, options)
+    memories = description.memories | {detector.name: detector.learn(permission) for detector in detectors}
+    return updated.changed(memories=memories), make_verdict(seen, detectors, decision, choice, permission, mute)

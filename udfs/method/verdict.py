@@ -1,26 +1,19 @@
 """What the method says of one window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from state.description import Description
-from state.incidents import VOLUME_DROP
-from udfs.method.constants import MAX_GROUPS
-from udfs.method.explain.findings import Finding, find_causes
-from udfs.method.explain.groups import explain, explanation_of
-from udfs.method.mdl.overlay import mixed_surprisal
-from udfs.method.mdl.selection import Choice
-from udfs.method.opsifi.likelihood import evaluate
-from udfs.method.opsifi.window_fit import WindowFit
-from udfs.method.options import Options
-from udfs.method.scoring.guard import Permission
-from udfs.method.scoring.judgement import Judgement
-from udfs.method.scoring.muting import Mute, Muted, rows_in_regime, without_muted
-from udfs.method.scoring.threshold import Decision
+from udfs.method.cyberscope.mdl.selection import Choice
+from udfs.method.cyberscope.score import nll_bits
+from udfs.method.detector import Detector, Observation, Permission
+from udfs.method.explain.groups import unusual_groups
+from udfs.method.explain.records import explanation_of
+from udfs.method.finding import Change, Finding
+from udfs.method.policy.muting import Mute, rows_in_regime
+from udfs.method.policy.ranking import findings_of_alert
+from udfs.method.policy.threshold import Decision
 
 
 @dataclass(frozen=True)
@@ -36,17 +29,9 @@ class Switch:
     """Set only for a new regime."""
 
 
-class Change(NamedTuple):
-    """Something that alerted, and has lasted for so long that it is learnt as ordinary. One field is set."""
-
-    regime: int | None
-    source: str | None = None
-    destination: str | None = None
-
-
 @dataclass(frozen=True)
 class Verdict:
-    """Except for `switch` and `findings`, the fields are those of a score record: see docs/reference.md."""
+    """Its fields up to `learnt_as_ordinary`, but for `switch`, are those of a score record: see docs/reference.md."""
 
     nll_bits: float
     score: float
@@ -62,83 +47,44 @@ class Verdict:
     """All that an alert is about. The explanation lists the first three."""
     muted: Sequence[tuple[str, Finding]] = field(default=(), compare=False)
     """Each muted finding, after its reason."""
-
-
-def _nll_bits(description: Description, window_fit: WindowFit, normal: int) -> float:
-    """Return the paper's score: the window's total surprisal under the majority regime, whose id is `normal`."""
-    if normal == description.baseline:
-        return window_fit.under_baseline.total
-    regime = description.regimes[normal]
-    under_overlay = evaluate(regime.components, window_fit.tensor)
-    surprisal = mixed_surprisal(window_fit.under_baseline.surprisal, under_overlay.surprisal, regime.share)
-    return float(surprisal.sum(dtype=np.float64))
-
-
-def _mute_reason(finding: Finding, muted: Muted) -> str | None:
-    is_drop = (finding.group["finding"] or {}).get("statistic") == VOLUME_DROP
-    return muted.whole_sensor if is_drop else muted.reason_for(finding.rows)
-
-
-def _findings(
-    description: Description,
-    judgement: Judgement,
-    choice: Choice,
-    threshold: float,
-    options: Options,
-    mute: Mute | None,
-) -> tuple[list[Finding], list[tuple[str, Finding]]]:
-    """Return the findings of a window that passed the threshold: those that alert, and the muted ones."""
-    alert_odds = 1 / options.false_alert_rate
-    findings, kept_aside = find_causes(description, judgement, alert_odds, options.units), []
-    strongest = findings[0]
-    if mute:
-        muted = mute(choice.regime, cache(partial(rows_in_regime, judgement.window_fit, choice)))
-        kept_aside = [(reason, finding) for finding in findings if (reason := _mute_reason(finding, muted))]
-        if kept_aside:
-            rest = without_muted(description, judgement, muted, options)
-            findings = find_causes(description, rest, alert_odds, options.units) if rest.score > threshold else []
-    # Evidence from all sides adds up to the window's score, and that goes to its strongest finding.
-    if findings and not (kept_aside and kept_aside[0][1] is strongest):
-        findings[0] = replace(findings[0], odds=judgement.odds)
-    return findings, kept_aside
+    normal_flows: float = 0.0
+    """The flows in an ordinary window."""
 
 
 def make_verdict(
-    description: Description,
-    judgement: Judgement,
+    seen: Observation,
+    detectors: Sequence[Detector],
     decision: Decision,
     choice: Choice,
     permission: Permission,
-    options: Options,
     mute: Mute | None,
 ) -> Verdict:
-    """Collect the step's results, and explain an alert or a new regime. `description` is that before the window."""
+    """Collect the step's results, and explain an alert or a new regime."""
+    description, window_fit = seen.description, seen.window_fit
     switch = explanation = None
     if choice.regime != description.current:
-        is_new = choice.regime not in description.regimes
-        explanation = explain(description, judgement.window_fit, options.units) if is_new else None
+        if is_new := choice.regime not in description.regimes:
+            groups = [finding for _, finding in unusual_groups(description, window_fit, seen.options.units)]
+            explanation = explanation_of(description.history.flows, groups, is_scored=False)
         switch = Switch(description.current, is_new, choice.bits_saved, explanation)
-    findings: list[Finding] = []
-    muted: list[tuple[str, Finding]] = []
+    findings, muted = list[Finding](), list[tuple[str, Finding]]()
     if decision.alert:
-        findings, muted = _findings(description, judgement, choice, decision.threshold, options, mute)
-    if findings:
-        explanation = explanation_of(description, [finding.group for finding in findings[:MAX_GROUPS]])
+        rules = mute(choice.regime, cache(partial(rows_in_regime, window_fit, choice))) if mute else None
+        findings, muted = findings_of_alert(detectors, window_fit, decision.threshold, rules)
     changes = [Change(regime=choice.regime)] if permission.accepts_change else []
-    if judgement.hosts:
-        changes += [Change(None, **{role: host}) for role, host in judgement.hosts.learnt()]
     normal = description.normal if description.regimes else description.baseline
     return Verdict(
-        nll_bits=_nll_bits(description, judgement.window_fit, normal),
-        score=judgement.score,
+        nll_bits=nll_bits(description, window_fit, normal),
+        score=decision.score,
         threshold=decision.threshold,
         warming_up=decision.warming_up,
         alert=bool(findings),
         regime=choice.regime,
         normal_regime=normal,
         switch=switch,
-        explanation=explanation,
-        learnt_as_ordinary=changes,
+        explanation=explanation_of(description.history.flows, findings) if findings else explanation,
+        learnt_as_ordinary=changes + [change for detector in detectors for change in detector.learnt()],
         findings=findings,
         muted=muted,
+        normal_flows=description.history.flows,
     )

@@ -12,6 +12,11 @@ from udfs.kernels.compiling import kernel
 from udfs.kernels.hashing import hash_texts
 from udfs.kernels.ordering import runs
 
+THIN_WINDOW = 10
+"""A window of fewer flows says little. It is still scored, but a run warns if most windows are that thin."""
+MAX_NAME = 100
+"""Characters that are kept of a categorical value or an address, so that the input cannot grow the state."""
+
 
 def _for_kernels(array: np.ndarray, dtype: type) -> np.ndarray:
     array = np.ascontiguousarray(array, dtype)
@@ -44,8 +49,8 @@ class Window:
     sources: pa.StringArray | None = None
     destinations: pa.StringArray | None = None
     """Addresses, as text. An empty one is missing. If both are None, no hosts are modelled."""
-    migrated: bool = False
-    """Whether some flows were saved before one-way records were oriented, so that their direction is a rough guess."""
+    is_approximate: bool = False
+    """Whether the direction of some flows is only a rough guess."""
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -80,7 +85,7 @@ class Window:
             ]
             times, values = all_times[first:end], all_values[:, first:end].copy()
             start = times.item(0) // length * length
-            window = Window(start, times, categories, values, sources, destinations, self.migrated)
+            window = Window(start, times, categories, values, sources, destinations, self.is_approximate)
             vars(window)["keys"] = self.keys[:, first:end].copy()
             yield window
 

@@ -29,14 +29,13 @@ from state.keyed import DescriptionStore, HeldFlows, RecordStore
 from state.model_file import ModelFolders
 from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
 from udfs.incidents.tracker import Tracker
-from udfs.method.constants import THIN_WINDOW, WARM_UP
-from udfs.method.options import Options
-from udfs.method.step import step
+from udfs.method.options import WARM_UP, Options
 from udfs.method.verdict import Verdict
-from udfs.method.window import Window
+from udfs.method.window import THIN_WINDOW, Window
 from udfs.operators.handover import Handover
 from udfs.operators.streams import INCIDENTS, REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
+from udfs.relearning import step_and_relearn
 from udfs.results import Record, regime_record, score_record, switch_record, to_json
 from udfs.rules.rules import Rules
 from udfs.rules.rules_file import RulesFile
@@ -112,7 +111,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
         before = self._descriptions.load(sensor)
         mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
-        after, verdict = step(before, window, self._options, mute=mute)
+        after, verdict = step_and_relearn(before, window, self._options, mute=mute)
         if learns:
             self._descriptions.update(sensor, before, after)
         seconds = time.perf_counter() - started
@@ -151,7 +150,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
     def _score_after_model(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Iterator[_Scored]:
         """Score a window while a model's last windows still wait."""
         sensor, description = tracker.sensor, self._descriptions.load(tracker.sensor)
-        if description.windows and start * 1000 <= description.volume.last_start:
+        if description.windows and start * 1000 <= description.last_start:
             # A few very late flows must not disturb the model. A full window means that this input is an older one.
             if len(assemble(start, payloads, self._model)) < description.history.flows / 2:
                 yield self._score(tracker, start, payloads, learns=False)

@@ -4,11 +4,12 @@ import contextlib
 import ctypes
 import sys
 import threading
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import pyarrow as pa
+
+from udfs.versions import require_known
 
 _LOCK = threading.Lock()
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
@@ -37,30 +38,6 @@ def _stop_sampling_bundles() -> None:
         set_current_tracker(self)
 
     StateSampler.start = start  # type: ignore[method-assign]
-
-
-def _send_writes_without_waiting() -> None:
-    """PyFlink waits for the JVM after each state's writes. They are applied in order, so a bundle's last is enough."""
-    from apache_beam.runners.worker.sdk_worker import GrpcStateHandler, _Future
-    from pyflink.fn_execution.state_impl import RemoteKeyedStateBackend
-
-    last, commit = threading.local(), RemoteKeyedStateBackend.commit
-
-    def without_waiting(write: Callable[..., Any]) -> Any:
-        def send(*arguments: Any) -> Any:
-            last.write = write(*arguments)
-            return _Future.done()
-
-        return send
-
-    def commit_and_wait(backend: Any) -> None:
-        commit(backend)
-        if write := vars(last).pop("write", None):
-            write.get()
-
-    RemoteKeyedStateBackend.commit = commit_and_wait
-    for name in ("append_raw", "clear"):
-        setattr(GrpcStateHandler, name, without_waiting(getattr(GrpcStateHandler, name)))
 
 
 def _copy_state_in_one_piece() -> None:
@@ -114,8 +91,8 @@ def _keep_messages_in_arrow() -> None:
 def _tune() -> None:
     _reuse_freed_memory()
     if "pyflink.fn_execution.beam.beam_sdk_worker_main" in sys.modules:
+        require_known("apache-flink", "apache-beam")
         _stop_sampling_bundles()
-        _send_writes_without_waiting()
         _copy_state_in_one_piece()
         _keep_messages_in_arrow()
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from state.description import Model
 from udfs.method.explain.sentence import port_attribute
-from udfs.method.scoring.muting import NOT_MUTED, Muted
+from udfs.method.policy.muting import NOT_MUTED, Muted
 from udfs.method.window import Window
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network

@@ -20,11 +20,9 @@ from state.fragments import (
     decode_payload,
     encode_payload,
     encode_series,
-    payload_schema,
 )
 from udfs.kernels.ordering import runs
 from udfs.method.window import Window
-from udfs.transport.fragment_migration import orient_fragment
 
 _FRAGMENT_BYTES = 4 << 20
 _SERIES_WINDOWS = 64
@@ -141,12 +139,7 @@ def join_payloads(first: bytes, second: bytes, model: Model) -> bytes:
 
 def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
     """Join the payloads of the window that starts at `start` milliseconds."""
-    batches, migrated = [], False
-    for payload in payloads:
-        batch, saved_model = decode_payload(payload, model)
-        if saved_model != model:
-            batch, migrated = pa.record_batch(orient_fragment(batch, model), schema=payload_schema(model)), True
-        batches.append(batch)
+    batches, guessed = zip(*(decode_payload(payload, model) for payload in payloads), strict=True)
     if len(batches) == 1:
         columns = batches[0].columns
     else:
@@ -156,4 +149,4 @@ def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
     values = np.empty((len(continuous), len(times)))
     for m, column in enumerate(continuous):
         values[m] = column.to_numpy()
-    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations, migrated)
+    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations, any(guessed))

@@ -2,51 +2,20 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from job.commands.report.timelines import Scored, Timeline
-from job.results.files import Record, time_of
-from job.results.opening import Results
-from state.description import Model
+from job.results.files import Record, Results, time_of
 from state.incidents import TRAFFIC, Subject
-from udfs.incidents.records import CLOSED, CLOSED_BECAUSE, END_OF_INPUT, STATUSES
+from udfs.incidents.records import CLOSED, CLOSED_BECAUSE, STATUSES
 from udfs.incidents.subjects import cause_of
-from udfs.incidents.tracker import Tracker
-from udfs.method.explain.findings import Finding
-from udfs.method.verdict import Verdict
 from udfs.rules.rules import parse_address, port_number
 
-_NOBODY = {"distinct": 0, "top": []}
 
-
-def _old_verdict(window: Scored) -> Verdict:
-    """Rebuild what the tracker needs from a record of release 0.1.0, where only the first group has a sentence."""
-    findings, explanation = [], window.old_explanation
-    if explanation:
-        group = next(
-            iter(explanation.get("groups", [])), {"sources": _NOBODY, "destinations": _NOBODY, "categorical": {}}
-        )
-        findings = [Finding(10 ** min(window.score, 300) - 1, group | {"summary": window.summary}, np.zeros(0, int))]
-    regimes = window.regime, window.normal_regime
-    return Verdict(0.0, window.score, window.threshold, False, window.alert, *regimes, None, explanation, (), findings)
-
-
-def _of_old_results(timeline: Timeline) -> Iterator[Record]:
-    """Release 0.1.0 wrote no incidents, so its alerts are joined here, as the job would join them."""
-    tracker = Tracker(timeline.sensor, Model(timeline.window * 1000, (), ()))
-    for window in timeline.windows:
-        if window.old_explanation or tracker.open:
-            yield from tracker.after_window(window.start * 1000, _old_verdict(window), None)
-    yield from tracker.close_all(END_OF_INPUT)
-
-
-def read_incidents(results: Results, timelines: list[Timeline]) -> list[Record]:
+def read_incidents(results: Results) -> list[Record]:
     """Return the latest record of each incident, in the order of their starts."""
-    records = [*results.read("incidents"), *(record for timeline in timelines for record in _of_old_results(timeline))]
-    records.sort(key=lambda record: (STATUSES.index(record["status"]), time_of(record, "end")))
+    records = sorted(
+        results.read("incidents"), key=lambda record: (STATUSES.index(record["status"]), time_of(record, "end"))
+    )
     latest = {record["id"]: record for record in records}
     return sorted(latest.values(), key=lambda record: (time_of(record, "start"), record["id"]))
 

@@ -12,8 +12,7 @@ from job.commands.report.incidents import fold_repeats, read_incidents
 from job.commands.report.quality import assess_quality
 from job.commands.report.timelines import muted_by_reason, read_timelines
 from job.launcher.terminal import count
-from job.results.files import time_of
-from job.results.opening import Results
+from job.results.files import Results, time_of
 from state.errors import UserError
 from state.whole_file import write_whole
 from udfs.method.explain.sentence import printable
@@ -64,7 +63,7 @@ def report(results: Results, labels: Labels, page: Path) -> None:
         raise UserError(f"{results} is not the --out folder or topic prefix of a run: it has no scores")
     try:
         timelines, regimes = read_timelines(results), _regimes(results)
-        incidents, muted = read_incidents(results, timelines), muted_by_reason(timelines)
+        incidents, muted = read_incidents(results), muted_by_reason(timelines)
         rows, quality = fold_repeats(incidents), assess_quality(results, timelines)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise UserError(f"{results} holds a record that is not a result of cybercscope: {error!r}") from None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from job.commands.report.timelines import Timeline
-from job.results.opening import Results
+from job.results.files import Results
 
 _GAP_WINDOWS = 3
 """A gap is at least this many windows, and this many times the sensor's usual pause."""

@@ -6,10 +6,9 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from job.commands.labels import BENIGN, Labels
-from job.results.files import Record, time_of
-from job.results.opening import Results
+from job.results.files import Record, Results, time_of
 
-_COPIED = "flows", "score", "threshold", "alert", "warming_up", "regime", "normal_regime"
+_COPIED = "flows", "score", "threshold", "alert", "warming_up", "regime", "normal_regime", "regime_name", "muted"
 
 
 class Scored(NamedTuple):
@@ -26,8 +25,6 @@ class Scored(NamedTuple):
     summary: str | None
     regime_name: str | None
     muted: list[Record]
-    old_explanation: Record | None
-    """That of an alert from release 0.1.0, for which no incident was written."""
 
 
 @dataclass(frozen=True)
@@ -87,15 +84,8 @@ def read_timelines(results: Results) -> list[Timeline]:
         sensor, start = record["sensor"], time_of(record) // 1000
         if sensor not in lengths:
             lengths[sensor] = time_of(record, "window_end") // 1000 - start
-        explanation, is_old_alert = record.get("explanation") or {}, record["alert"] and "muted" not in record
-        sensors[sensor][start] = Scored(
-            start,
-            **{name: record[name] for name in _COPIED},
-            summary=explanation.get("summary"),
-            regime_name=record.get("regime_name"),
-            muted=record.get("muted", []),
-            old_explanation=explanation if is_old_alert else None,
-        )
+        summary = record["explanation"]["summary"] if record["explanation"] else None
+        sensors[sensor][start] = Scored(start, summary=summary, **{name: record[name] for name in _COPIED})
     return [Timeline(name, lengths[name], sorted(windows.values())) for name, windows in sorted(sensors.items())]
 
 

@@ -14,8 +14,8 @@ from job.commands.watch.receivers import Channel, Receiver, event_of
 from job.commands.watch.sent_log import SentLog
 from job.config.topics import SCHEME
 from job.launcher.terminal import count
-from job.results.files import Record, time_of
-from job.results.opening import Results, open_results
+from job.results.files import Record, Results, time_of
+from job.results.opening import open_results
 from state.errors import UserError
 from udfs.incidents.records import OPEN, STATUSES, UPDATE, incident_line
 from udfs.results import to_json
@@ -46,7 +46,7 @@ def _check_place(results: Results, once: bool) -> None:
     if results.has("incidents"):
         return
     if once and results.has("scores"):
-        raise UserError(f"{results} holds results of release 0.1.0, which wrote no incidents: use cybercscope report")
+        raise UserError(f"{results} holds scores but no incidents: use cybercscope report")
     if once:
         raise UserError(f"{results} is not the --out of a run: it has no incidents")
     _say(f"Waiting for a run to write incidents to {results}.")

@@ -6,13 +6,13 @@ from job.cli import main
 from job.commands.report.incidents import fold_repeats, read_incidents, rule_for
 from job.commands.report.quality import assess_quality
 from job.commands.report.timelines import read_timelines
-from job.results.files import ResultFolder
+from job.results.opening import open_results
 from tests.job.commands.results import incident, score, write_results
 
 
 def rows_of(folder):
-    results = ResultFolder(folder)
-    return fold_repeats(read_incidents(results, read_timelines(results)))
+    results = open_results(str(folder), None)
+    return fold_repeats(read_incidents(results))
 
 
 def test_alerts_of_the_first_release_are_merged_and_ranked_by_their_highest_score(tmp_path):
@@ -45,7 +45,7 @@ def test_text_from_flows_stays_text_in_an_offered_rule():
 def test_a_gap_is_a_pause_that_is_long_for_its_sensor(tmp_path):
     steady = [score(number) for number in [*range(20), *range(30, 100)]]
     sparse = [score(number, sensor="b") for number in range(0, 60, 5)]
-    results = ResultFolder(write_results(tmp_path, scores=steady + sparse, rejects=[{"reason": "late"}] * 2))
+    results = open_results(str(write_results(tmp_path, scores=steady + sparse, rejects=[{"reason": "late"}] * 2)), None)
     quality = assess_quality(results, read_timelines(results))
     assert [(gap["sensor"], gap["start"] / 30e3, gap["end"] / 30e3) for gap in quality["gaps"]] == [
         ("b", 56, 100),

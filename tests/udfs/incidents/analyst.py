@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from benchmarks.traffic import windows_of
 from tests.helpers import UNITS
-from tests.udfs.method.hosts.office import DAY, HOUR, MODEL, after_a_day, office
+from tests.udfs.method.detectors.hosts.office import DAY, HOUR, MODEL, after_a_day, office
 from udfs.incidents.tracker import Tracker
 from udfs.method.options import Options
 from udfs.method.step import step

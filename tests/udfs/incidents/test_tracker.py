@@ -8,7 +8,7 @@ from job.synthetic import ATTACKS, BEACON, START, beats
 from state.description import Description
 from tests.helpers import MODEL, changing_traffic, traffic, without_addresses
 from tests.udfs.incidents.analyst import analyse, closed, in_the_office
-from tests.udfs.method.hosts.office import DAY, HOUR, MINUTE, like, spread
+from tests.udfs.method.detectors.hosts.office import DAY, HOUR, MINUTE, like, spread
 from udfs.incidents import tracker
 
 VICTIM = "10.1.0.10"

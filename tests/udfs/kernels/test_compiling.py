@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from udfs.kernels import boxing, compiling, prebuilt
+from udfs.kernels import compiling, prebuilt
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def run(tmp_path):
     package = tmp_path / "udfs"
     (package / "kernels").mkdir(parents=True)
     (package / "__init__.py").touch()
-    for module in (boxing, compiling, prebuilt):
+    for module in (compiling, prebuilt):
         shutil.copy(module.__file__, package / "kernels")
     imports = "from udfs.kernels.compiling import inlined, kernel\nfrom udfs.{} import {}\n"
     (package / "callee.py").write_text(imports.format("numbers", "N") + "@inlined\ndef inner():\n    return N\n")

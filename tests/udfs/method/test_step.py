@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.traffic import windows_of
-from state.codec import encode_head, encode_regime
 from state.description import Description, Model
-from tests.helpers import MODEL, drive, traffic, window_of
-from udfs.method.constants import WARM_UP
+from state.memories import recall
+from tests.helpers import MODEL, drive, encode, traffic, window_of
+from udfs.method.cyberscope.opsifi.tensor import make_tensor
+from udfs.method.cyberscope.opsifi.window_fit import opsifi_decomposition
+from udfs.method.detectors.hosts.memory import Hosts
 from udfs.method.explain.groups import explain
-from udfs.method.opsifi.tensor import make_tensor
-from udfs.method.opsifi.window_fit import opsifi_decomposition
-from udfs.method.options import Options
+from udfs.method.options import WARM_UP, Options
 from udfs.method.step import step
 from udfs.method.window import Window
 from udfs.results import score_record, to_json
@@ -49,9 +49,9 @@ def test_the_seed_decides_the_draws():
 
 def test_a_step_leaves_its_description_as_it_was():
     description, _ = drive(WINDOWS[:5])
-    before = encode_head(description), encode_regime(description.regimes[0].components)
+    before = encode(description)
     step(description, WINDOWS[5], Options())
-    assert (encode_head(description), encode_regime(description.regimes[0].components)) == before
+    assert encode(description) == before
 
 
 def test_every_flow_of_a_window_past_the_sample_is_scored():
@@ -116,7 +116,7 @@ def test_any_kind_of_arrow_column_is_read_as_its_texts(ports):
 def test_fitting_on_a_sample_gives_the_verdicts_of_fitting_on_every_flow(monkeypatch):
     windows = list(windows_of(traffic((None, 24), ("brute-force", 2), (None, 2), flows=8000, attack_flows=400), MODEL))
     _, sampled = drive(windows)
-    monkeypatch.setattr("udfs.method.opsifi.window_fit.UNIFORM_SAMPLE", 10**6)
+    monkeypatch.setattr("udfs.method.cyberscope.opsifi.window_fit.UNIFORM_SAMPLE", 10**6)
     _, exact = drive(windows)
     assert [(verdict.regime, verdict.alert) for verdict in sampled] == [
         (verdict.regime, verdict.alert) for verdict in exact
@@ -139,7 +139,8 @@ def test_any_addresses_sizes_and_order_of_windows_give_records_that_can_be_writt
         values = random.choice([0, -1, 70, 1e300, np.inf, np.nan], (2, flows))
         window = Window(start, start + random.integers(0, length, flows), [ports], values, *addresses)
         if number:
-            description = replace(description, windows=WARM_UP, hosts=replace(description.hosts, observed=3e6))
+            watched = replace(recall(description.memories, "hosts", Hosts), observed=3e6)
+            description = replace(description, windows=WARM_UP, memories=description.memories | {"hosts": watched})
         description, verdict = step(description, window, Options(false_alert_rate=0.99))
         record = json.loads(to_json(score_record("a", window, length, verdict)))
         assert record["score"] >= 0

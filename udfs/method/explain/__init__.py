@@ -1,1 +1,1 @@
-"""Results in an analyst's terms: groups of flows, findings about hosts, and profiles of regimes."""
+"""Results in an analyst's terms: groups of flows, words for them, and profiles of regimes."""

@@ -2,24 +2,34 @@
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from state.description import Description, Model
+from state.incidents import TRAFFIC, Subject
 from state.orientation import DIRECTION
 from udfs.kernels.hashing import hash_texts, texts_at
-from udfs.method.constants import MAX_GROUPS, MINOR_EXCESS, TOP_VALUES
-from udfs.method.explain.sentence import sentence
+from udfs.method.cyberscope.opsifi.window_fit import WindowFit
+from udfs.method.cyberscope.score import baseline_surprisal
+from udfs.method.explain.sentence import port_attribute, sentence
 from udfs.method.explain.typical import medians
-from udfs.method.opsifi.window_fit import WindowFit
-from udfs.method.scoring.flows import baseline_surprisal
+from udfs.method.finding import Finding, Group, Measure, Values
+from udfs.method.window import MAX_NAME
+
+MAX_GROUPS, TOP_VALUES = 3, 3
+"""Groups in an explanation, and values listed for each attribute. An analyst does not read more."""
+MINOR_EXCESS = 0.02
+"""A component or group with less than this share of the leading one's excess is noise, and is left out."""
+
+
+def three_digits(value: float) -> float:
+    return float(f"{value:.3g}")
 
 
 def rounded(value: float) -> float | None:
     """Return three significant digits, or None for NaN."""
-    short = float(f"{value:.3g}")
+    short = three_digits(value)
     return short if math.isfinite(short) else None
 
 
@@ -38,18 +48,16 @@ def _normal_shares(description: Description, window_fit: WindowFit) -> np.ndarra
     return np.where(familiar, component_weight / np.maximum(alike, 1), importance)
 
 
-def _top(texts: pa.StringArray | None, rows: np.ndarray) -> dict[str, Any]:
+def _top(texts: pa.StringArray | None, rows: np.ndarray) -> Values:
     """Return how many values these rows hold, and the most frequent ones."""
     if texts is None:
-        return {"distinct": 0, "top": []}
+        return Values(0, {})
     keys = hash_texts(texts)[rows]
     distinct, counts = np.unique(keys[keys > 0], return_counts=True)
     top = np.argsort(-counts, kind="stable")[:TOP_VALUES]
     names = texts_at(texts, rows[[int((keys == key).argmax()) for key in distinct[top]]])
-    listed = [
-        {"value": name[:100], "share": rounded(counts[at] / len(rows))} for name, at in zip(names, top, strict=True)
-    ]
-    return {"distinct": len(counts), "top": listed}
+    shares = (three_digits(count / len(rows)) for count in counts[top])
+    return Values(len(counts), {name[:MAX_NAME]: share for name, share in zip(names, shares, strict=True)})
 
 
 def _identifying(model: Model) -> dict[str, int]:
@@ -74,40 +82,40 @@ def _median(values: np.ndarray) -> float:
 
 def describe(
     description: Description, window_fit: WindowFit, positions: np.ndarray, normal_share: float, units: tuple[str, ...]
-) -> dict[str, Any]:
+) -> Group:
     """Describe the flows at these positions of the tensor as one group."""
     model, window = description.model, window_fit.tensor.window
     rows = np.sort(window_fit.tensor.order[positions])
     normal = medians(window_fit.baseline, description.scales)
-    return {
-        "components": np.unique(window_fit.under_candidate.component[positions]).tolist(),
-        "flows": len(rows),
-        "normal_flows": rounded(round(normal_share * description.history.flows, 2)),
-        "share": rounded(len(rows) / len(window)),
-        "normal_share": rounded(round(normal_share, 6)),
-        "categorical": {
-            name: _top(texts, rows) for name, texts in zip(model.categorical, window.categories, strict=True)
-        },
-        "continuous": {
-            name: {
-                "typical": rounded(_median(window.values[m, rows])),
-                "normal": rounded(normal[m]),
-                "unit": units[m] if units else "",
-            }
+    return Group(
+        components=np.unique(window_fit.under_candidate.component[positions]).tolist(),
+        flows=len(rows),
+        normal_flows=three_digits(round(normal_share * description.history.flows, 2)),
+        share=three_digits(len(rows) / len(window)),
+        normal_share=three_digits(round(normal_share, 6)),
+        categorical={name: _top(texts, rows) for name, texts in zip(model.categorical, window.categories, strict=True)},
+        continuous={
+            name: Measure(rounded(_median(window.values[m, rows])), rounded(normal[m]), units[m] if units else "")
             for m, name in enumerate(model.continuous)
         },
-        "sources": _top(window.sources, rows),
-        "destinations": _top(window.destinations, rows),
-    }
+        sources=_top(window.sources, rows),
+        destinations=_top(window.destinations, rows),
+    )
+
+
+def subject_of(group: Group) -> Subject:
+    """Return the addresses and the port that most of a group's flows have."""
+    port = port_attribute(group.categorical)
+    return Subject(TRAFFIC, group.sources.main, group.destinations.main, group.categorical[port].main if port else None)
 
 
 def unusual_groups(
     description: Description, window_fit: WindowFit, units: tuple[str, ...]
-) -> list[tuple[float, dict[str, Any], np.ndarray]]:
+) -> list[tuple[float, Finding]]:
     """Rank the window's components by how far their count exceeds the expected one, and describe the leading groups.
 
     Components with the same dominant categorical values form one group. Each comes after its strength, which is
-    the bits by which its count and its flows stand out, and before its rows in the window.
+    the bits by which its count and its flows stand out. Its odds are left at 0.
     """
     component, columns = window_fit.under_candidate.component, len(window_fit.gains)
     counts = np.bincount(component, minlength=columns)
@@ -129,17 +137,5 @@ def unusual_groups(
             summary = sentence(group, len(component), description.history.flows)
             strength = excess[members].sum() / math.log(2) + max(window_fit.gains[members].sum(), 0)
             rows = window_fit.tensor.order[positions]
-            groups.append((float(strength), group | {"finding": None, "summary": summary}, rows))
+            groups.append((float(strength), Finding(0.0, subject_of(group), summary, group, rows)))
     return groups
-
-
-def explanation_of(description: Description, groups: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return the explanation that consists of these groups."""
-    return {"summary": groups[0]["summary"], "normal_flows": rounded(description.history.flows), "groups": groups}
-
-
-def explain(description: Description, window_fit: WindowFit, units: tuple[str, ...]) -> dict[str, Any]:
-    """Explain a window by its flows alone, as a new regime is."""
-    return explanation_of(
-        description, [group | {"score": None} for _, group, _ in unusual_groups(description, window_fit, units)]
-    )

@@ -7,9 +7,9 @@ import numpy as np
 
 from state.components import POSITIVES, SUM, SUM_LOG, ZEROS, Table
 from state.description import Description
+from udfs.method.cyberscope.opsifi.gamma import fit_gamma
 from udfs.method.explain.groups import rounded
 from udfs.method.explain.typical import medians
-from udfs.method.opsifi.gamma import fit_gamma
 
 _TOP_VALUES, _AT_LEAST_EVERY = 8, 1024
 

@@ -1,13 +1,14 @@
-"""An explanation's leading group in one plain sentence."""
+"""A group of flows in one plain sentence, and the words that other sentences share."""
 
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from state.orientation import DIRECTION, REPLY, REQUEST
-from udfs.method.constants import STRIKING_RATIO
+from udfs.method.finding import Group, Measure, Values
 
+STRIKING_RATIO = 10
+"""A sentence names an attribute that is this many times larger or smaller than normal."""
 _DESTINATION_PORT = re.compile(r"(d|dst|dest|destination)?[ _.-]?(port|p)|id.resp_p", re.IGNORECASE)
 
 
@@ -48,91 +49,66 @@ def port_attribute(names: Iterable[str]) -> str | None:
     return next(filter(_DESTINATION_PORT.fullmatch, names), None)
 
 
-def _category(name: str, values: dict[str, Any]) -> str:
-    top, is_port = values["top"], _DESTINATION_PORT.fullmatch(name)
-    if not top:
+def _category(name: str, values: Values) -> str:
+    is_port = _DESTINATION_PORT.fullmatch(name)
+    if not values.shares:
         return f" with no {name}"
-    if top[0]["share"] > 0.5:
-        return f" to port {top[0]['value']}" if is_port else f" with {name} {top[0]['value']}"
+    if values.main:
+        return f" to port {values.main}" if is_port else f" with {name} {values.main}"
     if is_port:
-        return f" to {values['distinct']:,} port{'s' * (values['distinct'] > 1)}"
-    return f" with {values['distinct']:,} values of {name}"
+        return f" to {values.distinct:,} port{'s' * (values.distinct > 1)}"
+    return f" with {values.distinct:,} values of {name}"
 
 
-def main_address(side: dict[str, Any]) -> str | None:
-    """Return the address that most of a group's flows have among its sources, or its destinations."""
-    return side["top"][0]["value"] if side["top"] and side["top"][0]["share"] > 0.5 else None
-
-
-def _addresses(group: dict[str, Any]) -> str:
-    sides = ("from", group["sources"]), ("to", group["destinations"])
-    said = [f"{word} {address}" for word, side in sides if (address := main_address(side))]
+def _addresses(group: Group) -> str:
+    said = [f"{word} {side.main}" for word, side in (("from", group.sources), ("to", group.destinations)) if side.main]
     if not said:
-        return f", from {group['sources']['distinct']:,} addresses" if group["sources"]["distinct"] > 1 else ""
-    return f", {'mostly ' * (group['flows'] > 1)}{' '.join(said)}"
+        return f", from {group.sources.distinct:,} addresses" if group.sources.distinct > 1 else ""
+    return f", {'mostly ' * (group.flows > 1)}{' '.join(said)}"
 
 
-def sizes_of(attributes: dict[str, dict[str, Any]]) -> str:
+def sizes_of(attributes: dict[str, Measure]) -> str:
     """Return the clause on a group's typical duration and size, and on any attribute that is far from normal."""
-    present = {name: attribute for name, attribute in attributes.items() if attribute["typical"] is not None}
-    first = {attribute["unit"]: name for name, attribute in reversed(present.items())}
-    shown = [first[unit] for unit in ("s", "bytes") if unit in first]
-    text = f", about {' and '.join(amount(present[n]['typical'], present[n]['unit']) for n in shown)} each" * bool(
-        shown
-    )
-
-    def distance(name: str) -> float:
-        attribute = present[name]
-        return (
-            abs(math.log(attribute["typical"]) - math.log(attribute["normal"]))
-            if attribute["typical"] and attribute["normal"]
-            else 0.0
-        )
-
-    def against(name: str) -> str:
-        typical, normal = (amount(present[name][which], present[name]["unit"]) for which in ("typical", "normal"))
-        return f"{name} {typical} against {normal}"
-
-    others = sorted((name for name in present if name not in shown), key=distance, reverse=True)[: 1 if shown else 2]
-    striking = [against(name) for name in others if distance(name) >= math.log(STRIKING_RATIO)]
-    return text + f", with {' and '.join(striking)}" * bool(striking)
+    present = {
+        name: (one.typical, one.normal or 0.0, one.unit) for name, one in attributes.items() if one.typical is not None
+    }
+    first = {unit: name for name, (_, _, unit) in reversed(present.items())}
+    shown = {first[unit]: unit for unit in ("s", "bytes") if unit in first}
+    sizes = " and ".join(amount(present[name][0], unit) for name, unit in shown.items())
+    distances = {
+        f"{name} {amount(typical, unit)} against {amount(normal, unit)}": abs(math.log(typical) - math.log(normal))
+        for name, (typical, normal, unit) in present.items()
+        if name not in shown and typical and normal
+    }
+    furthest = sorted(distances, key=distances.__getitem__, reverse=True)[: 1 if shown else 2]
+    striking = " and ".join(clause for clause in furthest if distances[clause] >= math.log(STRIKING_RATIO))
+    return f", about {sizes} each" * bool(sizes) + f", with {striking}" * bool(striking)
 
 
-def _normal_count(flows: float) -> str:
+def normal_count(flows: float) -> str:
     return number(round(flows)) if flows >= 0.5 else "none" if flows < 0.05 else "under 1"
 
 
-def kinds_of(categorical: dict[str, Any]) -> tuple[str, str]:
+def kinds_of(categorical: dict[str, Values]) -> tuple[str, str]:
     """Return the words that go before and after "flows": their protocol, and their other categorical values."""
     categories, protocol = dict(categorical), ""
-    directions = {entry["value"] for entry in categories.get(DIRECTION, {}).get("top", [])}
-    if directions and directions <= {REQUEST, REPLY}:
+    if DIRECTION in categories and set() < categories[DIRECTION].shares.keys() <= {REQUEST, REPLY}:
         del categories[DIRECTION]
-    if "protocol" in categories:
-        top = categories.pop("protocol")["top"]
-        if top and top[0]["share"] > 0.5:
-            protocol = f"protocol-{top[0]['value']} " if top[0]["value"].isdigit() else f"{top[0]['value'].upper()} "
+    if "protocol" in categories and (main := categories.pop("protocol").main):
+        protocol = f"protocol-{main} " if main.isdigit() else f"{main.upper()} "
     if protocol.startswith("ICMP"):  # Sensors put its type or code where the port goes.
         categories.pop("port", None)
     return protocol, "".join(_category(name, values) for name, values in categories.items())
 
 
-def drop_sentence(flows: int, expected_flows: float) -> str:
-    """
-    >>> drop_sentence(12, 240.4)
-    'Traffic fell to 12 flows in a window; normally 240'
-    """
-    return f"Traffic fell to {flows:,} flow{'s' * (flows != 1)} in a window; normally {_normal_count(expected_flows)}"
-
-
-def sentence(group: dict[str, Any], flows: int, normal_flows: float) -> str:
+def sentence(group: Group, flows: int, normal_flows: float) -> str:
     """Describe the group. Add the window's volume if the group is only a small part of its change."""
-    protocol, kinds = kinds_of(group["categorical"])
+    protocol, kinds = kinds_of(group.categorical)
     text = (
-        f"{group['flows']:,} {protocol}flow{'s' * (group['flows'] != 1)}{kinds}{_addresses(group)}"
-        f"{sizes_of(group['continuous'])}; normally {_normal_count(group['normal_flows'])}"
+        f"{group.flows:,} {protocol}flow{'s' * (group.flows != 1)}{kinds}{_addresses(group)}"
+        f"{sizes_of(group.continuous)}; normally {normal_count(group.normal_flows)}"
     )
-    rest, normal_rest = flows - group["flows"], normal_flows - group["normal_flows"]
-    if abs(rest - normal_rest) > max(abs(group["flows"] - group["normal_flows"]), normal_flows / 2):
-        text += f" ({flows:,} flows in all, normally {_normal_count(normal_flows)})"
+    rest, normal_rest = flows - group.flows, normal_flows - group.normal_flows
+    if abs(rest - normal_rest) > max(abs(group.flows - group.normal_flows), normal_flows / 2):
+        text += f" ({flows:,} flows in all, normally {normal_count(normal_flows)})"
     return printable(text)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from state.components import POSITIVES, SUM, SUM_LOG, ZEROS, Components
-from udfs.method.constants import LOG_RANGE
-from udfs.method.opsifi.gamma import coefficients
+from udfs.method.cyberscope.opsifi.gamma import coefficients
+from udfs.method.cyberscope.opsifi.tensor import LOG_RANGE
 
 
 def medians(components: Components, scales: np.ndarray) -> np.ndarray:

@@ -111,7 +111,7 @@ def test_a_chat_service_gets_no_mention_or_link(tmp_path):
         (["--notify", "nosuch://s3cret@host"], "--notify URL number 1 is not one that Apprise knows"),
         (["--notfy", "json://s3cret@host"], "unrecognized arguments: --notfy json://..."),
         (["--json", "--ecs"], "not allowed with"),
-        ([], "results of release 0.1.0"),
+        ([], "holds scores but no incidents"),
     ],
 )
 def test_a_mistake_gets_one_line_and_shows_no_secret(tmp_path, capsys, flags, message):

@@ -1,0 +1,129 @@
+"""A host's own past: its baseline in each statistic, and the episodes in which it rises above that."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from state.tables import Rows
+from udfs.kernels.compiling import inlined, kernel
+from udfs.method.detectors.hosts.levels import Levels
+from udfs.method.detectors.hosts.statistics import RECEIVED, SENT, SURPRISAL
+from udfs.method.finding import OUTLIER_ODDS
+from udfs.method.tables import Fetched, decayed, fetch
+from udfs.timestamps import DAY
+
+BASELINE_HALF_LIFE = 14 * DAY
+"""Of a host's baseline. It is long enough that Monday's level still covers the Monday after."""
+
+
+@dataclass(slots=True)
+class Compared:
+    """One entry for each of `Levels`."""
+
+    baselines: Fetched
+    ratios: np.ndarray
+    """float32: the level, over the sum of the host's baseline and its peers'."""
+    learnt: np.ndarray
+    """Whether an episode that had alerted has just been taken into the baseline."""
+
+
+@inlined
+def _is_among(key: np.uint64, sorted_keys: np.ndarray) -> bool:
+    low, high = 0, len(sorted_keys)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if sorted_keys[middle] < key else (low, middle)
+    return low < len(sorted_keys) and sorted_keys[low] == key
+
+
+@inlined
+def _end_episode(row: Any, is_recurring: bool, level: float, now: int, longest: tuple[float, float]) -> bool:
+    """Take a finished episode into the baseline, unless it is held. Tell whether one that had alerted was learnt."""
+    learnt = False
+    has_fallen = max(row.level, level) < row.peak / 2 or row.level < row.peak / 4
+    has_lasted = not row.held and now - float(row.since) >= longest[1 if row.alerted else 0]
+    if row.peak and (has_fallen or has_lasted):
+        if row.held:
+            row.repeated_peak = max(row.repeated_peak, min(row.held_peak, row.peak))
+            row.held_peak = max(row.held_peak, row.peak)
+        else:
+            learnt, row.baseline = row.alerted > 0, max(row.baseline, row.peak)
+        row.peak = row.alerted = 0
+    if is_recurring and row.repeated_peak:
+        learnt = learnt or row.repeated_peak > 2 * row.baseline
+        row.baseline, row.held_peak, row.repeated_peak = max(row.baseline, row.repeated_peak), 0, 0
+    return learnt
+
+
+@kernel
+def _follow_episodes(
+    rows: np.ndarray,
+    levels: Levels,
+    host_keys: np.ndarray,
+    recurring: np.ndarray,
+    half_lives: np.ndarray,
+    peers: np.ndarray,
+    now: int,
+    window: float,
+    longest_episodes: tuple[float, float],
+) -> tuple[np.ndarray, np.ndarray]:
+    ratios, learnt = np.zeros(len(rows), np.float32), np.zeros(len(rows), np.bool_)
+    for i in range(len(rows)):
+        row, statistic, level, amount = rows[i], levels.statistic[i], levels.level[i], levels.amount[i]
+        gap = now - float(row.last) if row.activity else 1e9
+        left, baseline_left = decayed(max(gap, window), half_lives[statistic]), decayed(gap, BASELINE_HALF_LIFE)
+        row.level, row.baseline = row.level * left, row.baseline * baseline_left
+        row.held_peak, row.repeated_peak = row.held_peak * baseline_left, row.repeated_peak * baseline_left
+        learnt[i] = _end_episode(row, _is_among(host_keys[levels.host[i]], recurring), level, now, longest_episodes)
+        partner = host_keys[levels.partner[i]]
+        same_partner = row.partner == partner
+        if not same_partner and level < row.level:
+            continue  # Another of the source's pairs is higher.
+        in_bytes = statistic in (SENT, RECEIVED)
+        if not row.peak or not same_partner:
+            # What the level held before this window stands for the flows that led up to it.
+            row.since, row.total = now, 0 if statistic == SURPRISAL else level - amount
+        row.total += amount if in_bytes else levels.flows[i]
+        row.level, row.partner = level, partner
+        if level > row.baseline:
+            row.peak = max(row.peak, level)
+        # A level outlasts its cause. Only as much counts as the current rate would keep up, so alerts end with it.
+        sustained = amount / max(1 - left, 1e-6)
+        ratios[i] = min(level, sustained) / (row.baseline + peers[statistic])
+    return ratios, learnt
+
+
+def compare(
+    table: Rows,
+    levels: Levels,
+    host_keys: np.ndarray,
+    recurring: np.ndarray,
+    half_lives: np.ndarray,
+    peers: np.ndarray,
+    now: int,
+    window: float,
+    longest_episodes: tuple[float, float],
+) -> Compared:
+    """Set each level against copies of its baseline's row.
+
+    An episode begins when a level passes the baseline. It ends when the level has halved, or after `longest_episodes`
+    seconds: the first if it has not alerted, the second if it has. Only then does its peak become the baseline, so a
+    slow attack does not raise its own threshold. The peaks of a host on hold are set aside. If the host is later among
+    the sorted keys `recurring`, the level that it reached twice is learnt.
+    """
+    baselines = fetch(table, levels.key)
+    arguments = host_keys, recurring, half_lives, peers, now, window, longest_episodes
+    return Compared(baselines, *_follow_episodes(baselines.rows, levels, *arguments))
+
+
+@kernel
+def mark_outliers(
+    rows: np.ndarray, hosts: np.ndarray, host_keys: np.ndarray, held: np.ndarray, odds: np.ndarray
+) -> np.ndarray:
+    """Note in the rows which are outliers, and which belong to one of the sorted keys `held`. Return the latter."""
+    is_held = np.zeros(len(rows), np.bool_)
+    for i in range(len(rows)):
+        is_held[i] = _is_among(host_keys[hosts[i]], held)
+        rows[i].held, rows[i].alerted = is_held[i], rows[i].alerted or odds[i] > OUTLIER_ODDS
+    return is_held

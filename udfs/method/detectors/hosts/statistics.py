@@ -1,0 +1,51 @@
+"""The statistics of a host. Each is a decaying sum, its level, and all are judged by the same formula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from udfs.timestamps import HOUR, MINUTE
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str
+    """That of its columns in saved state."""
+    number: int
+    """It is part of the keys of its baselines, so it cannot change."""
+    role: str
+    """Whether it is about a host as a "source" or as a "destination"."""
+    half_life: float
+    """In seconds. It is at least one window."""
+    floor: float
+    """The least level that peers are taken to reach, so that a handful of flows on a quiet sensor does not alert."""
+    tail_power: float = 4.0
+    """Twice the ratio is 2 to this power times as rare. Byte counts have heavier tails than flow counts, and time
+    in rhythm and first contacts lighter ones.
+    """
+
+
+OF_PAIRS = (
+    Statistic("repeats", 0, "source", 10 * MINUTE, 10),
+    Statistic("new_ports", 1, "source", 30 * MINUTE, 10),
+    Statistic("periodic_flows", 2, "source", 2 * HOUR, 4, 5.0),
+    Statistic("bytes_sent", 3, "source", 10 * MINUTE, 2e6, 3.0),
+    Statistic("bytes_received", 4, "source", 10 * MINUTE, 5e7, 3.0),
+    Statistic("surprisal", 5, "source", 10 * MINUTE, 100),
+)
+"""Summed for each pair of hosts. A source's level is that of its highest pair."""
+OF_HOSTS = (
+    Statistic("flows", 6, "source", 10 * MINUTE, 20),
+    Statistic("new_destinations", 7, "source", 30 * MINUTE, 5, 5.0),
+    Statistic("inbound_flows", 8, "destination", 10 * MINUTE, 20),
+    Statistic("new_sources", 9, "destination", 10 * MINUTE, 10),
+)
+STATISTICS = OF_PAIRS + OF_HOSTS
+PAIR_STATISTICS, HOST_STATISTICS, ALL_STATISTICS = len(OF_PAIRS), len(OF_HOSTS), len(STATISTICS)
+REPEATS, NEW_PORTS, PERIODIC, SENT, RECEIVED, SURPRISAL, FLOWS, NEW_DESTINATIONS, INBOUND, NEW_SOURCES = range(10)
+"""Positions in STATISTICS."""
+
+NUMBERS = np.array([statistic.number for statistic in STATISTICS], np.uint64)
+HALF_LIVES = np.array([statistic.half_life for statistic in STATISTICS])
+FLOORS = np.array([statistic.floor for statistic in STATISTICS], np.float64)
+TAIL_POWERS = np.array([statistic.tail_power for statistic in STATISTICS])

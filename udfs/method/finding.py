@@ -1,0 +1,93 @@
+"""What a detector returns: who did what, since when, on what evidence, and in which flows."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from state.incidents import Subject
+
+OUTLIER_SCORE = 3.0
+"""A window or host that scores higher is not learnt, so that an attack cannot raise its own threshold. It does not
+follow --false-alert-rate, so that the flag changes which windows alert and never their scores."""
+OUTLIER_ODDS = 10**OUTLIER_SCORE
+
+
+def score_of(odds: float) -> float:
+    """Return -log10 of the probability that goes with these odds against an event."""
+    return math.log1p(odds) / math.log(10)
+
+
+class Values(NamedTuple):
+    """The values that some flows have in a categorical attribute or an address."""
+
+    distinct: int
+    shares: dict[str, float]
+    """Those of the most frequent ones, the largest first."""
+
+    @property
+    def main(self) -> str | None:
+        """The value that most of the flows have."""
+        return next((value for value, share in self.shares.items() if share > 0.5), None)
+
+
+class Measure(NamedTuple):
+    """A continuous attribute's median in some flows, and in ordinary traffic."""
+
+    typical: float | None
+    normal: float | None
+    unit: str
+
+
+class Group(NamedTuple):
+    """Some flows of one window. The fields are those of a group in an explanation: see docs/reference.md."""
+
+    components: list[int]
+    flows: int
+    normal_flows: float
+    share: float
+    normal_share: float
+    categorical: dict[str, Values]
+    continuous: dict[str, Measure]
+    sources: Values
+    destinations: Values
+
+
+class Episode(NamedTuple):
+    """What a host or the sensor did over one or more windows. The fields are those of a group's `finding`."""
+
+    statistic: str
+    host: str | None
+    role: str | None
+    new_host: bool
+    since: int
+    """In microseconds since the Unix epoch."""
+    total: int
+    normal: float
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    odds: float
+    """The odds against ordinary traffic giving such a finding. They add to the window's."""
+    subject: Subject
+    summary: str
+    group: Group
+    rows: np.ndarray
+    """The window's rows that the group describes."""
+    episode: Episode | None = None
+    window_odds: float | None = None
+    """Set on a window's strongest finding, which takes the evidence from all sides."""
+
+    @property
+    def score(self) -> float:
+        return score_of(self.window_odds or self.odds)
+
+
+class Change(NamedTuple):
+    """Something that alerted, and has lasted for so long that it is learnt as ordinary. One field is set."""
+
+    regime: int | None
+    source: str | None = None
+    destination: str | None = None

@@ -1,0 +1,58 @@
+"""Which findings an alert lists, and in what order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from state.incidents import TRAFFIC
+from udfs.method.cyberscope.opsifi.window_fit import WindowFit
+from udfs.method.detector import Detector
+from udfs.method.finding import Finding, score_of
+from udfs.method.policy.muting import Muted, without_muted
+
+WEAKEST_FINDING = 0.3
+"""A finding other than the strongest is listed if it has this share of the odds that it would need to alert alone."""
+
+
+def total_odds(detectors: Sequence[Detector]) -> float:
+    """Return the odds against an ordinary window being as unusual."""
+    return sum([detector.odds for detector in detectors])
+
+
+def _add(findings: list[Finding], new: Finding) -> None:
+    """Add a finding. If most of its flows belong to a host that is already listed, it only raises that one's odds."""
+    listed = {(one.episode.role, one.episode.host): at for at, one in enumerate(findings) if one.episode}
+    sides = [("source", new.group.sources), ("destination", new.group.destinations)]
+    # Flows that have a main source of their own are another attack, even if they go to the same victim.
+    for role, side in sides[: 1 if new.group.sources.main else 2] if new.subject.kind == TRAFFIC else ():
+        known = [host for host in side.shares if (role, host) in listed]
+        if sum(side.shares[host] for host in known) > 0.5:
+            at = listed[role, known[0]]
+            findings[at] = replace(findings[at], odds=max(findings[at].odds, new.odds))
+            return
+    findings.append(new)
+
+
+def _ranked(detectors: Sequence[Detector], alert_odds: float) -> list[Finding]:
+    """Return one finding for each host, the strongest first. Only the first detector with any may list weak ones."""
+    least, findings = min(WEAKEST_FINDING * alert_odds, max(one.strongest for one in detectors)), list[Finding]()
+    for detector in detectors:
+        is_first = not findings
+        for finding in detector.findings(least) if detector.strongest >= least else ():
+            if is_first or finding.odds >= least:
+                _add(findings, finding)
+    return sorted(findings, key=lambda finding: -finding.odds)
+
+
+def findings_of_alert(
+    detectors: Sequence[Detector], window_fit: WindowFit, threshold: float, muted: Muted | None
+) -> tuple[list[Finding], list[tuple[str, Finding]]]:
+    """Return the findings of a window that passed the threshold: those that alert, and each muted one's reason."""
+    findings = _ranked(detectors, 10**threshold)
+    strongest, kept_aside = findings[0], []
+    if muted and (kept_aside := [(reason, one) for one in findings if (reason := muted.reason_for(one))]):
+        rest = without_muted(detectors, window_fit, muted)
+        findings = _ranked(rest, 10**threshold) if score_of(total_odds(rest)) > threshold else []
+        findings = [finding for finding in findings if not muted.reason_for(finding)]
+    if findings and not (kept_aside and kept_aside[0][1] is strongest):
+        findings[0] = replace(findings[0], window_odds=total_odds(detectors))
+    return findings, kept_aside
