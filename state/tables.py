@@ -19,7 +19,7 @@ def row_type(*columns: tuple[Any, ...]) -> np.dtype:
         ("activity", "<f4"),  # How many windows touched it, each decayed by its age.
     ]
     padding = -np.dtype(list(columns)).itemsize % 8
-    return np.dtype([*common, *columns, *([("padding", f"V{padding}")] if padding else [])])
+    return np.dtype([*common, *columns, *([("padding", "u1", (padding,))] if padding else [])])
 
 
 def with_columns(saved: np.ndarray, wanted: np.dtype) -> np.ndarray:

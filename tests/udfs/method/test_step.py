@@ -15,7 +15,8 @@ from tests.helpers import MODEL, drive, encode, traffic, window_of
 from udfs.method.cyberscope.opsifi.tensor import make_tensor
 from udfs.method.cyberscope.opsifi.window_fit import opsifi_decomposition
 from udfs.method.detectors.hosts.memory import Hosts
-from udfs.method.explain.groups import explain
+from udfs.method.explain.groups import unusual_groups
+from udfs.method.explain.records import explanation_of
 from udfs.method.options import WARM_UP, Options
 from udfs.method.step import step
 from udfs.method.window import Window
@@ -79,7 +80,8 @@ def test_any_attributes_and_values_give_finite_verdicts(data, categorical, conti
         description, verdict = step(description, window, Options())
         assert all(map(math.isfinite, (verdict.nll_bits, verdict.score, verdict.threshold)))
         window_fit = opsifi_decomposition(description, make_tensor(window, model.window, description.scales), Options())
-        assert json.loads(to_json(explain(description, window_fit, ())))["groups"]
+        findings = [finding for _, finding in unusual_groups(description, window_fit, ())]
+        assert json.loads(to_json(explanation_of(description.history.flows, findings)))["groups"]
 
 
 def test_a_window_that_does_not_fit_the_model_is_refused():

@@ -7,6 +7,7 @@ from benchmarks.traffic import windows_of
 from tests.helpers import MODEL, drive, traffic
 from udfs.method.explain.sentence import sentence
 from udfs.method.explain.typical import medians
+from udfs.method.finding import Group, Measure, Values
 
 
 def explanation_of(attack):
@@ -49,15 +50,9 @@ def test_normal_values_are_the_medians_of_ordinary_traffic():
 
 
 def test_a_sentence_holds_no_control_characters_and_tells_of_a_wider_change():
-    nobody = {"distinct": 0, "top": []}
-    group = {
-        "flows": 1,
-        "normal_flows": 0.2,
-        "categorical": {"proto": {"distinct": 1, "top": [{"value": "\x1b[2J", "share": 1.0}]}, "port": nobody},
-        "continuous": {"size": {"typical": 5000.0, "normal": 2.0, "unit": ""}},
-        "sources": nobody,
-        "destinations": nobody,
-    }
+    nobody = Values(0, {})
+    categorical = {"proto": Values(1, {"\x1b[2J": 1.0}), "port": nobody}
+    group = Group([], 1, 0.2, 0.0, 0.0, categorical, {"size": Measure(5000.0, 2.0, "")}, nobody, nobody)
     assert sentence(group, 900, 100.0) == (
         "1 flow with proto ?[2J with no port, with size 5,000 against 2; "
         "normally under 1 (900 flows in all, normally 100)"

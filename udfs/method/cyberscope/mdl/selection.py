@@ -15,8 +15,6 @@ from udfs.method.cyberscope.opsifi.window_fit import WindowFit
 from udfs.method.cyberscope.score import ONE_FLOW, TAIL, Tail
 from udfs.method.options import WARM_UP
 
-FIRST_NEW_REGIME = 5
-"""No regime opens in this many first windows, because there is nothing yet to compare them with."""
 BY_CHANCE = 0.01
 """An overlay must save more bits than the best component does in all but this share of ordinary windows."""
 NOVEL_BITS = 3.0
@@ -57,15 +55,6 @@ def _gaining_components(gains: np.ndarray, component: np.ndarray, least: float) 
     for k in component:
         flows[k] += 1
     return np.flatnonzero(((gains > least) & (gains > NOVEL_BITS * flows))[:-1])
-
-
-@kernel
-def _total_gain(gains: np.ndarray) -> float:
-    """Add up the gains of the components that have any."""
-    total = 0.0
-    for gain in gains:
-        total += max(gain, 0.0)
-    return total
 
 
 def _novel_components(window_fit: WindowFit, group_tail: Tail) -> np.ndarray:
@@ -121,9 +110,8 @@ def choose_regime(description: Description, window_fit: WindowFit, group_tail: T
     # What a closer fit saves on the same traffic grows with its volume.
     volume_ratio = max(len(window_fit.tensor) / (2 * description.history.flows + 1), 1.0)
     by_chance = group_tail.value_at(BY_CHANCE) * volume_ratio
-    if description.windows < FIRST_NEW_REGIME:
-        return baseline
-    if current == baseline.regime and _total_gain(window_fit.gains) < by_chance:
+    is_first_comparison = description.windows < 2  # One window is too little to open a regime against.
+    if is_first_comparison or (current == baseline.regime and np.maximum(window_fit.gains, 0).sum() < by_chance):
         return baseline
 
     known = {}

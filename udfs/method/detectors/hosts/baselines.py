@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from state.tables import Rows
 from udfs.kernels.compiling import inlined, kernel
 from udfs.method.detectors.hosts.levels import Levels
 from udfs.method.detectors.hosts.statistics import RECEIVED, SENT, SURPRISAL
 from udfs.method.finding import OUTLIER_ODDS
-from udfs.method.tables import Fetched, decayed, fetch
+from udfs.method.tables import Fetched, decayed
 from udfs.timestamps import DAY
 
 BASELINE_HALF_LIFE = 14 * DAY
@@ -57,7 +56,7 @@ def _end_episode(row: Any, is_recurring: bool, level: float, now: int, longest: 
 
 
 @kernel
-def _follow_episodes(
+def follow_episodes(
     rows: np.ndarray,
     levels: Levels,
     host_keys: np.ndarray,
@@ -68,6 +67,13 @@ def _follow_episodes(
     window: float,
     longest_episodes: tuple[float, float],
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Set each level against a copy of its baseline's row. Return the last two fields of `Compared`.
+
+    An episode begins when a level passes the baseline. It ends when the level has halved, or after `longest_episodes`
+    seconds: the first if it has not alerted, the second if it has. Only then does its peak become the baseline, so a
+    slow attack does not raise its own threshold. The peaks of a host on hold are set aside. If the host is later among
+    the sorted keys `recurring`, the level that it reached twice is learnt.
+    """
     ratios, learnt = np.zeros(len(rows), np.float32), np.zeros(len(rows), np.bool_)
     for i in range(len(rows)):
         row, statistic, level, amount = rows[i], levels.statistic[i], levels.level[i], levels.amount[i]
@@ -92,29 +98,6 @@ def _follow_episodes(
         sustained = amount / max(1 - left, 1e-6)
         ratios[i] = min(level, sustained) / (row.baseline + peers[statistic])
     return ratios, learnt
-
-
-def compare(
-    table: Rows,
-    levels: Levels,
-    host_keys: np.ndarray,
-    recurring: np.ndarray,
-    half_lives: np.ndarray,
-    peers: np.ndarray,
-    now: int,
-    window: float,
-    longest_episodes: tuple[float, float],
-) -> Compared:
-    """Set each level against copies of its baseline's row.
-
-    An episode begins when a level passes the baseline. It ends when the level has halved, or after `longest_episodes`
-    seconds: the first if it has not alerted, the second if it has. Only then does its peak become the baseline, so a
-    slow attack does not raise its own threshold. The peaks of a host on hold are set aside. If the host is later among
-    the sorted keys `recurring`, the level that it reached twice is learnt.
-    """
-    baselines = fetch(table, levels.key)
-    arguments = host_keys, recurring, half_lives, peers, now, window, longest_episodes
-    return Compared(baselines, *_follow_episodes(baselines.rows, levels, *arguments))
 
 
 @kernel

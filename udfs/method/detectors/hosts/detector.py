@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from functools import cache
 from typing import Self
 
 import numpy as np
 
 from state.incidents import Subject
 from udfs.method.detector import Detector, Observation, Permission
-from udfs.method.detectors.hosts.baselines import compare, mark_outliers
+from udfs.method.detectors.hosts.baselines import Compared, follow_episodes, mark_outliers
 from udfs.method.detectors.hosts.levels import LEAST_LEVEL, measure
 from udfs.method.detectors.hosts.memory import Hosts, matrix
 from udfs.method.detectors.hosts.peers import age_peers, odds_against, record_odds, remember_peers, remember_ratios
@@ -26,13 +25,13 @@ from udfs.method.detectors.hosts.statistics import (
 from udfs.method.explain.groups import describe, subject_of, three_digits
 from udfs.method.finding import OUTLIER_ODDS, Change, Episode, Finding
 from udfs.method.options import WARM_UP
-from udfs.method.tables import store
+from udfs.method.tables import fetch, store
 from udfs.timestamps import HOUR, MINUTE
 
 HOST_WARM_UP = HOUR
 """What hosts do in their sensor's first hour, or its first WARM_UP windows, is their baseline: all are new then."""
-LONGEST_EPISODE, LONGEST_EPISODE_WINDOWS = 6 * HOUR, 12
-"""A rise that has not alerted after both of these is learnt. A beacon needs hours to stand out."""
+LONGEST_EPISODE = 6 * HOUR
+"""A rise that has not alerted after this long is learnt."""
 FAMILIAR_RATIO = 2.5
 """A source behaves as it has before while its surprisal is at most this many times its baseline: bursts vary."""
 LONGEST_SILENCE = 10 * MINUTE
@@ -46,11 +45,6 @@ _BEFORE_FIRST = 7 * 86400
 _ONES, _NO_KEYS = np.ones(len(STATISTICS)), np.zeros(0, np.uint64)
 _MOST_TELLING = "new_ports", "new_destinations", "periodic_flows", "new_sources", "repeats"
 """A host is described by the first of these in which it stands out, because they say more than a count or a size."""
-
-
-@cache
-def _half_lives(window: float) -> np.ndarray:
-    return np.maximum(HALF_LIVES, window)
 
 
 def _sorted_keys(keys: list[int]) -> np.ndarray:
@@ -69,15 +63,17 @@ class LoudHosts(Detector):
         self._origin = memory.origin if memory.observed else start - _BEFORE_FIRST
         self._now = now = min(max(start - self._origin, 0), 2**32 - 1)
         elapsed = max(min(now - memory.last, LONGEST_SILENCE), window) if memory.observed else window
-        self._observed, self._half_lives = memory.observed + elapsed, _half_lives(window)
+        self._observed, self._half_lives = memory.observed + elapsed, np.maximum(HALF_LIVES, window)
         self._records, self._histograms, self._peers = age_peers(
             matrix(memory.peer_levels), matrix(memory.ratios), float(elapsed)
         )
         self._measured = measure(memory, seen.traffic, self._half_lives, self._peers, now)
         self._levels, keys = self._measured.levels, (seen.traffic.host_keys, _sorted_keys(seen.recurring))
-        longest = max(LONGEST_EPISODE, LONGEST_EPISODE_WINDOWS * window), seen.options.hold / 1e6
-        self._compared = compare(
-            memory.baselines, self._levels, *keys, self._half_lives, self._peers, now, window, longest
+        longest = LONGEST_EPISODE, seen.options.hold / 1e6
+        baselines = fetch(memory.baselines, self._levels.key)
+        self._compared = Compared(
+            baselines,
+            *follow_episodes(baselines.rows, self._levels, *keys, self._half_lives, self._peers, now, window, longest),
         )
         self._at_record = record_odds(self._observed, window)
         self.judges_hosts = self._observed > max(HOST_WARM_UP, WARM_UP * window)
