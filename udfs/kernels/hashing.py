@@ -67,13 +67,18 @@ def _hash_texts(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
     return keys
 
 
-def hash_texts(texts: pa.StringArray) -> np.ndarray:
-    """Return a uint64 key for each text; 0 for an empty one. Saved state holds these keys, so they cannot change."""
+def buffers_of(texts: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each text starts and the last one ends, and their bytes."""
     _, offsets, data = texts.buffers()
     bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
     content = np.frombuffer(data or b"", np.uint8)
     bounds.flags.writeable = content.flags.writeable = False
-    return _hash_texts(bounds, content)
+    return bounds, content
+
+
+def hash_texts(texts: pa.StringArray) -> np.ndarray:
+    """Return a uint64 key for each text; 0 for an empty one. Saved state holds these keys, so they cannot change."""
+    return _hash_texts(*buffers_of(texts))
 
 
 def texts_at(texts: pa.StringArray, rows: np.ndarray) -> list[str]:

@@ -26,6 +26,10 @@ class Options:
     """In microseconds."""
     units: tuple[str, ...] = ()
     """The unit of each continuous attribute, such as "s" or "bytes". Explanations show it."""
+    sent_field: str | None = None
+    received_field: str | None = None
+    """The continuous attributes that count the bytes from and to a flow's initiator, where their names do not say."""
+    home_networks: tuple[str, ...] = ()
 
     @property
     def hold(self) -> int:

@@ -16,6 +16,7 @@ THIN_WINDOW = 10
 """A window of fewer flows says little. It is still scored, but a run warns if most windows are that thin."""
 MAX_NAME = 100
 """Characters that are kept of a categorical value or an address, so that the input cannot grow the state."""
+LOCAL_SOURCE, LOCAL_DESTINATION = 1, 2
 
 
 def _for_kernels(array: np.ndarray, dtype: type) -> np.ndarray:
@@ -51,6 +52,8 @@ class Window:
     """Addresses, as text. An empty one is missing. If both are None, no hosts are modelled."""
     is_approximate: bool = False
     """Whether the direction of some flows is only a rough guess."""
+    local: np.ndarray | None = None
+    """uint8[n]: which ends of each flow its record marks as local, as a sum of LOCAL_SOURCE and LOCAL_DESTINATION."""
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -85,7 +88,8 @@ class Window:
             ]
             times, values = all_times[first:end], all_values[:, first:end].copy()
             start = times.item(0) // length * length
-            window = Window(start, times, categories, values, sources, destinations, self.is_approximate)
+            local = None if self.local is None else self.local[first:end]
+            window = Window(start, times, categories, values, sources, destinations, self.is_approximate, local)
             vars(window)["keys"] = self.keys[:, first:end].copy()
             yield window
 
