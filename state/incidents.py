@@ -3,10 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypedDict
 
+from state.migrations.incidents import with_severity
 from state.records import RecordSchema
 
 TRAFFIC, VOLUME_DROP, SILENCE = "traffic", "volume_drop", "silence"
 """The kinds of incident. Results and saved state hold these words."""
+LOW, MEDIUM, HIGH = SEVERITIES = "low", "medium", "high"
+BEACON, TUNNEL, UPLOAD, DOWNLOAD, FLOOD = "beacon", "tunnel", "upload", "download", "flood"
+SCAN, SWEEP, GUESSING, LATERAL_MOVEMENT = "scan", "sweep", "guessing", "lateral_movement"
+UNUSUAL_FLOWS, LONG_CONNECTION, NEW_REGIME = "unusual_flows", "long_connection", "new_regime"
+"""The behaviours. Only leads have the last two. An incident that is not about traffic has its kind for one."""
 
 
 class Subject(NamedTuple):
@@ -49,6 +55,11 @@ class OpenIncident:
     reported_score: float = 0.0
     reported_end: int = 0
     """What its latest record said."""
+    severity: str = MEDIUM
+    direction: str | None = None
+    behaviour: str = UNUSUAL_FLOWS
+    pause: int = 0
+    """How long it may go without an alert and yet go on, as a slow beacon does."""
 
 
 class SavedIncident(TypedDict):
@@ -65,6 +76,10 @@ class SavedIncident(TypedDict):
     samples: list[dict[str, Any]]
     ending: tuple[str | None, int]
     reported: tuple[float, int]
+    severity: str
+    direction: str | None
+    behaviour: str
+    pause: int
 
 
 def _to_saved(incident: OpenIncident) -> SavedIncident:
@@ -81,10 +96,15 @@ def _to_saved(incident: OpenIncident) -> SavedIncident:
         samples=incident.samples,
         ending=(incident.ending, incident.ending_since),
         reported=(incident.reported_score, incident.reported_end),
+        severity=incident.severity,
+        direction=incident.direction,
+        behaviour=incident.behaviour,
+        pause=incident.pause,
     )
 
 
 def _from_saved(saved: SavedIncident) -> OpenIncident:
+    saved = with_severity(saved)
     (kind, source, destination, port), (start, end, first_flow) = saved["subject"], saved["span"]
     return OpenIncident(
         subject=Subject(kind=kind, source=source, destination=destination, port=port),
@@ -102,6 +122,10 @@ def _from_saved(saved: SavedIncident) -> OpenIncident:
         ending_since=saved["ending"][1],
         reported_score=saved["reported"][0],
         reported_end=saved["reported"][1],
+        severity=saved["severity"],
+        direction=saved["direction"],
+        behaviour=saved["behaviour"],
+        pause=saved["pause"],
     )
 
 

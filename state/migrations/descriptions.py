@@ -40,10 +40,18 @@ def successor_memory(components: Components, history: History, windows: int) -> 
     return {"components": saved, "counts": history.counts, "flows": history.flows, "windows": windows}
 
 
-def _hosts_of_version_2(header: Any, arrays: Arrays, journals: Journals) -> Fields:
-    hosts: Fields = dict(zip(("origin", "last", "observed"), header["hosts"], strict=True))
-    for field, *form in (("peer_keys", "<u8", 4), ("peer_levels", "<f8", 4), ("ratios", "<f8", 128)):
-        hosts[field] = arrays.take(np.dtype([(name, *form) for name in (*_OF_PAIRS, *_OF_HOSTS)]), 1)
+def _by_statistic(values: np.ndarray) -> np.ndarray:
+    columns = [(name, values.dtype, values.shape[1:]) for name in (*_OF_PAIRS, *_OF_HOSTS)]
+    return np.frombuffer(values.tobytes(), columns)
+
+
+def _hosts_of_version_2(watched: float, arrays: Arrays, journals: Journals) -> Fields:
+    """It had four records in each statistic, in no order. They now stand for insiders and for strangers."""
+    keys, levels, ratios = arrays.take("<u8", 10, 4), arrays.take("<f8", 10, 4), arrays.take("<f8", 10, 128)
+    hosts: Fields = {"ratios": _by_statistic(ratios), "watched": _by_statistic(np.full(10, watched))}
+    for field, records in (("peer_keys", keys), ("peer_levels", levels)):
+        in_order = np.pad(np.take_along_axis(records, np.argsort(-levels), axis=1), ((0, 0), (0, 4)))
+        hosts[field] = _by_statistic(np.stack([in_order, in_order], axis=1))
     for number, (field, columns, capacity) in enumerate(_HOST_TABLES):
         hosts[field] = journals.replay("hosts", field, number, Rows.empty(row_type(*columns), capacity))
     return hosts
@@ -60,7 +68,9 @@ def _with_version_2(description: Description, header: Any, arrays: Arrays, journ
     volume = dict(zip(("log_flows", "last_flows", "last_start", "deepest"), header["volume"], strict=True))
     memories["volume"] = volume | {"drops": arrays.take("<f8", 48)}
     if "hosts" in header:
-        memories["hosts"] = _hosts_of_version_2(header, arrays, journals)
+        origin, now, watched = header["hosts"]
+        memories["network"] = {"origin": origin, "now": now}
+        memories["hosts"] = _hosts_of_version_2(watched, arrays, journals)
     return replace(description, memories=memories, last_start=volume["last_start"])
 
 

@@ -1,8 +1,21 @@
 """Which open incident a finding belongs to, and which earlier one it repeats."""
 
-from state.incidents import TRAFFIC, OpenIncident, Subject
-from udfs.method.finding import Group
+from state.incidents import (
+    BEACON,
+    FLOOD,
+    GUESSING,
+    LATERAL_MOVEMENT,
+    SCAN,
+    SWEEP,
+    TRAFFIC,
+    TUNNEL,
+    UNUSUAL_FLOWS,
+    OpenIncident,
+    Subject,
+)
+from udfs.method.finding import Finding
 
+_EXPLORING, _REPEATING = {SCAN, SWEEP, LATERAL_MOVEMENT}, {BEACON, TUNNEL, GUESSING, FLOOD}
 _LEADING_SHARE = 0.2
 """A group with no main source still belongs to an attacker who sent this share of it. The rest is ordinary traffic."""
 
@@ -23,15 +36,31 @@ def same_target(one: Subject, other: Subject) -> bool:
     return bool(one.destination) and (one.destination, one.port) == (other.destination, other.port)
 
 
-def closeness(incident: OpenIncident, subject: Subject, group: Group, regime: int, normal_regime: int) -> int:
+def _same_behaviour(incident: OpenIncident, subject: Subject, finding: Finding) -> bool:
+    """One deed may look like several: a scan that moves to further hosts, or a beacon that speeds up."""
+    behaviours = {incident.behaviour, finding.behaviour}
+    if (
+        len(behaviours) == 1
+        or behaviours <= _EXPLORING
+        or (behaviours <= _REPEATING and same_target(incident.subject, subject))
+    ):
+        return True
+    if incident.behaviour == UNUSUAL_FLOWS:  # It has no name yet.
+        return incident.subject.destination in (None, subject.destination)
+    return finding.behaviour == UNUSUAL_FLOWS
+
+
+def closeness(incident: OpenIncident, subject: Subject, finding: Finding, regime: int, normal_regime: int) -> int:
     """Rank how surely a finding belongs to an incident. At 0 it does not."""
     known = incident.subject
     if known.kind != TRAFFIC or subject.kind != TRAFFIC:
         return int(known.kind == subject.kind)
     if subject.source:  # Its own incident, or else an attack by many on the same service.
-        return 2 if known.source == subject.source else int(not known.source and same_target(known, subject))
+        if known.source == subject.source:
+            return _same_behaviour(incident, subject, finding) * (2 + (known.destination == subject.destination))
+        return int(not known.source and same_target(known, subject))
     if known.source:
-        return int(group.sources.shares.get(known.source, 0.0) >= _LEADING_SHARE)
+        return int(finding.group.sources.shares.get(known.source, 0.0) >= _LEADING_SHARE)
     if known.destination or subject.destination:
         return 2 * (known.destination == subject.destination)
     # With no address to go by, it is another attack only if both its port and its regime are others.

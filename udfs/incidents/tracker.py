@@ -6,7 +6,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from state.description import Model
-from state.incidents import SILENCE, TRAFFIC, OpenIncident, PastIncidents, Subject
+from state.incidents import (
+    LOW,
+    MEDIUM,
+    SEVERITIES,
+    SILENCE,
+    TRAFFIC,
+    UNUSUAL_FLOWS,
+    OpenIncident,
+    PastIncidents,
+    Subject,
+)
 from udfs.incidents.records import (
     CLOSED,
     LEARNT,
@@ -46,6 +56,11 @@ def _has_changed_markedly(incident: OpenIncident) -> bool:
     return incident.score >= 2 * incident.reported_score or span >= max(2 * reported_span, _LEAST_UPDATED_SPAN)
 
 
+def _weight(told: Finding | OpenIncident) -> tuple[bool, bool]:
+    """A finding that pages, or else one with a name, describes an incident better than any with a higher score."""
+    return told.severity != LOW, told.behaviour != UNUSUAL_FLOWS
+
+
 def _is_about(change: Change, incident: OpenIncident) -> bool:
     if change.source:
         return change.source == incident.subject.source
@@ -74,18 +89,23 @@ class Tracker:
         name = self.rules.name_of(self.sensor, incident.regime)
         return incident_record(self.sensor, id_, incident, status, name, closed_because)
 
-    def _open(self, subject: Subject, start: int, regime: int) -> str:
+    def _open(self, subject: Subject, start: int, regime: int, behaviour: str) -> str:
         cause = cause_of(subject, regime)
         id_ = hashlib.sha256(json.dumps([self.sensor, cause, start]).encode()).hexdigest()[:16]
-        self.open.setdefault(id_, OpenIncident(subject, start, start, start, regime, self.past.get(cause)))
+        if id_ in self.open and self.open[id_].behaviour != behaviour:  # Two deeds of a host begin in one window.
+            id_ = hashlib.sha256(f"{id_} {behaviour}".encode()).hexdigest()[:16]
+        past, severity = self.past.get(cause), MEDIUM if subject.kind == SILENCE else LOW
+        self.open.setdefault(
+            id_, OpenIncident(subject, start, start, start, regime, past, severity=severity, behaviour=behaviour)
+        )
         return id_
 
-    def _open_if_room(self, subject: Subject, start: int, regime: int) -> str:
+    def _open_if_room(self, subject: Subject, start: int, regime: int, behaviour: str) -> str:
         """Past MAX_OPEN, return the one incident that is about no address."""
         if len(self.open) < MAX_OPEN or subject.kind != TRAFFIC:
-            return self._open(subject, start, regime)
+            return self._open(subject, start, regime, behaviour)
         shared = (id_ for id_, incident in self.open.items() if incident.subject == Subject(TRAFFIC))
-        return next(shared, None) or self._open(Subject(TRAFFIC), start, regime)
+        return next(shared, None) or self._open(Subject(TRAFFIC), start, regime, UNUSUAL_FLOWS)
 
     def _close(self, id_: str, because: str) -> Record:
         incident = self.open[id_]
@@ -105,12 +125,12 @@ class Tracker:
             if incident.subject.kind == SILENCE:
                 incident.end = max(now, incident.start)
                 yield self._close(id_, SENSOR_RESUMED)
-            elif abs(now - incident.end) >= self._quiet:  # A sensor's clock may also jump back.
+            elif abs(now - incident.end) >= max(self._quiet, incident.pause):  # A sensor's clock may also jump back.
                 yield self._close(id_, QUIET)
 
     def _closest(self, subject: Subject, finding: Finding, verdict: Verdict) -> str | None:
         ranks = {
-            id_: closeness(incident, subject, finding.group, verdict.regime, verdict.normal_regime)
+            id_: closeness(incident, subject, finding, verdict.regime, verdict.normal_regime)
             for id_, incident in self.open.items()
         }
         return max(ranks, key=ranks.__getitem__) if any(ranks.values()) else None
@@ -127,7 +147,7 @@ class Tracker:
             opens_as = subject._replace(source=None) if len(attackers) > MOST_SOURCES else subject
             id_ = self._closest(subject, finding, verdict) or self._closest(opens_as, finding, verdict)
             if not id_ and (at == 0 or finding.score > verdict.threshold):
-                id_ = self._open_if_room(opens_as, start, verdict.regime)
+                id_ = self._open_if_room(opens_as, start, verdict.regime, finding.behaviour)
             if id_:
                 assigned.setdefault(id_, []).append(finding)
         return assigned
@@ -135,19 +155,26 @@ class Tracker:
     def _extend(self, incident: OpenIncident, findings: list[Finding], verdict: Verdict, window: Window | None) -> None:
         """Add a window's findings. The incident is described by the one that is most like it."""
         known, score = incident.subject, max(finding.score for finding in findings)
-        finding = max(findings, key=lambda finding: (finding.subject.source == known.source, finding.score))
-        subject, is_peak = finding.subject, score > incident.score
+        finding = max(findings, key=lambda one: (one.subject.source == known.source, _weight(one), one.score))
+        subject, weight, known_weight = finding.subject, _weight(finding), _weight(incident)
+        is_peak = (weight, score) > (known_weight, incident.score)
+        incident.score, incident.pause = max(incident.score, score), max(incident.pause, round(finding.pause * 1e6))
+        incident.severity = max(incident.severity, *(one.severity for one in findings), key=SEVERITIES.index)
 
         def narrowed(old: str | None, new: str | None) -> str | None:
             """A second destination or port means that there are many."""
             return old if new == old or (new is None and not is_peak) else None
 
-        if known.source or not known.destination:
+        if weight >= known_weight and (known.source or not known.destination):
             incident.subject = known._replace(
                 destination=narrowed(known.destination, subject.destination), port=narrowed(known.port, subject.port)
             )
         if is_peak:
-            incident.score, incident.summary = score, finding.summary
+            incident.summary, incident.behaviour, incident.direction = (
+                finding.summary,
+                finding.behaviour,
+                finding.direction,
+            )
             incident.explanation = explanation_of(verdict.normal_flows, [finding])
         leads_window = any(one is verdict.findings[0] for one in findings)
         if (
@@ -180,8 +207,9 @@ class Tracker:
         for id_, findings in alerted.items():
             incident = self.open[id_]
             incident.end, incident.alerts = max(incident.end, end), incident.alerts + 1
+            severity = incident.severity
             self._extend(incident, findings, verdict, window)
-            if incident.alerts == 1 or _has_changed_markedly(incident):
+            if incident.alerts == 1 or incident.severity != severity or _has_changed_markedly(incident):
                 yield self._record(id_, OPEN if incident.alerts == 1 else UPDATE)
         self._note_endings(end, verdict, alerted)
         yield from self._close_quiet(end)
@@ -192,7 +220,7 @@ class Tracker:
             return
         yield from self.close_all(SENSOR_SILENT)
         if not self.rules.mutes_sensor(self.sensor, since):
-            id_ = self._open(Subject(SILENCE), since, regime)
+            id_ = self._open(Subject(SILENCE), since, regime, SILENCE)
             self.open[id_].summary = f"The sensor has sent no flow since its window that ended at {iso_time(since)}"
             yield self._record(id_, OPEN)
 

@@ -16,7 +16,7 @@ Parsed = tuple[bool, np.uint64, np.uint64]
 def parse_port(text: np.ndarray, start: int, end: int) -> int:
     port = 0 if 0 < end - start <= 5 else NO_PORT
     for at in range(start, end if port == 0 else start):
-        digit = np.int64(text[at]) - _ZERO
+        digit = text[at] - _ZERO
         if not 0 <= digit <= 9:
             return NO_PORT
         port = 10 * port + digit
@@ -28,7 +28,7 @@ def _ipv4(text: np.ndarray, start: int, end: int) -> int:
     """Return -1 if the text is no such address."""
     address = octet = digits = dots = 0
     for at in range(start, end):
-        digit = np.int64(text[at]) - _ZERO
+        digit = text[at] - _ZERO
         if 0 <= digit <= 9 and digits < 3:
             octet, digits = 10 * octet + digit, digits + 1
         elif text[at] == _DOT and digits and octet < 256:
@@ -40,7 +40,7 @@ def _ipv4(text: np.ndarray, start: int, end: int) -> int:
 
 @inlined
 def _groups(text: np.ndarray, start: int, end: int) -> tuple[int, np.uint64, np.uint64]:
-    """Read groups of hexadecimal digits between colons. Return how many there are, or 9 after a fault, and their bits."""
+    """Read groups of hexadecimal digits between colons. Return their number, or 9 after a fault, and their bits."""
     count, high, low, first, group = 0, np.uint64(0), np.uint64(0), start, 0
     for at in range(start, end + (end > start)):
         if at == end or text[at] == _COLON:
@@ -53,7 +53,7 @@ def _groups(text: np.ndarray, start: int, end: int) -> tuple[int, np.uint64, np.
             high, low = high << np.uint64(32) | low >> np.uint64(32), low << np.uint64(32) | np.uint64(ipv4)
             return count + 2 if ipv4 >= 0 else 9, high, low
         else:
-            digit, letter = np.int64(text[at]) - _ZERO, (np.int64(text[at]) | 32) - _LOWER_A
+            digit, letter = text[at] - _ZERO, (text[at] | 32) - _LOWER_A
             if not (0 <= digit <= 9 or 0 <= letter < 6):
                 return 9, high, low
             group = (group << 4 | (digit if 0 <= digit <= 9 else 10 + letter)) & 0xFFFF

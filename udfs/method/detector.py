@@ -11,7 +11,8 @@ import numpy as np
 from state.description import Description
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit
 from udfs.method.cyberscope.score import Assessment
-from udfs.method.finding import Change, Finding
+from udfs.method.finding import Change, Finding, Lead
+from udfs.method.network import Network
 from udfs.method.options import Options
 from udfs.method.traffic import Traffic
 
@@ -27,6 +28,8 @@ class Observation:
     assessment: Assessment
     traffic: Traffic | None
     """None if the window has no addresses."""
+    network: Network
+    """As it stands after the window."""
     held: list[int]
     recurring: list[int]
     """The keys of the hosts that are on hold, and of those that went on alerting until their hold ran out."""
@@ -85,6 +88,15 @@ class Detector(ABC):
 
     def familiar_sources(self) -> Iterable[int]:
         """Return the numbers of the sources whose surprising flows it knows to be ordinary for them."""
+        return ()
+
+    def faint_findings(self) -> Iterable[tuple[float, Finding]]:
+        """Return what is worth a lead though the window may not alert, each after its strength. See `Lead`."""
+        return ()
+
+    @classmethod
+    def leads(cls, memory: Any, network: Network) -> Iterable[Lead]:
+        """Return the most suspicious things in its memory, the strongest first."""
         return ()
 
     def learnt(self) -> Iterable[Change]:

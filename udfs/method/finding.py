@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from state.incidents import Subject
+from state.incidents import MEDIUM, UNUSUAL_FLOWS, Subject
 
 OUTLIER_SCORE = 3.0
 """A window or host that scores higher is not learnt, so that an attack cannot raise its own threshold. It does not
@@ -17,6 +17,11 @@ OUTLIER_ODDS = 10**OUTLIER_SCORE
 def score_of(odds: float) -> float:
     """Return -log10 of the probability that goes with these odds against an event."""
     return math.log1p(odds) / math.log(10)
+
+
+def faded(strength: Any, age: Any) -> Any:
+    """Return a lead's strength that many seconds after its last flow. It halves in a week."""
+    return strength * 0.5 ** (np.maximum(age, 0) / (7 * 86400))
 
 
 class Values(NamedTuple):
@@ -77,12 +82,35 @@ class Finding:
     rows: np.ndarray
     """The window's rows that the group describes."""
     episode: Episode | None = None
+    behaviour: str = UNUSUAL_FLOWS
+    other_clients: int = 0
+    """How many other hosts are known to use its destination."""
+    pause: float = 0.0
+    """The seconds for which the behaviour may show in no window, and yet go on."""
+    direction: str | None = None
+    severity: str = MEDIUM
+    """The policy sets these two, and the next."""
     window_odds: float | None = None
     """Set on a window's strongest finding, which takes the evidence from all sides."""
 
     @property
     def score(self) -> float:
         return score_of(self.window_odds or self.odds)
+
+
+class Lead(NamedTuple):
+    """Something that is worth a look, whether or not it alerted. The fields are those of its record."""
+
+    strength: float
+    source: str | None
+    destination: str | None
+    port: str | None
+    direction: str | None
+    behaviour: str
+    summary: str
+    since: int
+    last_seen: int
+    """In microseconds since the Unix epoch."""
 
 
 class Change(NamedTuple):

@@ -45,7 +45,7 @@ def _side(text: np.ndarray, start: int, end: int, networks: np.ndarray) -> int:
     for at in range(len(networks) if is_address else 0):
         if high & networks[at, 2] == networks[at, 0] and low & networks[at, 3] == networks[at, 1]:
             # A subnet's size is not known, and most end at 255.
-            return GROUP if not high and low & np.uint64(255) == 255 else np.int64(networks[at, 4])
+            return GROUP if not high and low & np.uint64(255) == 255 else int(np.int64(networks[at, 4]))
     return OUTSIDE if is_address else UNKNOWN
 
 

@@ -1,6 +1,6 @@
 """The method's entry point: Algorithm 1 of the CyberCScope paper (Nakamura et al., WWW Companion 2025)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 
@@ -13,7 +13,9 @@ from udfs.method.cyberscope.opsifi.window_fit import WindowFit, opsifi_decomposi
 from udfs.method.cyberscope.score import Assessment, assess
 from udfs.method.detector import Detector, Observation, Permission
 from udfs.method.detectors import DETECTORS
-from udfs.method.finding import score_of
+from udfs.method.finding import Lead, score_of
+from udfs.method.leads import NOTED, note_leads, ranked_leads
+from udfs.method.network import NETWORK, Network, survey
 from udfs.method.options import Options
 from udfs.method.policy.guard import guard_learning
 from udfs.method.policy.holds import held_causes, recurring_causes
@@ -44,10 +46,12 @@ _PARTS = Parts()
 
 def _observe(description: Description, window_fit: WindowFit, assessment: Assessment, options: Options) -> Observation:
     traffic = traffic_of(description.model, window_fit, assessment.excess_surprisal, options)
+    network = recall(description.memories, NETWORK, Network)
+    if traffic:
+        network = survey(network, traffic, description.model.window, options)
     holds = description.holds, window_fit.tensor.window.start, options.hold
-    return Observation(
-        description, options, window_fit, assessment, traffic, held_causes(*holds), recurring_causes(*holds)
-    )
+    held, recurring = held_causes(*holds), recurring_causes(*holds)
+    return Observation(description, options, window_fit, assessment, traffic, network, held, recurring)
 
 
 def step(
@@ -95,5 +99,12 @@ def step(
         updated = add_to_history(updated, window_fit, assessment, permission.has_lasted, options)
     if permission.enters_baseline:
         updated = absorb_into_baseline(updated, window_fit, options)
-    memories = description.memories | {detector.name: detector.learn(permission) for detector in detectors}
-    return updated.changed(memories=memories), make_verdict(seen, detectors, decision, choice, permission, mute)
+    verdict = make_verdict(seen, detectors, decision, choice, permission, mute)
+    memories = {detector.name: detector.learn(permission) for detector in detectors}
+    memories |= {NETWORK: seen.network, NOTED: note_leads(seen, detectors, verdict)}
+    return updated.changed(memories=description.memories | memories), verdict
+
+
+def leads_of(description: Description, parts: Parts = _PARTS) -> Iterator[Lead]:
+    """Yield what is most suspicious on a sensor by now, the strongest first."""
+    return ranked_leads(description, parts.detectors)

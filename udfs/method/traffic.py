@@ -5,24 +5,33 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from state.description import Model
-from state.orientation import DIRECTION, DIRECTION_KEYS, REPLY
+from state.orientation import DIRECTION_KEYS, REPLY
+from udfs.kernels.addresses import NO_PORT, parse_port
 from udfs.kernels.compiling import inlined, kernel
-from udfs.kernels.hashing import mix, texts_at
+from udfs.kernels.hashing import buffers_of, hash_texts, mix, texts_at
 from udfs.kernels.index import number_keys
 from udfs.kernels.ordering import STEP_BITS, by_hash, by_step
 from udfs.method.cyberscope.opsifi.tensor import Tensor
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit
 from udfs.method.options import Options
+from udfs.method.roles import LACKING, Roles, roles_of
 from udfs.method.window import MAX_NAME
 
 CLOSER_FIT = np.float32(8)
 """Bits that a window's components may save on a flow merely by fitting it more closely. No host is blamed for those."""
 _TIME_STEPS = 1 << 2 * STEP_BITS
-_MOST_BYTES = 1e14
-_LACKING = -1
+_MOST_BYTES, _LONGEST_FLOW = 1e14, 1e8
+_NO_TEXTS = pa.array([""])
 _REPLY_KEY = np.uint64(DIRECTION_KEYS[REPLY])
+TCP, UDP, ICMP, UNANSWERED, PROBE = 1, 2, 3, 4, 8
+"""A flow's traits. The lowest two bits are its protocol, if that is one of these. An unanswered flow is known to have
+got no data back. A probe is that, or else a TCP flow that is too small to have carried any."""
+PROTOCOLS = {TCP: ("tcp", "6"), UDP: ("udp", "17"), ICMP: ("icmp", "1", "icmp6", "icmpv6", "ipv6-icmp", "58")}
+PROBE_SENT, PROBE_RECEIVED = 180, 60
+"""The bytes of three packets that open a connection, and of one that refuses it, in formats that count headers."""
 
 
 class Columns(NamedTuple):
@@ -47,6 +56,14 @@ class Columns(NamedTuple):
     surprisal: np.ndarray
     """float32: the bits of its surprisal above the baseline's 90th percentile or, if that is more, those that the
     candidate saves on it beyond a merely closer fit."""
+    offset: np.ndarray
+    duration: np.ndarray
+    """float32: seconds since the window's start, and those that it lasted."""
+    port: np.ndarray
+    """int32: NO_PORT if it has none."""
+    traits: np.ndarray
+    direction: np.ndarray
+    """uint8. The latter is filled in by `udfs.method.network`."""
 
 
 @dataclass(slots=True)
@@ -60,6 +77,10 @@ class Traffic:
     pair_keys: np.ndarray
     """uint64[pairs, 1], by number."""
     pair_index: np.ndarray
+    rows: np.ndarray
+    """int64[n]: each flow's row in the window."""
+    sides: np.ndarray
+    """uint8, by number. `udfs.method.network` fills it in."""
 
     def address(self, host: int) -> str:
         window = self.tensor.window
@@ -68,13 +89,18 @@ class Traffic:
             (self.columns.destination, window.destinations),
         ):
             if addresses is not None and len(flows := np.flatnonzero(numbers == host)[:1]):
-                return texts_at(addresses, self.tensor.order[self.positions[flows]])[0][:MAX_NAME]
+                return texts_at(addresses, self.rows[flows])[0][:MAX_NAME]
         return ""
 
     def take(self, is_kept: np.ndarray) -> "Traffic":
         """Return the flows that are kept, with the same numbers and positions. `is_kept` is in the tensor's order."""
         kept = is_kept[self.positions]
-        return replace(self, positions=self.positions[kept], columns=Columns(*(one[kept] for one in self.columns)))
+        return replace(
+            self,
+            positions=self.positions[kept],
+            rows=self.rows[kept],
+            columns=Columns(*(one[kept] for one in self.columns)),
+        )
 
 
 @inlined
@@ -135,12 +161,12 @@ def _columns(
     categories: np.ndarray,
     surprisal: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """Return the fields of `Traffic`, with those of `Columns` last. `size` is still to be replaced by its log."""
+    """Return the first fields of `Traffic`, and then of `Columns`. `size` is still to be replaced by its log."""
     flows, offsets, byte_counts = len(times), np.empty_like(times), np.zeros((2, len(times)))
     for i in range(flows):
         offsets[i] = times[i] - start
     for side, m in enumerate(byte_attributes):
-        for i in range(flows if m != _LACKING else 0):
+        for i in range(flows if m != LACKING else 0):
             byte_counts[side, i] = values[m, i]
     by_row, row_services = _services(order, categories)
     steps, hashes = _sort_keys(offsets, length, keys, row_services, byte_counts.view(np.uint64))
@@ -154,30 +180,66 @@ def _columns(
         row = np.uintp(rows[i])
         positions[i], seconds[i], services[i] = by_row[row], times[row] // 1_000_000, row_services[row]
         size[i], bits[i] = sizes[0, i] + sizes[1, i] + np.float32(1), surprisal[np.uintp(by_row[row])]
-        is_reply[i] = direction != _LACKING and keys[2 + direction, row] == _REPLY_KEY
+        is_reply[i] = direction != LACKING and keys[2 + direction, row] == _REPLY_KEY
     columns = hosts[:flows], hosts[flows:], pairs, seconds, services, is_reply, sizes[0], sizes[1], size, bits
-    return positions, distinct_hosts.ravel(), distinct_pairs, pair_index, *columns
+    return positions, distinct_hosts.ravel(), distinct_pairs, pair_index, rows, *columns
 
 
 @cache
-def _roles(model: Model, units: tuple[str, ...]) -> tuple[tuple[int, int], int]:
-    """Return the attributes of bytes sent and received, which are the first two that count bytes, and of direction."""
-    in_bytes = [m for m, name in enumerate(model.continuous) if "byte" in f"{name} {units and units[m]}".lower()]
-    sent, received, *_ = *in_bytes, _LACKING, _LACKING
-    return (sent, received), model.categorical.index(DIRECTION) if DIRECTION in model.oriented else _LACKING
+def _protocol_keys() -> np.ndarray:
+    """Return uint64[2, n]: the hash of each way to write a protocol, and its trait."""
+    traits = {text: trait for trait, names in PROTOCOLS.items() for name in names for text in (name, name.upper())}
+    return np.array([hash_texts(pa.array(traits)), np.array(list(traits.values()), np.uint64)])
+
+
+@kernel
+def _details(
+    rows: np.ndarray,
+    times: np.ndarray,
+    start: int,
+    keys: np.ndarray,
+    values: np.ndarray,
+    roles: Roles,
+    protocols: np.ndarray,
+    port_bounds: np.ndarray,
+    port_text: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """Return the last fields of `Columns`."""
+    offsets, durations = np.empty(len(rows), np.float32), np.zeros(len(rows), np.float32)
+    ports, traits = np.full(len(rows), NO_PORT, np.int32), np.zeros(len(rows), np.uint8)
+    for i, row in enumerate(rows):
+        offsets[i], protocol = (times[row] - start) / 1e6, 0
+        if roles.duration != LACKING and 0 < values[roles.duration, row] < _LONGEST_FLOW:
+            durations[i] = values[roles.duration, row]
+        for at in range(protocols.shape[1] * (roles.protocol != LACKING)):
+            if keys[2 + roles.protocol, row] == protocols[0, at]:
+                protocol = int(np.int64(protocols[1, at]))
+                break
+        if roles.port != LACKING and protocol != ICMP:  # Sensors put ICMP's type or code where the port goes.
+            ports[i] = parse_port(port_text, port_bounds[row], port_bounds[row + 1])
+        sent = values[roles.sent, row] if roles.sent != LACKING else np.nan
+        received = values[roles.received, row] if roles.received != LACKING else np.nan
+        is_empty = protocol in (0, TCP) and 0 <= sent <= PROBE_SENT and not received > PROBE_RECEIVED
+        traits[i] = protocol | (UNANSWERED | PROBE if received == 0 else PROBE * is_empty)
+    return offsets, durations, ports, traits, np.zeros(len(rows), np.uint8)
 
 
 def traffic_of(model: Model, window_fit: WindowFit, excess: np.ndarray, options: Options) -> Traffic | None:
     """Return None if no flow has an address. `excess` is each flow's surprisal above the baseline's 90th percentile."""
-    tensor, window = window_fit.tensor, window_fit.tensor.window
+    tensor, window, roles = window_fit.tensor, window_fit.tensor.window, roles_of(model, options)
     if not (window.keys.item(0) or window.keys[:2].any()):  # The first source nearly always settles it.
         return None
     saved = window_fit.under_baseline.surprisal - window_fit.under_candidate.surprisal
     (times, values), surprisal = window.arrays, np.maximum(excess, saved - CLOSER_FIT)
     by_row = times, window.start, model.window, window.keys, values
-    positions, host_keys, pair_keys, pair_index, *fields = _columns(
-        *by_row, *_roles(model, tuple(options.units)), tensor.order, tensor.keys, surprisal
+    positions, host_keys, pair_keys, pair_index, rows, *fields = _columns(
+        *by_row, (roles.sent, roles.received), roles.direction, tensor.order, tensor.keys, surprisal
     )
-    columns = Columns(*fields)
+    ports = buffers_of(_NO_TEXTS if roles.port == LACKING else window.categories[roles.port])
+    columns = Columns(
+        *fields, *_details(rows, times, window.start, window.keys, values, roles, _protocol_keys(), *ports)
+    )
     np.log(columns.size, columns.size)
-    return Traffic(tensor, positions, columns, host_keys, pair_keys, pair_index)
+    return Traffic(
+        tensor, positions, columns, host_keys, pair_keys, pair_index, rows, np.zeros(len(host_keys), np.uint8)
+    )

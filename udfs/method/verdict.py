@@ -13,6 +13,7 @@ from udfs.method.explain.records import explanation_of
 from udfs.method.finding import Change, Finding
 from udfs.method.policy.muting import Mute, rows_in_regime
 from udfs.method.policy.ranking import findings_of_alert
+from udfs.method.policy.severity import graded
 from udfs.method.policy.threshold import Decision
 
 
@@ -49,6 +50,8 @@ class Verdict:
     """Each muted finding, after its reason."""
     normal_flows: float = 0.0
     """The flows in an ordinary window."""
+    new_regime: Finding | None = field(default=None, compare=False)
+    """The leading group of flows, if the window has opened a regime."""
 
 
 def make_verdict(
@@ -61,16 +64,19 @@ def make_verdict(
 ) -> Verdict:
     """Collect the step's results, and explain an alert or a new regime."""
     description, window_fit = seen.description, seen.window_fit
-    switch = explanation = None
+    switch = explanation = new_regime = None
     if choice.regime != description.current:
         if is_new := choice.regime not in description.regimes:
             groups = [finding for _, finding in unusual_groups(description, window_fit, seen.options.units)]
             explanation = explanation_of(description.history.flows, groups, is_scored=False)
+            new_regime = groups[0]
         switch = Switch(description.current, is_new, choice.bits_saved, explanation)
     findings, muted = list[Finding](), list[tuple[str, Finding]]()
     if decision.alert:
         rules = mute(choice.regime, cache(partial(rows_in_regime, window_fit, choice))) if mute else None
         findings, muted = findings_of_alert(detectors, window_fit, decision.threshold, rules)
+        judges_hosts = any(detector.judges_hosts for detector in detectors)
+        findings = [graded(finding, seen, judges_hosts) for finding in findings]
     changes = [Change(regime=choice.regime)] if permission.accepts_change else []
     normal = description.normal if description.regimes else description.baseline
     return Verdict(
@@ -87,4 +93,5 @@ def make_verdict(
         findings=findings,
         muted=muted,
         normal_flows=description.history.flows,
+        new_regime=new_regime,
     )

@@ -9,6 +9,8 @@ from udfs.method.finding import Group, Measure, Values
 
 STRIKING_RATIO = 10
 """A sentence names an attribute that is this many times larger or smaller than normal."""
+_TIME_UNITS = (("day", 86400, 3), ("hour", 3600, 2), ("minute", 60, 2), ("second", 1, 0))
+_BYTE_UNITS = (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3), ("bytes", 1))
 _DESTINATION_PORT = re.compile(r"(d|dst|dest|destination)?[ _.-]?(port|p)|id.resp_p", re.IGNORECASE)
 
 
@@ -33,6 +35,24 @@ def amount(value: float, unit: str) -> str:
         value, unit = (value * 1e3, "ms") if value >= 1e-3 else (value * 1e6, "µs")
     shown = number(value)
     return f"{shown} {unit.removesuffix('s') if shown == '1' and len(unit) > 2 else unit}".strip()
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> duration(1080), duration(60), duration(9000)
+    ('18 minutes', '60 seconds', '2.5 hours')
+    """
+    unit, length = next((unit, length) for unit, length, least in _TIME_UNITS if seconds >= least * length)
+    return amount(seconds / length, f"{unit}s")
+
+
+def in_bytes(count: float) -> str:
+    """
+    >>> in_bytes(2_140_000), in_bytes(0)
+    ('2.1 MB', '0 bytes')
+    """
+    unit, size = next((entry for entry in _BYTE_UNITS if count >= entry[1]), _BYTE_UNITS[-1])
+    return f"{number(count / size)} {unit}"
 
 
 def printable(text: str) -> str:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from state.incidents import TRAFFIC
+import numpy as np
+
+from state.incidents import TRAFFIC, UNUSUAL_FLOWS
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit
 from udfs.method.detector import Detector
 from udfs.method.finding import Finding, score_of
@@ -18,22 +20,36 @@ def total_odds(detectors: Sequence[Detector]) -> float:
     return sum([detector.odds for detector in detectors])
 
 
-def _add(findings: list[Finding], new: Finding) -> None:
-    """Add a finding. If most of its flows belong to a host that is already listed, it only raises that one's odds."""
-    listed = {(one.episode.role, one.episode.host): at for at, one in enumerate(findings) if one.episode}
+def _listed_as(findings: list[Finding], new: Finding) -> int | None:
+    """Return the position of a finding that already tells of this one's flows, or of the same deed of its host."""
+    is_generic = new.behaviour == UNUSUAL_FLOWS or not new.subject.source
+    by_host = {
+        (one.episode.role, one.episode.host): at
+        for at, one in reversed(list(enumerate(findings)))
+        if one.episode and (is_generic or one.behaviour == new.behaviour)
+    }
     sides = [("source", new.group.sources), ("destination", new.group.destinations)]
     # Flows that have a main source of their own are another attack, even if they go to the same victim.
-    for role, side in sides[: 1 if new.group.sources.main else 2] if new.subject.kind == TRAFFIC else ():
-        known = [host for host in side.shares if (role, host) in listed]
+    for role, side in sides[: 1 if new.group.sources.main else 2]:
+        known = [host for host in side.shares if (role, host) in by_host]
         if sum(side.shares[host] for host in known) > 0.5:
-            at = listed[role, known[0]]
-            findings[at] = replace(findings[at], odds=max(findings[at].odds, new.odds))
-            return
-    findings.append(new)
+            return by_host[role, known[0]]
+    same_source = (
+        at for at, one in enumerate(findings) if one.subject.source and one.subject.source == new.subject.source
+    )
+    return next((at for at in same_source if np.isin(new.rows, findings[at].rows).mean() > 0.5), None)
+
+
+def _add(findings: list[Finding], new: Finding) -> None:
+    """Add a finding. If it is already told, it only raises the odds of the one that tells it."""
+    if new.subject.kind == TRAFFIC and (at := _listed_as(findings, new)) is not None:
+        findings[at] = replace(findings[at], odds=max(findings[at].odds, new.odds))
+    else:
+        findings.append(new)
 
 
 def _ranked(detectors: Sequence[Detector], alert_odds: float) -> list[Finding]:
-    """Return one finding for each host, the strongest first. Only the first detector with any may list weak ones."""
+    """Return one finding for each deed, the strongest first. Only the first detector with any may list weak ones."""
     least, findings = min(WEAKEST_FINDING * alert_odds, max(one.strongest for one in detectors)), list[Finding]()
     for detector in detectors:
         is_first = not findings

@@ -7,11 +7,14 @@ import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
 from udfs.method.detectors.hosts.levels import Levels
-from udfs.method.detectors.hosts.statistics import RECEIVED, SENT, SURPRISAL
+from udfs.method.detectors.hosts.statistics import FLOORS, INSIDE_CONTACTS, RECEIVED, SENT, SURPRISAL
 from udfs.method.finding import OUTLIER_ODDS
 from udfs.method.tables import Fetched, decayed
 from udfs.timestamps import DAY
 
+QUIETLY_LEARNT, FASTEST_DOUBLING = 2.0, 7 * DAY
+"""Without an alert, a baseline rises to at most twice the peers' level, and beyond that doubles at most once a week.
+So a rate that keeps doubling is not learnt step by step."""
 BASELINE_HALF_LIFE = 14 * DAY
 """Of a host's baseline. It is long enough that Monday's level still covers the Monday after."""
 
@@ -37,7 +40,9 @@ def _is_among(key: np.uint64, sorted_keys: np.ndarray) -> bool:
 
 
 @inlined
-def _end_episode(row: Any, is_recurring: bool, level: float, now: int, longest: tuple[float, float]) -> bool:
+def _end_episode(
+    row: Any, is_recurring: bool, level: float, peers: float, now: int, longest: tuple[float, float]
+) -> bool:
     """Take a finished episode into the baseline, unless it is held. Tell whether one that had alerted was learnt."""
     learnt = False
     has_fallen = max(row.level, level) < row.peak / 2 or row.level < row.peak / 4
@@ -47,7 +52,9 @@ def _end_episode(row: Any, is_recurring: bool, level: float, now: int, longest: 
             row.repeated_peak = max(row.repeated_peak, min(row.held_peak, row.peak))
             row.held_peak = max(row.held_peak, row.peak)
         else:
-            learnt, row.baseline = row.alerted > 0, max(row.baseline, row.peak)
+            growth = 2 ** min((now - float(row.raised_at)) / FASTEST_DOUBLING, 1)
+            most = row.peak if row.alerted else max(row.baseline * growth, QUIETLY_LEARNT * peers)
+            learnt, row.baseline, row.raised_at = row.alerted > 0, max(row.baseline, min(row.peak, most)), now
         row.peak = row.alerted = 0
     if is_recurring and row.repeated_peak:
         learnt = learnt or row.repeated_peak > 2 * row.baseline
@@ -62,7 +69,6 @@ def follow_episodes(
     host_keys: np.ndarray,
     recurring: np.ndarray,
     half_lives: np.ndarray,
-    peers: np.ndarray,
     now: int,
     window: float,
     longest_episodes: tuple[float, float],
@@ -81,22 +87,24 @@ def follow_episodes(
         left, baseline_left = decayed(max(gap, window), half_lives[statistic]), decayed(gap, BASELINE_HALF_LIFE)
         row.level, row.baseline = row.level * left, row.baseline * baseline_left
         row.held_peak, row.repeated_peak = row.held_peak * baseline_left, row.repeated_peak * baseline_left
-        learnt[i] = _end_episode(row, _is_among(host_keys[levels.host[i]], recurring), level, now, longest_episodes)
+        learnt[i] = _end_episode(
+            row, _is_among(host_keys[levels.host[i]], recurring), level, levels.peers[i], now, longest_episodes
+        )
         partner = host_keys[levels.partner[i]]
         same_partner = row.partner == partner
         if not same_partner and level < row.level:
             continue  # Another of the source's pairs is higher.
-        in_bytes = statistic in (SENT, RECEIVED)
+        in_bytes, is_weighted = statistic in (SENT, RECEIVED), statistic in (SURPRISAL, INSIDE_CONTACTS)
         if not row.peak or not same_partner:
             # What the level held before this window stands for the flows that led up to it.
-            row.since, row.total = now, 0 if statistic == SURPRISAL else level - amount
+            row.since, row.total = now, 0 if is_weighted else level - amount
         row.total += amount if in_bytes else levels.flows[i]
         row.level, row.partner = level, partner
         if level > row.baseline:
             row.peak = max(row.peak, level)
         # A level outlasts its cause. Only as much counts as the current rate would keep up, so alerts end with it.
         sustained = amount / max(1 - left, 1e-6)
-        ratios[i] = min(level, sustained) / (row.baseline + peers[statistic])
+        ratios[i] = min(level, sustained) / (row.baseline + levels.peers[i])
     return ratios, learnt
 
 
@@ -110,3 +118,14 @@ def mark_outliers(
         is_held[i] = _is_among(host_keys[hosts[i]], held)
         rows[i].held, rows[i].alerted = is_held[i], rows[i].alerted or odds[i] > OUTLIER_ODDS
     return is_held
+
+
+@kernel
+def note_faint(rows: np.ndarray, levels: Levels, statistics: tuple[int, ...], floors: float) -> np.ndarray:
+    """Return where an insider's level in these statistics is that many floors, and twice what was last noted."""
+    positions, count = np.empty(len(rows), np.intp), 0
+    for i, statistic in enumerate(levels.statistic):
+        least = max(floors * FLOORS[statistic], 2 * rows[i].noted)
+        if statistic in statistics and not levels.side[i] and levels.level[i] >= least:
+            rows[i].noted, positions[count], count = levels.level[i], i, count + 1
+    return positions[:count]

@@ -7,26 +7,39 @@ from typing import Self
 
 import numpy as np
 
-from state.incidents import Subject
+from state.incidents import BEACON, DOWNLOAD, FLOOD, LATERAL_MOVEMENT, SCAN, SWEEP, UNUSUAL_FLOWS, UPLOAD, Subject
+from udfs.method.behaviours import behaviour_of_repeats
 from udfs.method.detector import Detector, Observation, Permission
-from udfs.method.detectors.hosts.baselines import Compared, follow_episodes, mark_outliers
+from udfs.method.detectors.hosts.baselines import Compared, follow_episodes, mark_outliers, note_faint
 from udfs.method.detectors.hosts.levels import LEAST_LEVEL, measure
 from udfs.method.detectors.hosts.memory import Hosts, matrix
-from udfs.method.detectors.hosts.peers import age_peers, odds_against, record_odds, remember_peers, remember_ratios
+from udfs.method.detectors.hosts.peers import DAILY_RISE, age_peers, odds_against, remember_peers, remember_ratios
 from udfs.method.detectors.hosts.sentence import FEW_FLOWS, host_sentence
 from udfs.method.detectors.hosts.statistics import (
+    FLOORS,
+    FLOWS,
     HALF_LIVES,
+    INBOUND,
+    INSIDE_CONTACTS,
+    NEW_DESTINATIONS,
+    NEW_PORTS,
+    NEW_SOURCES,
     PAIR_STATISTICS,
-    PERIODIC,
+    RECEIVED,
+    REPEATS,
+    SENT,
     STATISTICS,
+    STRAY_CONTACTS,
     SURPRISAL,
     TAIL_POWERS,
 )
 from udfs.method.explain.groups import describe, subject_of, three_digits
 from udfs.method.finding import OUTLIER_ODDS, Change, Episode, Finding
 from udfs.method.options import WARM_UP
+from udfs.method.sides import INTERNAL
 from udfs.method.tables import fetch, store
-from udfs.timestamps import HOUR, MINUTE
+from udfs.method.traffic import PROBE
+from udfs.timestamps import DAY, HOUR
 
 HOST_WARM_UP = HOUR
 """What hosts do in their sensor's first hour, or its first WARM_UP windows, is their baseline: all are new then."""
@@ -34,17 +47,17 @@ LONGEST_EPISODE = 6 * HOUR
 """A rise that has not alerted after this long is learnt."""
 FAMILIAR_RATIO = 2.5
 """A source behaves as it has before while its surprisal is at most this many times its baseline: bursts vary."""
-LONGEST_SILENCE = 10 * MINUTE
-"""A longer gap between windows counts as only this much time watched, since nothing was learnt in it."""
 DESCRIBING_RATIO = 1.5
 """From this ratio on, a statistic may describe a host that another statistic has made alert."""
 MAX_HOST_FINDINGS = 12
 """Hosts that are described before the strongest are chosen, which bounds the time in a flood."""
-_BEFORE_FIRST = 7 * 86400
-"""The clock starts this long before the first window, which may be a stray one that is dated ahead."""
-_ONES, _NO_KEYS = np.ones(len(STATISTICS)), np.zeros(0, np.uint64)
-_MOST_TELLING = "new_ports", "new_destinations", "periodic_flows", "new_sources", "repeats"
-"""A host is described by the first of these in which it stands out, because they say more than a count or a size."""
+FAINT_LEVEL = 3.0
+"""An inside host that explores at this many floors gives a lead, even if it always has."""
+_NO_KEYS = np.zeros(0, np.uint64)
+_EXPLORING = NEW_PORTS, STRAY_CONTACTS, INSIDE_CONTACTS
+_TELLING = NEW_PORTS, NEW_DESTINATIONS, STRAY_CONTACTS, INSIDE_CONTACTS, NEW_SOURCES, REPEATS, SENT, RECEIVED
+"""These name a behaviour, and the earlier ones say more. The others only count flows."""
+_BEHAVIOURS = {NEW_PORTS: SCAN, SENT: UPLOAD, RECEIVED: DOWNLOAD, INBOUND: FLOOD, NEW_SOURCES: FLOOD}
 
 
 def _sorted_keys(keys: list[int]) -> np.ndarray:
@@ -59,31 +72,25 @@ class LoudHosts(Detector):
     def __init__(self, seen: Observation, memory: Hosts, earlier: Sequence[Detector]) -> None:
         assert seen.traffic
         self._seen, self._traffic, self._memory = seen, seen.traffic, memory
-        start, window = seen.window_fit.tensor.window.start // 1_000_000, seen.description.model.window / 1e6
-        self._origin = memory.origin if memory.observed else start - _BEFORE_FIRST
-        self._now = now = min(max(start - self._origin, 0), 2**32 - 1)
-        elapsed = max(min(now - memory.last, LONGEST_SILENCE), window) if memory.observed else window
-        self._observed, self._half_lives = memory.observed + elapsed, np.maximum(HALF_LIVES, window)
+        self._now, window, elapsed = seen.network.now, seen.description.model.window / 1e6, seen.network.elapsed
+        self._watched, self._half_lives = matrix(memory.watched) + elapsed, np.maximum(HALF_LIVES, window)
         self._records, self._histograms, self._peers = age_peers(
-            matrix(memory.peer_levels), matrix(memory.ratios), float(elapsed)
+            matrix(memory.peer_levels), matrix(memory.ratios), elapsed
         )
-        self._measured = measure(memory, seen.traffic, self._half_lives, self._peers, now)
-        self._levels, keys = self._measured.levels, (seen.traffic.host_keys, _sorted_keys(seen.recurring))
+        self._measured = measure(memory, seen.traffic, self._half_lives, self._peers, self._now)
+        levels = self._levels = self._measured.levels
+        keys = seen.traffic.host_keys, _sorted_keys(seen.recurring)
         longest = LONGEST_EPISODE, seen.options.hold / 1e6
-        baselines = fetch(memory.baselines, self._levels.key)
+        baselines = fetch(memory.baselines, levels.key)
         self._compared = Compared(
-            baselines,
-            *follow_episodes(baselines.rows, self._levels, *keys, self._half_lives, self._peers, now, window, longest),
+            baselines, *follow_episodes(baselines.rows, levels, *keys, self._half_lives, self._now, window, longest)
         )
-        self._at_record = record_odds(self._observed, window)
-        self.judges_hosts = self._observed > max(HOST_WARM_UP, WARM_UP * window)
+        self._is_judged = self._watched > max(HOST_WARM_UP, WARM_UP * window)
+        self.judges_hosts = self._is_judged.item(FLOWS)
         self._highest, self._odds, self.odds = odds_against(
-            self._histograms,
-            self._levels.statistic,
-            self._compared.ratios,
-            self._at_record,
-            self.judges_hosts / len(STATISTICS),
+            self._histograms, levels.statistic, self._compared.ratios, self._watched, window, self._is_judged
         )
+        self._faint = note_faint(self._compared.baselines.rows, levels, _EXPLORING, FAINT_LEVEL)
         self._is_kept: np.ndarray | bool = True
         if self.odds > OUTLIER_ODDS:
             hosts = self._levels.host[self._ranked(self._odds > OUTLIER_ODDS)]
@@ -123,36 +130,55 @@ class LoudHosts(Detector):
         seconds = max(self._now - int(row["since"]), 0) + description.model.window / 1e6
         # A level of L allows a burst of L, and a steady rate of L ln 2 for each half-life.
         scale = max(seconds * math.log(2) / self._half_lives[number], 1.0)
-        per_level = levels.flows[at] / levels.amount[at] if number in (SURPRISAL, PERIODIC) else 1.0
+        per_level = levels.flows[at] / levels.amount[at] if number in (SURPRISAL, INSIDE_CONTACTS) else 1.0
         is_new = int(row["since"]) - int(self._measured.hosts.rows["first_seen"][host]) < HOUR / 4
-        normal = 0.0 if is_new else max(row["baseline"], LEAST_LEVEL * self._peers[number]) * scale * per_level
+        normal = 0.0 if is_new else max(row["baseline"], LEAST_LEVEL * levels.peers[at]) * scale * per_level
         since = window_fit.tensor.window.start + description.model.window - round(seconds * 1e6)
         episode = Episode(name, self._traffic.address(host), role, is_new, since, round(total), three_digits(normal))
-        positions = self._traffic.positions[self._flows_behind(at)]
+        positions = self._traffic.positions[is_behind := self._flows_behind(at)]
         normal_share = min(normal / max(total, 1), 1.0) * len(positions) / max(description.history.flows, 1.0)
         group = describe(description, window_fit, positions, min(normal_share, 1.0), self._seen.options.units)
         kind, source, destination, port = subject_of(group)
-        has_many_sources = role == "destination" and (group.flows < FEW_FLOWS or name == "new_sources")
+        has_many_sources = role == "destination" and (group.flows < FEW_FLOWS or number == NEW_SOURCES)
         subject = Subject(
             kind,
             None if has_many_sources else source,
-            None if name == "new_destinations" else destination,
-            None if name == "new_ports" else port,
+            None if number in (NEW_DESTINATIONS, STRAY_CONTACTS) else destination,
+            None if number == NEW_PORTS else port,
         )
         rows = window_fit.tensor.order[positions]
-        return Finding(odds, subject, host_sentence(group, episode, seconds), group, rows, episode)
+        behaviour = self._behaviour(number, is_behind, seconds / max(total, 1))
+        clients = int(self._measured.hosts.rows["clients"][levels.partner[at]]) - 1 if number < PAIR_STATISTICS else 0
+        return Finding(odds, subject, host_sentence(group, episode, seconds), group, rows, episode, behaviour, clients)
+
+    def _behaviour(self, statistic: int, is_behind: np.ndarray, gap: float) -> str:
+        columns = self._traffic.columns
+        if statistic == REPEATS:
+            behaviour = behaviour_of_repeats(int(np.median(columns.port[is_behind])), gap)
+            return UNUSUAL_FLOWS if behaviour == BEACON else behaviour  # This level knows nothing of their rhythm.
+        if statistic in (NEW_DESTINATIONS, STRAY_CONTACTS, INSIDE_CONTACTS):
+            gets_in = (columns.direction[is_behind] == INTERNAL) & (columns.traits[is_behind] & PROBE == 0)
+            return LATERAL_MOVEMENT if gets_in.mean() > 0.5 else SWEEP
+        return _BEHAVIOURS.get(statistic, UNUSUAL_FLOWS)
+
+    def faint_findings(self) -> Iterator[tuple[float, Finding]]:
+        for at in self._faint[:MAX_HOST_FINDINGS].tolist():
+            floors = float(self._levels.level[at] / FLOORS[self._levels.statistic[at]])
+            yield math.log2(floors / FAINT_LEVEL + 1), self._finding(at, 0.0)
 
     def findings(self, least: float) -> Iterator[Finding]:
-        """Yield one finding for each host and role: sources first, and among those the strongest."""
+        """Yield the findings of the strongest hosts, sources first. A mere count lends its odds to a telling one."""
         levels, odds, by_host = self._levels, self._odds, dict[tuple[int, str], list[int]]()
         strong = self._ranked((odds >= least) | (self._compared.ratios > DESCRIBING_RATIO) & (odds > 0))
         for at in strong[: MAX_HOST_FINDINGS * len(STATISTICS)].tolist():
             by_host.setdefault((int(levels.host[at]), STATISTICS[levels.statistic[at]].role), []).append(at)
         for _, positions in sorted(list(by_host.items())[:MAX_HOST_FINDINGS], key=lambda one: one[0][1] != "source"):
-            if odds[positions[0]] >= least:
-                by_name = {STATISTICS[levels.statistic[at]].name: at for at in positions}
-                described_by = next((by_name[name] for name in _MOST_TELLING if name in by_name), positions[0])
-                yield self._finding(described_by, float(odds[positions[0]]))
+            by_statistic = {int(levels.statistic[at]): at for at in positions}
+            of_counts = max((odds[at] for number, at in by_statistic.items() if number not in _TELLING), default=0.0)
+            telling = [by_statistic[number] for number in _TELLING if number in by_statistic]
+            for place, at in enumerate(telling or positions[:1]):
+                if (its_odds := float(max(odds[at], of_counts * (place == 0)))) >= least:
+                    yield self._finding(at, its_odds)
 
     def without(self, is_kept: np.ndarray, is_muted: Callable[[Finding], object], earlier: Sequence[Detector]) -> Self:
         """Shrink each level to the share of its flows that are kept, and its odds along the statistic's tail."""
@@ -168,21 +194,22 @@ class LoudHosts(Detector):
         memory, levels, measured, now = self._memory, self._levels, self._measured, self._now
         ratios, rows, host_keys = self._compared.ratios, self._compared.baselines.rows, self._traffic.host_keys
         is_held = mark_outliers(rows, levels.host, host_keys, _sorted_keys(permission.held), self._odds)
-        histograms, entrants = (
-            self._histograms,
-            (matrix(memory.peer_keys), self._records, host_keys, levels.host, levels.statistic),
+        histograms, values = (
+            remember_ratios(self._histograms, self._highest, ratios, is_held, self._is_judged),
+            ratios * levels.peers,
         )
-        if self.judges_hosts:
-            histograms = remember_ratios(histograms, self._highest, ratios, is_held)
-            # An outlier counts among its peers only up to the ratio at which it became one.
-            most_odds = len(STATISTICS) * OUTLIER_ODDS / self._at_record
-            peer_keys, peer_levels = remember_peers(*entrants, ratios, self._peers, most_odds)
-        else:
+        if not self._is_judged.all():
             # A level takes several half-lives to fill up, so project where it will settle.
-            filled = 1 - 0.5 ** (max(self._observed, HOST_WARM_UP / 2) / self._half_lives)
-            projected = (levels.level / filled[levels.statistic] * ~is_held).astype(np.float32)
-            rows["baseline"] = np.maximum(rows["baseline"], projected)
-            peer_keys, peer_levels = remember_peers(*entrants, projected, _ONES, np.inf)
+            filled = 1 - 0.5 ** (np.maximum(self._watched, HOST_WARM_UP / 2) / self._half_lives)
+            is_young = ~(self._is_judged[levels.statistic] | is_held)
+            values[is_young] = (levels.level / filled[levels.statistic])[is_young]
+            rows["baseline"] = np.maximum(rows["baseline"], values * is_young)
+        ceilings, is_new_day = matrix(memory.ceilings), self._watched // DAY > matrix(memory.watched) // DAY
+        if is_new_day.any():
+            ceilings = np.where(is_new_day[:, None], DAILY_RISE * self._peers, ceilings)
+        peer_keys, peer_levels = remember_peers(
+            matrix(memory.peer_keys), self._records, ceilings, host_keys, levels, values, is_held
+        )
         return Hosts(
             store(memory.hosts, measured.hosts, measured.host_flows, now),
             store(memory.pairs, measured.pairs, measured.pair_flows, now),
@@ -190,7 +217,6 @@ class LoudHosts(Detector):
             np.frombuffer(peer_keys, memory.peer_keys.dtype),
             np.frombuffer(peer_levels, memory.peer_levels.dtype),
             np.frombuffer(histograms, memory.ratios.dtype),
-            self._origin,
-            now,
-            self._observed,
+            np.frombuffer(ceilings, memory.ceilings.dtype),
+            np.frombuffer(self._watched, memory.watched.dtype),
         )

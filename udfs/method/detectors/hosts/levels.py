@@ -15,35 +15,37 @@ from udfs.method.detectors.hosts.statistics import (
     FLOWS,
     HOST_STATISTICS,
     INBOUND,
+    INSIDE_CONTACTS,
     NEW_DESTINATIONS,
     NEW_PORTS,
     NEW_SOURCES,
     NUMBERS,
     PAIR_STATISTICS,
-    PERIODIC,
     RECEIVED,
     REPEATS,
     SENT,
+    STRAY_CONTACTS,
     SURPRISAL,
 )
+from udfs.method.ports import BROWSING, FIRST_UNPRIVILEGED, REMOTE_CONTROL, is_housekeeping
+from udfs.method.sides import GROUP, INTERNAL, OUTBOUND, OUTSIDE
 from udfs.method.tables import Fetched, decayed, fetch, index_of
-from udfs.method.traffic import Columns, Traffic, pair_key
+from udfs.method.traffic import PROBE, UNANSWERED, Columns, Traffic, pair_key
 
 ALIKE_SIZE = 0.25
 """Two flows are alike if the natural logs of their bytes differ by less, which allows for padding and headers."""
-BEAT_JITTER = 1.35
-"""A flow is on the beat if its gap is within this factor of the gap before, because beacons add some jitter."""
-FULL_BEAT = 300.0
-"""A beat of this many seconds or more counts 1, and a faster one less, so that the level measures time in rhythm."""
-FEW_CLIENTS = 3.0
-"""Beats count less towards a destination with more clients, because a server that many hosts poll is ordinary."""
+LOPSIDED = 4.0
+"""A flow is an upload if it sends this many times what it receives. A call or a game sends about as much as it gets."""
+FEW_CLIENTS = 3
+"""A destination with more clients is a known server, and a first contact with it is nothing odd."""
+OTHER_INSIDE_SERVICE = 0.5
+"""What a first use of an inside host's service counts, unless it is one through which commands can be run."""
 OTHER_SERVICE = 0.1
 """What a first contact counts if the source's previous one asked for another service. A sweep keeps to one."""
 RECENT_SERVICES = 16
 """A pair forgets its services when it has used this many, so that its filter of 32 bits stays useful."""
 LEAST_LEVEL = 0.25
 """A level under this share of the peers' can neither alert nor matter as a baseline, so it gets no row."""
-_LONGEST_GAP = 60_000
 _FIRST_LEVEL = 8
 """Where a row's levels start, in units of 16 bits."""
 _AMOUNT, _COUNT = range(2)
@@ -64,6 +66,10 @@ class Levels(NamedTuple):
     """float32: what the window added to the level."""
     flows: np.ndarray
     """float32: how many flows added it."""
+    side: np.ndarray
+    """uint8: 1 if the host is a stranger."""
+    peers: np.ndarray
+    """float64: the level of its peers."""
     key: np.ndarray
     """uint64: the key of its baseline's row. Saved state holds these keys, so they cannot change."""
 
@@ -125,7 +131,9 @@ def _mark_answers(
 
 
 @kernel
-def _add_flows(flows: Columns, hosts: np.ndarray, pairs: np.ndarray, now: int) -> tuple[np.ndarray, ...]:
+def _add_flows(
+    flows: Columns, sides: np.ndarray, hosts: np.ndarray, pairs: np.ndarray, now: int
+) -> tuple[np.ndarray, ...]:
     """Go through the flows in the order of time, and keep the rows' memory of the last flow up to date.
 
     Return what the window adds for each pair and each host, as float32[2, statistics, rows] of amounts and flows, and
@@ -146,13 +154,18 @@ def _add_flows(flows: Columns, hosts: np.ndarray, pairs: np.ndarray, now: int) -
             amounts[RECEIVED] = flows.sent[i]
         else:
             amounts[FLOWS] = amounts[INBOUND] = 1
-            amounts[SENT], amounts[RECEIVED] = flows.sent[i], flows.received[i]
+            port, direction = flows.port[i], flows.direction[i]
+            is_browsing = direction == OUTBOUND and port in BROWSING and not flows.traits[i] & PROBE
+            is_chore = is_housekeeping(port, flows.sent[i] + flows.received[i], direction == INTERNAL)
+            is_routine = is_browsing or is_chore or sides[flows.destination[i]] == GROUP
+            is_upload = direction != INTERNAL and flows.sent[i] > LOPSIDED * flows.received[i]
+            amounts[SENT], amounts[RECEIVED] = flows.sent[i] * is_upload, flows.received[i]
             service, size = np.int64(flows.service[i] >> np.uint64(48)), int(flows.size[i] * 256)
             services, bit = np.int64(pair.services), 1 << (service >> 11)
             if not services:
                 amounts[NEW_SOURCES] = 1
                 destination.clients = min(destination.clients + 1, 0xFFFF)
-                if not pair.is_answer:
+                if not (pair.is_answer or is_routine):
                     amounts[NEW_DESTINATIONS] = 1 if service == source.contact_service else OTHER_SERVICE
                     source.contact_service = service
             elif service & 0xFF != pair.service:
@@ -160,15 +173,14 @@ def _add_flows(flows: Columns, hosts: np.ndarray, pairs: np.ndarray, now: int) -
                 amounts[NEW_PORTS] = 1e-3 if services & bit else 1
             elif abs(size - np.int64(pair.size)) < ALIKE_SIZE * 256:
                 amounts[REPEATS] = 1
-            gap = (flows.time[i] - np.int64(pair.flow_time)) & 0xFFFF
-            if services and 0 < gap < _LONGEST_GAP:
-                on_beat = pair.gap / BEAT_JITTER < gap < pair.gap * BEAT_JITTER
-                if amounts[REPEATS] and on_beat and (now - np.int64(pair.last) < _LONGEST_GAP or not pair.activity):
-                    amounts[PERIODIC] = min(gap / FULL_BEAT, 1) * min(FEW_CLIENTS / max(destination.clients, 1), 1)
-                pair.gap = gap
+            if not (services & bit or pair.is_answer or is_routine) and destination.clients <= FEW_CLIENTS:
+                if direction == INTERNAL:
+                    amounts[INSIDE_CONTACTS] = 1 if port in REMOTE_CONTROL else OTHER_INSIDE_SERVICE
+                elif direction == OUTBOUND and not services:
+                    amounts[STRAY_CONTACTS] = flows.traits[i] & UNANSWERED > 0 or port >= FIRST_UNPRIVILEGED
             if not services & bit:
                 pair.services = bit if _ones(services) >= RECENT_SERVICES else services | bit
-            pair.flow_time, pair.size, pair.service = flows.time[i] & 0xFFFF, size, service & 0xFF
+            pair.size, pair.service = size, service & 0xFF
         marks = 0
         for statistic in range(PAIR_STATISTICS):
             by_pair[_AMOUNT, statistic, number] += amounts[statistic]
@@ -206,6 +218,7 @@ def _raise_levels(rows: np.ndarray, added: np.ndarray, half_lives: np.ndarray, n
 @kernel
 def _notable(
     host_keys: np.ndarray,
+    sides: np.ndarray,
     ends: np.ndarray,
     pair_levels: np.ndarray,
     by_pair: np.ndarray,
@@ -218,7 +231,8 @@ def _notable(
     for statistic in range(PAIR_STATISTICS):
         for pair in range(len(ends)):
             level = pair_levels[statistic, pair]
-            if level >= LEAST_LEVEL * peers[statistic] and by_pair[_AMOUNT, statistic, pair] > 0:
+            least = LEAST_LEVEL * peers[statistic, np.intp(sides[ends[pair, 0]] == OUTSIDE)]
+            if level >= least and by_pair[_AMOUNT, statistic, pair] > 0:
                 leader = leaders[ends[pair, 0], statistic]
                 count += leader == ABSENT
                 if leader == ABSENT or level > pair_levels[statistic, leader]:
@@ -226,7 +240,8 @@ def _notable(
     for host in range(len(host_keys)):
         for column in range(HOST_STATISTICS):
             if (
-                host_levels[column, host] >= LEAST_LEVEL * peers[PAIR_STATISTICS + column]
+                host_levels[column, host]
+                >= LEAST_LEVEL * peers[PAIR_STATISTICS + column, np.intp(sides[host] == OUTSIDE)]
                 and by_host[_AMOUNT, column, host] > 0
             ):
                 leaders[host, PAIR_STATISTICS + column], count = host, count + 1
@@ -252,6 +267,7 @@ def _notable(
 def _measure(
     flows: Columns,
     host_keys: np.ndarray,
+    sides: np.ndarray,
     hosts: np.ndarray,
     pairs: np.ndarray,
     pair_slots: np.ndarray,
@@ -264,15 +280,19 @@ def _measure(
     """Return the arrays of `Measured`, with the fields of `Levels` last."""
     ends, pair_flows, reverse_keys = _pair_ends(flows, host_keys, len(pairs))
     _mark_answers(pairs, pair_slots, reverse_keys, in_table, in_window)
-    by_pair, by_host, counted = _add_flows(flows, hosts, pairs, now)
+    by_pair, by_host, counted = _add_flows(flows, sides, hosts, pairs, now)
     pair_levels = _raise_levels(pairs, by_pair, half_lives[:PAIR_STATISTICS], now)
     host_levels = _raise_levels(hosts, by_host, half_lives[PAIR_STATISTICS:], now)
-    numbers, values = _notable(host_keys, ends, pair_levels, by_pair, host_levels, by_host, peers)
+    numbers, values = _notable(host_keys, sides, ends, pair_levels, by_pair, host_levels, by_host, peers)
     host_flows = by_host[_COUNT, FLOWS - PAIR_STATISTICS] + by_host[_COUNT, INBOUND - PAIR_STATISTICS]
-    keys = np.empty(numbers.shape[1], np.uint64)
-    for i in range(len(keys)):
+    count = numbers.shape[1]
+    keys, is_stranger, bars = np.empty(count, np.uint64), np.empty(count, np.uint8), np.empty(count)
+    for i in range(count):
+        is_stranger[i] = sides[numbers[0, i]] == OUTSIDE
+        bars[i] = peers[numbers[1, i], is_stranger[i]]
         keys[i] = mix(host_keys[numbers[0, i]] + NUMBERS[numbers[1, i]])
-    return host_flows, pair_flows, counted, numbers[0], numbers[1], numbers[2], values[0], values[1], values[2], keys
+    levels = numbers[0], numbers[1], numbers[2], values[0], values[1], values[2], is_stranger, bars, keys
+    return host_flows, pair_flows, counted, *levels
 
 
 def measure(model: Hosts, flows: Traffic, half_lives: np.ndarray, peers: np.ndarray, now: int) -> Measured:
@@ -280,6 +300,15 @@ def measure(model: Hosts, flows: Traffic, half_lives: np.ndarray, peers: np.ndar
     hosts, pairs = fetch(model.hosts, flows.host_keys), fetch(model.pairs, flows.pair_keys.ravel())
     indexes = (index_of(model.pairs), model.pairs.words), (flows.pair_index, flows.pair_keys)
     host_flows, pair_flows, counted, *levels = _measure(
-        flows.columns, flows.host_keys, hosts.rows, pairs.rows, pairs.slots, *indexes, half_lives, peers, now
+        flows.columns,
+        flows.host_keys,
+        flows.sides,
+        hosts.rows,
+        pairs.rows,
+        pairs.slots,
+        *indexes,
+        half_lives,
+        peers,
+        now,
     )
     return Measured(hosts, pairs, host_flows, pair_flows, counted, Levels(*levels))

@@ -5,10 +5,17 @@ import math
 import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
-from udfs.method.detectors.hosts.memory import PEERS, RATIO_BINS
-from udfs.method.detectors.hosts.statistics import ALL_STATISTICS, FLOORS, TAIL_POWERS
+from udfs.method.detectors.hosts.levels import Levels
+from udfs.method.detectors.hosts.memory import RATIO_BINS, RECORDS, SIDES
+from udfs.method.detectors.hosts.statistics import ALL_STATISTICS, FLOORS, INBOUND, TAIL_POWERS
 from udfs.timestamps import DAY
 
+PEERS = 4
+"""The peers' level is that of the host that has stood out fourth most without an alert."""
+DAILY_RISE = 2.0
+"""From a statistic's second day on, its peers' level rises by at most this factor a day."""
+LOUDEST_STRANGERS = 10.0
+"""Outside sources raise their peers' level to at most this many floors, since anyone can be any number of them."""
 PEER_HALF_LIFE = 28 * DAY
 """Of the peers' levels. They are records, which are seldom renewed, so they decay more slowly."""
 RATIO_HALF_LIFE = 14 * DAY
@@ -24,20 +31,22 @@ _BINS_PER_LOG = 32.0
 
 @kernel
 def age_peers(records: np.ndarray, histograms: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Decay `Hosts.peer_levels` and `Hosts.ratios`. Also return the peers' level in each statistic."""
+    """Decay `Hosts.peer_levels` and `Hosts.ratios`. Also return the peers' level for each statistic and side."""
     records, histograms = records.copy(), histograms.copy()
     records_left, ratios_left = 0.5 ** (seconds / PEER_HALF_LIFE), 0.5 ** (seconds / RATIO_HALF_LIFE)
-    levels = np.empty(ALL_STATISTICS)
+    levels = np.empty((ALL_STATISTICS, SIDES))
     for statistic in range(ALL_STATISTICS):
-        for peer in range(PEERS):
-            records[statistic, peer] *= records_left
+        for side in range(SIDES):
+            for peer in range(RECORDS):
+                records[statistic, side, peer] *= records_left
+            levels[statistic, side] = max(records[statistic, side, PEERS - 1], FLOORS[statistic])
         for bin_ in range(RATIO_BINS):
             histograms[statistic, bin_] *= ratios_left
-        levels[statistic] = max(records[statistic].min(), FLOORS[statistic])
     return records, histograms, levels
 
 
-def record_odds(observed: float, window: float) -> float:
+@inlined
+def _record_odds(observed: float, window: float) -> float:
     """Return the odds against a window in which some host reaches the peers' level: PEERS of them have."""
     return min(observed / max(window, SHORTEST_PEAK), STATIONARY / SHORTEST_PEAK) / PEERS
 
@@ -60,20 +69,26 @@ def _odds(histogram: np.ndarray, ratio: float, power: float, at_record: float) -
 
 @kernel
 def odds_against(
-    histograms: np.ndarray, statistics: np.ndarray, ratios: np.ndarray, at_record: float, share: float
+    histograms: np.ndarray,
+    statistics: np.ndarray,
+    ratios: np.ndarray,
+    watched: np.ndarray,
+    window: float,
+    is_judged: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return where each statistic's highest ratio is, or -1; that share of the odds against each ratio; and the total.
+    """Return where each statistic's highest ratio is, or -1; the odds against each ratio; and the total.
 
     Up to 1 the odds are those of the histogram, and are worked out only for the highest. Above 1 they follow a Pareto
-    tail. The total is over the highest ratios alone.
+    tail. The statistics that are judged share the odds, and the total is over the highest ratios alone.
     """
     highest, odds = np.full(ALL_STATISTICS, -1), np.zeros(len(ratios))
     for i, statistic in enumerate(statistics):
         if highest[statistic] < 0 or ratios[i] > ratios[highest[statistic]]:
             highest[statistic] = i
     for i, statistic in enumerate(statistics):
-        if ratios[i] > 1 or i == highest[statistic]:
-            odds[i] = _odds(histograms[statistic], float(ratios[i]), TAIL_POWERS[statistic], at_record) * share
+        if is_judged[statistic] and (ratios[i] > 1 or i == highest[statistic]):
+            at_record = _record_odds(watched[statistic], window)
+            odds[i] = _odds(histograms[statistic], float(ratios[i]), TAIL_POWERS[statistic], at_record) / ALL_STATISTICS
     total = 0.0
     for at in highest:
         total += odds[at] if at >= 0 else 0.0
@@ -81,11 +96,13 @@ def odds_against(
 
 
 @kernel
-def remember_ratios(histograms: np.ndarray, highest: np.ndarray, ratios: np.ndarray, held: np.ndarray) -> np.ndarray:
+def remember_ratios(
+    histograms: np.ndarray, highest: np.ndarray, ratios: np.ndarray, held: np.ndarray, is_judged: np.ndarray
+) -> np.ndarray:
     """Return the histograms with each statistic's highest ratio, unless that is of a host that is held."""
     after = histograms.copy()
     for statistic, i in enumerate(highest):
-        if i < 0 or not held[i]:
+        if is_judged[statistic] and (i < 0 or not held[i]):
             after[statistic, int(_bin(ratios[i])) if i >= 0 else 0] += 1
     return after
 
@@ -94,33 +111,30 @@ def remember_ratios(histograms: np.ndarray, highest: np.ndarray, ratios: np.ndar
 def remember_peers(
     keys: np.ndarray,
     records: np.ndarray,
+    ceilings: np.ndarray,
     host_keys: np.ndarray,
-    hosts: np.ndarray,
-    statistics: np.ndarray,
-    ratios: np.ndarray,
-    scales: np.ndarray,
-    most_odds: float,
+    levels: Levels,
+    values: np.ndarray,
+    is_held: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the keys and the records with each ratio entered, times its statistic's scale.
+    """Return the keys and the records, the highest first, with a value entered for each level.
 
-    A ratio is first cut to where its odds are `most_odds` times those of a ratio of 1. A host has at most one record
-    in each statistic.
+    A host has at most one record in each statistic. If it is on hold it has none, and loses the one that it had.
     """
-    keys, records, most = keys.copy(), records.copy(), np.empty(ALL_STATISTICS)
-    for statistic in range(ALL_STATISTICS):
-        most[statistic] = most_odds ** (1 / TAIL_POWERS[statistic])
-    lowest = np.zeros(ALL_STATISTICS)
-    for i, statistic in enumerate(statistics):
-        value = min(ratios[i], most[statistic]) * scales[statistic]
-        if value > lowest[statistic]:
-            key, place = host_keys[hosts[i]], 0
-            for peer in range(PEERS):
-                if keys[statistic, peer] == key:
-                    place = peer
-                    break
-                if records[statistic, peer] < records[statistic, place]:
-                    place = peer
-            if value > records[statistic, place]:
-                keys[statistic, place], records[statistic, place] = key, value
-            lowest[statistic] = records[statistic].min()
+    keys, records = keys.copy(), records.copy()
+    for i, statistic in enumerate(levels.statistic):
+        side, key, value = levels.side[i], host_keys[levels.host[i]], 0.0 if is_held[i] else values[i]
+        value = min(value, ceilings[statistic, side]) if ceilings[statistic, side] else value
+        value = min(value, LOUDEST_STRANGERS * FLOORS[statistic]) if side and statistic < INBOUND else value
+        if value <= records[statistic, side, -1] and not is_held[i]:
+            continue
+        holders, highest, place = keys[statistic, side], records[statistic, side], 0
+        while place < RECORDS - 1 and holders[place] != key:
+            place += 1
+        if holders[place] == key if is_held[i] else value > highest[place]:
+            while place > 0 and highest[place - 1] < value:
+                holders[place], highest[place], place = holders[place - 1], highest[place - 1], place - 1
+            while place < RECORDS - 1 and highest[place + 1] > value:
+                holders[place], highest[place], place = holders[place + 1], highest[place + 1], place + 1
+            holders[place], highest[place] = key, value
     return keys, records

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from udfs.timestamps import HOUR, MINUTE
+from udfs.timestamps import MINUTE
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,14 @@ class Statistic:
     floor: float
     """The least level that peers are taken to reach, so that a handful of flows on a quiet sensor does not alert."""
     tail_power: float = 4.0
-    """Twice the ratio is 2 to this power times as rare. Byte counts have heavier tails than flow counts, and time
-    in rhythm and first contacts lighter ones.
+    """Twice the ratio is 2 to this power times as rare. Byte counts have heavier tails than flow counts, and first
+    contacts lighter ones.
     """
 
 
 OF_PAIRS = (
     Statistic("repeats", 0, "source", 10 * MINUTE, 10),
     Statistic("new_ports", 1, "source", 30 * MINUTE, 10),
-    Statistic("periodic_flows", 2, "source", 2 * HOUR, 4, 5.0),
     Statistic("bytes_sent", 3, "source", 10 * MINUTE, 2e6, 3.0),
     Statistic("bytes_received", 4, "source", 10 * MINUTE, 5e7, 3.0),
     Statistic("surprisal", 5, "source", 10 * MINUTE, 100),
@@ -37,12 +36,15 @@ OF_PAIRS = (
 OF_HOSTS = (
     Statistic("flows", 6, "source", 10 * MINUTE, 20),
     Statistic("new_destinations", 7, "source", 30 * MINUTE, 5, 5.0),
+    Statistic("stray_contacts", 10, "source", 30 * MINUTE, 5, 5.0),
+    Statistic("inside_contacts", 11, "source", 30 * MINUTE, 1.2, 5.0),
     Statistic("inbound_flows", 8, "destination", 10 * MINUTE, 20),
     Statistic("new_sources", 9, "destination", 10 * MINUTE, 10),
 )
 STATISTICS = OF_PAIRS + OF_HOSTS
 PAIR_STATISTICS, HOST_STATISTICS, ALL_STATISTICS = len(OF_PAIRS), len(OF_HOSTS), len(STATISTICS)
-REPEATS, NEW_PORTS, PERIODIC, SENT, RECEIVED, SURPRISAL, FLOWS, NEW_DESTINATIONS, INBOUND, NEW_SOURCES = range(10)
+REPEATS, NEW_PORTS, SENT, RECEIVED, SURPRISAL = range(PAIR_STATISTICS)
+FLOWS, NEW_DESTINATIONS, STRAY_CONTACTS, INSIDE_CONTACTS, INBOUND, NEW_SOURCES = range(PAIR_STATISTICS, ALL_STATISTICS)
 """Positions in STATISTICS."""
 
 NUMBERS = np.array([statistic.number for statistic in STATISTICS], np.uint64)

@@ -1,0 +1,180 @@
+"""Following each conversation flow by flow: which of its calls have its usual size, and come after its usual gap."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from udfs.kernels.compiling import inlined, kernel
+from udfs.kernels.hashing import mix
+from udfs.kernels.index import number_keys
+from udfs.method.detectors.conversations.memory import LOG_STEPS
+from udfs.method.ports import DNS, is_housekeeping
+from udfs.method.sides import GROUP, INBOUND, INTERNAL, OUTBOUND
+from udfs.method.traffic import PROBE, UNANSWERED, Columns, pair_key
+
+ALIKE = 0.12 * LOG_STEPS
+"""Two sizes are alike, and a gap is on the beat, if their logs are this close."""
+NEAR = 0.5 * LOG_STEPS
+"""A gap is near the beat if it is this close, which allows for a jitter of a half."""
+SIZE_CLASS = 0.5
+"""The width of a class of sizes, in logs of the bytes sent."""
+SAME_CALL = math.log(10) * LOG_STEPS
+"""A flow that follows within a tenth of the usual gap is part of the same call, as a POST after a GET is."""
+SHORTEST_GAP = 0.05
+"""Seconds. Closer flows have no rhythm: they are a burst, or the sensor's clock is coarse."""
+SHORTEST_TIMEOUT = 25.0
+"""Seconds. A record that is this long, and starts as the last one ended, is an exporter's next piece of a session."""
+LONG_QUERY = 130
+"""Bytes. A lookup that sends more holds a name of about 70 characters with its headers, and 110 without."""
+PROVEN, STALE = 16, 3600.0
+"""A run of fewer calls ends after a pause of an hour that is also long for it. A longer one ends only by its calls."""
+MOST_VOTES = 8
+_FULL = 255
+
+
+@kernel
+def conversations_in(flows: Columns, host_keys: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return float32[2, n]: the logs of the bytes sent and received. Then, for each of the two tables: the flows that
+    it follows, the number of each one's conversation, and the keys of those.
+
+    Multicast, housekeeping and strangers' probes are left out. Every network has those all day.
+    """
+    count = len(flows.port)
+    logs, chosen, keys = (
+        np.empty((2, count), np.float32),
+        np.empty((2, count), np.intp),
+        np.empty((2, count), np.uint64),
+    )
+    followed = by_size = 0
+    for i in range(count):
+        direction, source, destination = flows.direction[i], host_keys[flows.source[i]], host_keys[flows.destination[i]]
+        if not source or sides[flows.destination[i]] == GROUP or (direction == INBOUND and flows.traits[i] & PROBE):
+            continue
+        if is_housekeeping(flows.port[i], flows.sent[i] + flows.received[i], direction == INTERNAL):
+            continue
+        logs[0, i], logs[1, i] = np.log(flows.sent[i] + np.float32(1)), np.log(flows.received[i] + np.float32(1))
+        service = np.uint64(_service(flows, i))
+        chosen[0, followed], keys[0, followed], followed = i, mix(pair_key(source, destination) ^ service), followed + 1
+        if direction in (OUTBOUND, INTERNAL) and not flows.is_reply[i]:
+            size_class = np.uint64(logs[0, i] / SIZE_CLASS)
+            chosen[1, by_size], keys[1, by_size], by_size = i, mix(pair_key(source, size_class) ^ service), by_size + 1
+    numbers, distinct, _ = number_keys(keys[0, :followed])
+    size_numbers, size_distinct, _ = number_keys(keys[1, :by_size])
+    return (
+        logs,
+        chosen[0, :followed],
+        numbers,
+        distinct.ravel(),
+        chosen[1, :by_size],
+        size_numbers,
+        size_distinct.ravel(),
+    )
+
+
+@inlined
+def _service(flows: Columns, i: int) -> int:
+    return (np.int64(flows.port[i]) + 1) << 8 | (flows.traits[i] & 3) << 4 | flows.direction[i]
+
+
+@inlined
+def _start_run(row: Any, time: float) -> None:
+    row.since, row.flows, row.calls, row.alerted_at, row.reviewed, row.flags = max(time, 0), 0, 0, 0, 0, 0
+    row.size_votes = row.gap_votes = row.destination_votes = row.chance_alike = row.chance_on_beat = 0
+    row.compared = row.alike = row.on_beat = row.near_beat = row.long_queries = row.unanswered = row.turns = 0
+    row.clients = row.twins = 0
+
+
+@inlined
+def _voted(votes: int, agrees: bool) -> int:
+    return min(votes + 1, MOST_VOTES) if agrees else max(votes - 1, 0)
+
+
+@inlined
+def _compare(row: Any, sent: int, received: int, gap: int, has_rhythm: bool, destination: np.uint64) -> None:
+    """Count a call against the run's usual values, and then move those towards it."""
+    is_alike = max(abs(sent - row.usual_sent), abs(received - row.usual_received)) <= ALIKE
+    off_beat = abs(gap - row.usual_gap) if row.gap_votes else np.inf
+    row.compared, row.alike, row.turns = (
+        row.compared + 1,
+        row.alike + is_alike,
+        row.turns + (destination != row.destination),
+    )
+    row.on_beat, row.near_beat = (
+        row.on_beat + (has_rhythm and off_beat <= ALIKE),
+        row.near_beat + (has_rhythm and off_beat <= NEAR),
+    )
+    row.size_votes, row.gap_votes = _voted(row.size_votes, is_alike), _voted(row.gap_votes, off_beat <= NEAR)
+    row.destination_votes = _voted(row.destination_votes, destination == row.destination)
+    if is_alike:
+        row.usual_sent += (sent - row.usual_sent) // row.size_votes
+        row.usual_received += (received - row.usual_received) // row.size_votes
+    if off_beat <= NEAR:
+        row.usual_gap += (gap - row.usual_gap) // row.gap_votes
+    elif not row.gap_votes:
+        row.usual_gap, row.gap_votes = gap, 1
+
+
+@inlined
+def _halve(row: Any) -> None:
+    row.compared, row.alike, row.on_beat, row.near_beat = (
+        row.compared // 2,
+        row.alike // 2,
+        row.on_beat // 2,
+        row.near_beat // 2,
+    )
+    row.long_queries, row.unanswered, row.turns = row.long_queries // 2, row.unanswered // 2, row.turns // 2
+
+
+@kernel
+def follow(
+    rows: np.ndarray,
+    chosen: np.ndarray,
+    numbers: np.ndarray,
+    flows: Columns,
+    logs: np.ndarray,
+    host_keys: np.ndarray,
+    now: int,
+) -> np.ndarray:
+    """Add the chosen flows to their conversations' rows, in place. Return each conversation's flows in the window."""
+    in_window = np.zeros(len(rows), np.float32)
+    for at, i in enumerate(chosen):
+        row, offset, destination = rows[numbers[at]], flows.offset[i], host_keys[flows.destination[i]]
+        if not in_window[numbers[at]]:
+            if row.activity:
+                row.end, row.call = row.end - (now - float(row.last)), row.call - (now - float(row.last))
+            else:
+                row.source, row.destination, row.first = host_keys[flows.source[i]], destination, now + offset
+                row.service, row.port = _service(flows, i), flows.port[i]
+                row.direction, row.protocol = flows.direction[i], flows.traits[i] & 3
+                _start_run(row, now + offset)
+        in_window[numbers[at]] += 1
+        if flows.is_reply[i]:
+            row.received += flows.sent[i]
+            continue
+        duration, idle = flows.duration[i], offset - row.end - flows.duration[i]
+        goes_on = row.flows and duration >= SHORTEST_TIMEOUT and abs(idle) <= duration / 20
+        row.sent, row.received, row.end = row.sent + flows.sent[i], row.received + flows.received[i], offset
+        row.chained = row.chained + duration if goes_on else duration
+        row.longest, seconds = max(row.longest, row.chained), offset - row.call
+        gap = int(math.log(max(seconds, SHORTEST_GAP)) * LOG_STEPS)
+        if goes_on or (row.gap_votes and gap < row.usual_gap - SAME_CALL):
+            row.flows += 1
+            continue
+        is_stale = row.calls < PROVEN and row.gap_votes and seconds > STALE and gap > row.usual_gap + SAME_CALL
+        is_spent = row.compared >= PROVEN // 2 and 2 * max(row.alike, row.near_beat, row.long_queries) < row.compared
+        if is_stale or is_spent or seconds < -STALE:  # A sensor's clock may jump back.
+            _start_run(row, now + offset)
+        if row.compared == _FULL:
+            _halve(row)
+        sent, received = int(logs[0, i] * LOG_STEPS), int(logs[1, i] * LOG_STEPS)
+        if row.calls:
+            _compare(row, sent, received, gap, seconds >= SHORTEST_GAP, destination)
+            row.long_queries += row.port == DNS and flows.sent[i] > LONG_QUERY
+            row.unanswered += flows.traits[i] & UNANSWERED > 0
+        if not row.size_votes:
+            row.usual_sent, row.usual_received, row.size_votes = sent, received, 1
+        if not row.destination_votes:
+            row.destination, row.destination_votes = destination, 1
+        row.flows, row.calls, row.call = row.flows + 1, row.calls + 1, offset
+    return in_window

@@ -1,0 +1,62 @@
+"""A conversation in one plain sentence."""
+
+import math
+from typing import Any
+
+from udfs.kernels.addresses import NO_PORT
+from udfs.method.detectors.conversations.evidence import LEAST_SHARE, LENGTH, UPLOAD
+from udfs.method.detectors.conversations.memory import LOG_STEPS
+from udfs.method.explain.sentence import duration, in_bytes, printable
+from udfs.method.sides import INBOUND
+from udfs.method.traffic import PROTOCOLS
+
+
+def usual_gap(row: Any) -> float:
+    return math.exp(int(row["usual_gap"]) / LOG_STEPS)
+
+
+def mostly(row: Any, count: str) -> bool:
+    return bool(row[count] >= LEAST_SHARE * row["compared"] > 0)
+
+
+def _usual_bytes(row: Any, column: str) -> str:
+    return in_bytes(round(math.exp((int(row[column]) + 0.5) / LOG_STEPS) - 1))
+
+
+def _manner(row: Any) -> list[str]:
+    clauses = []
+    if mostly(row, "near_beat"):
+        clauses.append(f"{'about' if mostly(row, 'on_beat') else 'roughly'} every {duration(usual_gap(row))}")
+    if mostly(row, "long_queries"):
+        clauses.append("mostly with long queries")
+    if mostly(row, "unanswered"):
+        clauses.append("mostly with no data back")
+    elif mostly(row, "alike"):
+        sizes = {"out": "usual_sent", "back": "usual_received"}  # A count that the input lacks is kept as 0.
+        known = [f"{_usual_bytes(row, column)} {way}" for way, column in sizes.items() if row[column]]
+        clauses += [f"mostly with about {' and '.join(known)}"] if known else []
+    return clauses
+
+
+def conversation_sentence(row: Any, kind: int, source: str, destination: str | None, end: float, others: int) -> str:
+    """`end` is the time of its last flow, and `others` are the other hosts that have called its destination."""
+    protocol = PROTOCOLS[row["protocol"]][0].upper() if row["protocol"] else ""
+    service = (
+        f" on {protocol} port {row['port']}".replace("  ", " ")
+        if row["port"] != NO_PORT
+        else f" over {protocol}" * bool(protocol)
+    )
+    takes_turns = 5 * int(row["turns"]) > row["compared"]
+    target = f"{destination} and other hosts" if takes_turns and destination else destination or "other hosts"
+    if kind == UPLOAD:
+        back = f", and got {in_bytes(row['received'])} back" if row["received"] else ""
+        deed = f"sent {in_bytes(row['sent'])} to {target}{service}{back}"
+    elif kind == LENGTH:
+        deed = f"held a connection to {target}{service} for {duration(row['longest'])}"
+    else:
+        span = duration(max(end - int(row["since"]), 1))
+        deed = ", ".join([f"made {row['flows']:,} connections to {target}{service} in {span}", *_manner(row)])
+    if row["direction"] == INBOUND or not destination:
+        return printable(f"{source} {deed}")
+    who = f"{others:,} other hosts have" if others > 1 else f"{'one' if others else 'no'} other host has"
+    return printable(f"{source} {deed}; {who} lately called {destination if takes_turns else 'it'}")
