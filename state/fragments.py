@@ -9,6 +9,7 @@ import pyarrow as pa
 from state.compression import compress, decompress
 from state.description import Model
 from state.framing import pack, unpack
+from state.migrations.fragments import read_unmarked
 from state.migrations.one_way import orient_fragment
 from state.model_header import ModelHeader, check_model, model_header
 from state.records import RecordSchema
@@ -51,11 +52,16 @@ class PayloadHeader(TypedDict):
     model: ModelHeader
     compressed: NotRequired[bool]
     """Whether the batch has been through `state.compression`."""
+    local: NotRequired[bool]
+    """Whether the batch has the column of that name."""
 
 
 @cache
 def flow_schema(categorical: int, continuous: int) -> pa.Schema:
-    """Return the columns of a table of flows with that many attributes. No column holds nulls."""
+    """Return the columns of a table of flows with that many attributes. No column holds nulls.
+
+    `local` tells which ends the record marks as local, as `Window.local` does.
+    """
     return pa.schema(
         [
             ("time", pa.int64()),
@@ -63,6 +69,7 @@ def flow_schema(categorical: int, continuous: int) -> pa.Schema:
             ("destination", pa.string()),
             *((f"c{c}", pa.string()) for c in range(categorical)),
             *((f"x{m}", pa.float64()) for m in range(continuous)),
+            ("local", pa.uint8()),
             ("sensor", pa.string()),
         ]
     )
@@ -76,12 +83,12 @@ def payload_schema(model: Model) -> pa.Schema:
 
 @cache
 def _prefix(model: Model) -> bytes:
-    return pack(PayloadHeader(model=model_header(model)))
+    return pack(PayloadHeader(model=model_header(model), local=True))
 
 
 @cache
 def _compressed_prefix(model: Model) -> bytes:
-    return pack(PayloadHeader(model=model_header(model), compressed=True))
+    return pack(PayloadHeader(model=model_header(model), compressed=True, local=True))
 
 
 def encode_payload(flows: pa.RecordBatch, model: Model) -> bytes:
@@ -97,7 +104,7 @@ def compress_payload(payload: bytes, model: Model) -> bytes:
 
 def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, bool]:
     """Return the flows, and whether a migration had to guess their direction."""
-    saved_model = model
+    saved_model, read = model, pa.ipc.read_record_batch
     if payload.startswith(_prefix(model)):
         batch = pa.py_buffer(payload)[len(_prefix(model)) :]
     elif payload.startswith(_compressed_prefix(model)):
@@ -107,7 +114,8 @@ def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, bool]:
         header, body = unpack(payload)
         saved_model = check_model(header["model"], model)
         batch = decompress(body) if header.get("compressed") else pa.py_buffer(body)
-    flows = pa.ipc.read_record_batch(batch, payload_schema(saved_model))
+        read = read if header.get("local") else read_unmarked
+    flows = read(batch, payload_schema(saved_model))
     if saved_model is model:
         return flows, False
     return pa.record_batch(orient_fragment(flows, model), schema=payload_schema(model)), True

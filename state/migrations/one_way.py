@@ -93,7 +93,7 @@ def orient_fragment(saved: pa.RecordBatch, model: Model) -> list[pa.Array]:
 
     A fragment has no source port. So a flow to an ephemeral port is taken for a reply, and its port is missing.
     """
-    times, sources, destinations, *attributes = saved.columns
+    times, sources, destinations, *attributes, unmarked = saved.columns
     names = without_orientation(model).categorical
     categories, continuous = dict(zip(names, attributes, strict=False)), attributes[len(names) :]
     directions = pa.repeat("", len(saved))
@@ -103,4 +103,4 @@ def orient_fragment(saved: pa.RecordBatch, model: Model) -> list[pa.Array]:
         categories[PORT], directions = pc.if_else(replies, "", categories[PORT]), pc.if_else(replies, REPLY, REQUEST)
     if DIRECTION in model.oriented:
         categories[DIRECTION] = directions
-    return [times, sources, destinations, *(categories[name] for name in model.categorical), *continuous]
+    return [times, sources, destinations, *(categories[name] for name in model.categorical), *continuous, unmarked]

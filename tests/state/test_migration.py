@@ -79,11 +79,12 @@ def test_an_open_window_keeps_its_flows_and_joins_oriented_ones():
     _, (verdict,) = score(decode(*saved(60), MODEL), [window])
     assert (verdict.alert, verdict.regime, leaders(verdict)[:2]) == (True, 1, (ATTACKS["flood"].source, VICTIM))
 
-    columns = [window.times, window.sources, window.destinations, *window.categories, *window.values]
-    (oriented,) = cut("a", pa.table(columns, schema=flow_schema(3, 3).remove(9)), MODEL)
+    columns = [window.times, window.sources, window.destinations, *window.categories, *window.values, [1] * 100]
+    (oriented,) = cut("a", pa.table(columns, schema=flow_schema(3, 3).remove(10)), MODEL)
     assert not assemble(oriented.start, [oriented.payload], MODEL).is_approximate
     joined = assemble(oriented.start, [fragment, oriented.payload], MODEL)
     assert (len(joined), joined.is_approximate) == (200, True)
+    assert (window.local, joined.local.tolist()) == (None, [0] * 100 + [1] * 100)
 
 
 def test_the_successor_learns_neither_attacks_nor_migrated_windows():

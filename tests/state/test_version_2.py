@@ -19,7 +19,7 @@ from tests.udfs.operators import test_handover
 from tests.udfs.transport import test_fragments
 from udfs.incidents.tracker import Tracker
 from udfs.rules.rules import Rules
-from udfs.transport.fragments import assemble
+from udfs.transport.fragments import assemble, cut, join_payloads
 
 SAVED = Path(__file__).parent / "version_2"
 RESUMED = DAY + 12 * MINUTE
@@ -71,6 +71,13 @@ def test_a_compressed_fragment_gives_its_flows():
     window = assemble(10_000, [(SAVED / "compressed-fragment").read_bytes()], test_fragments.MODEL)
     assert window.times.tolist() == [19_999_999, 10_000_000, 15_000_000] * 100
     assert (window.sources.to_pylist(), window.values.tolist()) == (["v", "y", "z"] * 100, [[1, 4, 5] * 100])
+
+
+def test_a_fragment_with_no_marks_of_local_ends_joins_one_that_has_them():
+    old, model = (SAVED / "compressed-fragment").read_bytes(), test_fragments.MODEL
+    new = list(cut("a", test_fragments.FLOWS, model))[1].payload
+    for payloads in ([old, new], [join_payloads(old, new, model)]):
+        assert assemble(10_000, payloads, model).local.tolist() == [0] * 300 + [1, 2, 3]
 
 
 def test_a_watermark_that_has_jumped_still_comes_back():

@@ -144,9 +144,11 @@ def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
         columns = batches[0].columns
     else:
         columns = [column.combine_chunks() for column in pa.Table.from_batches(batches).columns]
-    times, sources, destinations, *attributes = columns
+    times, sources, destinations, *attributes, marks = columns
     categories, continuous = attributes[: len(model.categorical)], attributes[len(model.categorical) :]
     values = np.empty((len(continuous), len(times)))
     for m, column in enumerate(continuous):
         values[m] = column.to_numpy()
-    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations, any(guessed))
+    ends = marks.to_numpy()
+    local = ends.copy() if np.count_nonzero(ends) else None  # Arrow's memory is read-only, which kernels do not take.
+    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations, any(guessed), local)

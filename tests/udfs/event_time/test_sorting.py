@@ -23,7 +23,7 @@ def test_every_window_comes_out_complete_once_in_order_and_in_small_steps(monkey
     random = np.random.default_rng(0)
     times, sensors = random.integers(0, 100 * 10**6, 4000), random.choice(["a", "b"], 4000)
     times = times if shuffled else np.sort(times)
-    flows = pa.table([times, [""] * 4000, [""] * 4000, sensors], schema=flow_schema(0, 0))
+    flows = pa.table([times, [""] * 4000, [""] * 4000, [0] * 4000, sensors], schema=flow_schema(0, 0))
     sorter = sorting.Sorter(MODEL)
     for first in range(0, 4000, 500):
         for run in sorting.sorted_runs(flows[first : first + 500], MODEL):

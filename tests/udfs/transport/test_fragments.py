@@ -16,6 +16,7 @@ FLOWS = pa.table(
         [""] * 5,
         list("12345"),
         [1.0, 2, 3, 4, 5],
+        [1, 0, 0, 2, 3],
         list("aaaba"),
     ],
     schema=flow_schema(1, 1),
@@ -30,6 +31,8 @@ def test_flows_are_cut_by_window_and_joined_again():
     assert window.categories[0].to_pylist() == ["1", "4", "5"] * 2
     assert window.values.tolist() == [[1, 4, 5] * 2]
     assert window.sources.to_pylist() == ["v", "y", "z"] * 2
+    assert window.local.tolist() == [1, 2, 3] * 2
+    assert assemble(0, [fragments[0].payload], MODEL).local is None
 
 
 def test_a_large_fragment_is_compressed_and_joins_a_plain_one():

@@ -9,6 +9,9 @@ import pyarrow.compute as pc
 
 from state.description import Model
 from state.fragments import flow_schema
+from udfs.method.options import Options
+from udfs.method.roles import Roles, note_on_bytes, roles_of
+from udfs.method.window import LOCAL_DESTINATION, LOCAL_SOURCE
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.measures import Category, EventTime, Measure, Part, Skip
 from udfs.reading.columns.orientation import Direction, Orientation, ServerPort, either
@@ -19,6 +22,8 @@ from udfs.reading.syntax.records import Field
 
 ONLY_SENSOR, UNNAMED_SENSOR = "default", "(none)"
 MAX_SENSOR_NAME = 200
+_ANY_SIZES = 1_000_000, 2
+"""A window and a number of components, where only a model's attributes matter."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,13 @@ class Format:
     """Tells from the clues how many seconds a unit of duration is, where a header does not."""
     orientation: Orientation | None = None
     """For one-way records. A reply's source and destination are swapped, so that the source is always the client."""
+    local_source: tuple[Skip, ...] = ()
+    local_destination: tuple[Skip, ...] = ()
+    """Any of these marks the records which say that this end, as written, is in the sensor's own network."""
     sensor: Field = ()
+    sent: str | None = None
+    received: str | None = None
+    """The continuous attributes that the flags name as the bytes from and to the initiator."""
 
     def model(self, window: int, components: int) -> Model:
         oriented = tuple(name for name, part in self.categorical.items() if isinstance(part, ServerPort | Direction))
@@ -82,6 +93,19 @@ class Format:
         return tuple(measure.unit for measure in self.continuous.values())
 
     @property
+    def options(self) -> Options:
+        """What the method is told about the attributes."""
+        return Options(units=self.units, sent_field=self.sent, received_field=self.received)
+
+    @property
+    def roles(self) -> Roles:
+        return roles_of(self.model(*_ANY_SIZES), self.options)
+
+    @property
+    def note_on_bytes(self) -> str | None:
+        return note_on_bytes(self.model(*_ANY_SIZES), self.options)
+
+    @property
     def parts(self) -> list[Part]:
         return [self.time, *self.categorical.values(), *self.continuous.values()]
 
@@ -93,7 +117,8 @@ class Format:
     @property
     def wanted(self) -> list[Field]:
         """The fields to read."""
-        optional = [*self.source, *self.destination, *(field for rule in self.skip for field in rule.fields)]
+        rules = *self.skip, *self.local_source, *self.local_destination
+        optional = [*self.source, *self.destination, *(field for rule in rules for field in rule.fields)]
         optional += [field for part in self.parts for field in part.optional_fields]
         return list(dict.fromkeys([*self.required, *optional, *(self.orientation.fields if self.orientation else ())]))
 
@@ -113,6 +138,14 @@ class Format:
             self.sensor, lengths > MAX_SENSOR_NAME, MALFORMED, f"a name of up to {MAX_SENSOR_NAME} characters"
         )
         return names if lengths.all() else pc.if_else(lengths == 0, UNNAMED_SENSOR, names)
+
+    def _local_ends(self, columns: Columns, replies: np.ndarray | None) -> np.ndarray:
+        local = np.zeros(len(columns), np.uint8)
+        for end, rules in ((LOCAL_SOURCE, self.local_source), (LOCAL_DESTINATION, self.local_destination)):
+            for marked in (rule.marks(columns) for rule in rules if columns.has(rule.field)):
+                ends = end if replies is None else np.where(replies, LOCAL_SOURCE + LOCAL_DESTINATION - end, end)
+                local |= marked * np.asarray(ends, np.uint8)
+        return local
 
     def flows_only(self, columns: Columns) -> tuple[Columns, int]:
         """Return the records that no `skip` rule matches, and the number of those that one does."""
@@ -139,7 +172,8 @@ class Format:
             for part in (self.time, *self.categorical.values(), *self.continuous.values())
         )
         columns.mark_bad_times(self.time.fields[0], np.asarray(time) == NO_TIME)
-        flows = pa.table([time, source, destination, *attributes, self._sensors(columns)], schema=self.schema)
+        local = self._local_ends(columns, oriented.replies if oriented else None)
+        flows = pa.table([time, source, destination, *attributes, local, self._sensors(columns)], schema=self.schema)
         if not columns.faults:
             return flows, columns.rows
         kept = np.delete(np.arange(len(flows)), list(columns.faults))

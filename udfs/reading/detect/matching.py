@@ -37,7 +37,7 @@ def no_such_field(field: Field, names: Sequence[str], where: str) -> str:
 
 
 def _generic(flags: Flags, name: str) -> Format:
-    if not flags.categorical and not flags.continuous:
+    if not (flags.categorical or flags.continuous or flags.sent_field or flags.received_field):
         raise UserError("name the attributes to model with --categorical and --continuous")
     return with_flags(Format(name, (), Time(()), {}, {}, (_SOURCES,), (_DESTINATIONS,)), flags)
 
@@ -105,6 +105,7 @@ def match_format(
     for field in (*format_.required, *addresses):
         if field not in may_lack and find(field, names) is None:
             raise UserError(no_such_field(field, names, where))
+    notes += filter(None, [format_.note_on_bytes])
     return format_
 
 

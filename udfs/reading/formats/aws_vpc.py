@@ -29,6 +29,8 @@ _ORIENTATION = Orientation(
     tcp_flags=("tcp-flags",),
     ack_means_syn_ack=True,
 )
+_AT_INTERFACE = Skip(("tgw-id",), "")
+"""A transit gateway's records have a direction too, but neither end need be the gateway's."""
 
 
 def _is_plausible(record: re.Match[str]) -> bool:
@@ -70,6 +72,8 @@ _VPC = Format(
     source=(("srcaddr",),),
     destination=(("dstaddr",),),
     orientation=_ORIENTATION,
+    local_source=(Skip(("flow-direction",), "egress", only_if=_AT_INTERFACE),),
+    local_destination=(Skip(("flow-direction",), "ingress", only_if=_AT_INTERFACE),),
     lateness=1200,
     skip=(Skip(("log-status",), "NODATA|SKIPDATA"),),
     columns_vary=True,

@@ -41,6 +41,8 @@ FORMATS = [
         },
         source=(("source",),),
         destination=(("destination",),),
+        local_source=(Skip(("flow_direction",), "O"),),
+        local_destination=(Skip(("flow_direction",), "I"),),
         lateness=600,
         skip=(Skip(("state",), "B", only_if=Skip(("decision",), "D", unless=True)),),
         columns_vary=True,

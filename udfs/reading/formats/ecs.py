@@ -2,9 +2,11 @@
 
 Filebeat counts in `source` and `destination`, and gives durations in nanoseconds. Security Onion counts in `client` and
 `server`, and keeps Zeek's seconds. Filebeat's NetFlow and cloud modules have a record for each direction.
+Of Zeek's counts, Filebeat takes the IP bytes, and Security Onion the payload.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Category, Either, Elapsed, End, Number, ProtocolName, Skip, Time
 from udfs.reading.columns.orientation import Orientation
-from udfs.reading.formats.zeek import ONE_PACKET_STATES
+from udfs.reading.columns.payload import Payload, Seen
+from udfs.reading.formats.zeek import ONE_PACKET_STATES, TRUE
 
 _TIMESTAMP, _DURATION, _DATASET = ("@timestamp",), ("event.duration",), ("event.dataset", "data_stream.dataset")
 _START, _END = ("event.start", "connection.start"), ("event.end", "connection.end")
@@ -22,6 +25,10 @@ _SENT, _RECEIVED = ("source.bytes", "client.bytes"), ("destination.bytes", "serv
 _PACKETS_SENT, _PACKETS_RECEIVED = ("source.packets", "client.packets"), ("destination.packets", "server.packets")
 _BYTES, _PACKETS = ("source.bytes", "network.bytes"), ("source.packets", "network.packets")
 _ANY_COUNT = (*_PACKETS_SENT, *_SENT, "client.ip_bytes", "network.packets", "network.bytes", "netflow.type")
+_CLIENT, _SERVER = Seen(("client.ip_bytes",), _PACKETS_SENT), Seen(("server.ip_bytes",), _PACKETS_RECEIVED)
+_payload = partial(Payload, unit="bytes", missed=("connection.bytes.missed",), needs_ip_bytes=True)
+_DIRECTION = ("network.direction",)
+"""Its values ingress and egress may be those of a router's interface, and then tell nothing about the ends."""
 
 
 def _duration_unit(columns: Columns) -> float:
@@ -37,13 +44,21 @@ _FILEBEAT = Format(
     categorical={"port": Category(_PORT), "protocol": ProtocolName(_PROTOCOL)},
     continuous={
         "duration": Either(Elapsed(_START, _END), Number(_DURATION, "s", 1e-9, absent_is_zero=True)),
-        "fwd_bytes": Number(_SENT, "bytes", absent_is_zero=True),
-        "bwd_bytes": Number(_RECEIVED, "bytes", absent_is_zero=True),
+        "fwd_bytes": _payload(_SENT, absent_is_zero=True, own=_CLIENT, other=_SERVER),
+        "bwd_bytes": _payload(_RECEIVED, absent_is_zero=True, own=_SERVER, other=_CLIENT),
         "fwd_packets": Number(_PACKETS_SENT, "packets"),
         "bwd_packets": Number(_PACKETS_RECEIVED, "packets"),
     },
     source=(("source.ip", "client.ip", "source.address"),),
     destination=(_DESTINATION,),
+    local_source=(
+        Skip(_DIRECTION, "outbound|internal"),
+        Skip(("zeek.connection.local_orig", "connection.local.originator"), TRUE),
+    ),
+    local_destination=(
+        Skip(_DIRECTION, "inbound|internal"),
+        Skip(("zeek.connection.local_resp", "connection.local.responder"), TRUE),
+    ),
     lateness=660,  # The longer of Zeek's and Suricata's.
     skip=(
         Skip(_ANY_COUNT, ""),
@@ -65,8 +80,8 @@ _ONION_SURICATA = replace(
     marks=(*_FILEBEAT.marks, ("connection.start",)),
     continuous=_FILEBEAT.continuous
     | {
-        "fwd_bytes": Number((*_SENT, "client.ip_bytes"), "bytes"),
-        "bwd_bytes": Number((*_RECEIVED, "server.ip_bytes"), "bytes"),
+        "fwd_bytes": _payload((*_SENT, "client.ip_bytes"), own=_CLIENT, other=_SERVER),
+        "bwd_bytes": _payload((*_RECEIVED, "server.ip_bytes"), own=_SERVER, other=_CLIENT),
     },
 )
 _ORIENTATION = Orientation(

@@ -27,6 +27,8 @@ FORMATS = [
         source=(("connection.src_ip",),),
         destination=(("connection.dest_ip",),),
         orientation=_ORIENTATION,
+        local_source=(Skip(("reporter",), "SRC"),),
+        local_destination=(Skip(("reporter",), "DEST"),),
         lateness=1200,  # The longest aggregation interval is 15 minutes.
         # A sink may hold other logs. Those of the firewall have a connection too, but no reporter or times.
         skip=(Skip(("reporter", *_START, *_END), ""),),
