@@ -27,6 +27,7 @@ from udfs.event_time.idleness_timer import reachable
 from udfs.event_time.late_data_filter import Limits
 from udfs.method.explain.sentence import printable
 from udfs.method.options import Options
+from udfs.method.roles import LACKING
 from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.archives import Source, files_in, size_of
 from udfs.reading.containers.listing import list_files
@@ -95,7 +96,10 @@ class Plan:
         return ModelFolders(self.model_source, files, self.model_target)
 
     def options(self, format_: Format) -> Options:
-        return self.settings.part(Options, units=format_.units)
+        units, duration = list(format_.units), format_.roles.duration
+        if duration != LACKING and not units[duration] and self.settings.duration_unit != "auto":
+            units[duration] = self.settings.duration_unit  # Only a known format's durations are scaled to seconds.
+        return self.settings.part(Options, units=tuple(units), sent_field=format_.sent, received_field=format_.received)
 
     def limits(self, format_: Format, partitions: int = 1) -> Limits:
         settings = self.settings

@@ -1,5 +1,6 @@
 """The kinds of value that a setting takes. Each parser takes a flag's text or a TOML value, or raises ValueError."""
 
+import ipaddress
 import re
 import zoneinfo
 from collections.abc import Callable
@@ -38,6 +39,24 @@ def header(value: Any) -> tuple[str, ...]:
     if isinstance(value, str) and "," not in value:
         value = [re.sub(r"^\$\{(.*)\}$", r"\1", name) for name in value.split("\t" if "\t" in value else None)]
     return names(value)
+
+
+def networks(value: Any) -> tuple[str, ...]:
+    """Parse a list of networks. An address alone is a network of one.
+
+    >>> networks("10.1.2.3/16, 2001:DB8::/32,192.0.2.7")
+    ('10.1.0.0/16', '2001:db8::/32', '192.0.2.7/32')
+    """
+    listed, found = value.split(",") if isinstance(value, str) else value, []
+    expected = "must be networks such as 10.0.0.0/8,2001:db8::/32"
+    if not isinstance(listed, list):
+        raise ValueError(expected)
+    for network in listed:
+        try:
+            found.append(str(ipaddress.ip_network(str(network).strip(), strict=False)))
+        except ValueError:
+            raise ValueError(expected + f" ({network!r} is none)" * (len(listed) > 1)) from None
+    return tuple(dict.fromkeys(found))
 
 
 def whole(least: int, most: int) -> Parser:

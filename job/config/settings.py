@@ -38,6 +38,20 @@ class Settings:
     destination_field: str | None = _setting(
         INPUT, values.text, None, "F", "the field that holds the destination address"
     )
+    sent_field: str | None = _setting(
+        INPUT, values.text, None, "F", "the field that counts the bytes from the initiator (default: by its name)"
+    )
+    received_field: str | None = _setting(
+        INPUT, values.text, None, "F", "the field that counts the bytes to the initiator (default: by its name)"
+    )
+    home_networks: tuple[str, ...] = _setting(
+        INPUT,
+        values.networks,
+        [],
+        "CIDR,CIDR",
+        "the networks that are inside (default: private addresses, what the records mark as local, and an address "
+        "that is party to most of its sensor's flows)",
+    )
     header: tuple[str, ...] | None = _setting(
         INPUT, values.header, None, "A,B", "the columns of records that have no header"
     )
@@ -172,10 +186,8 @@ class Settings:
 
     def part(self, kind: Any, **others: Any) -> Any:
         """Return a smaller dataclass, filled with the settings of the same names."""
-        return kind(
-            **{wanted.name: getattr(self, wanted.name) for wanted in fields(kind) if hasattr(self, wanted.name)},
-            **others,
-        )
+        same = {wanted.name: getattr(self, wanted.name) for wanted in fields(kind) if hasattr(self, wanted.name)}
+        return kind(**same | others)
 
 
 def flag_of(setting: Field[Any]) -> str:

@@ -77,3 +77,11 @@ def test_an_automatic_window_is_the_one_that_inspect_suggests_and_only_for_finit
     assert make_plan(inputs, settings, print).settings.window == 120 * 10**6
     with pytest.raises(UserError, match="for finite files"):
         make_plan(inputs, replace(settings, follow=True), print)
+
+
+def test_the_method_is_told_the_attributes_of_bytes_and_what_is_inside(tmp_path):
+    made = planned(tmp_path, [], sent_field="orig_bytes", home_networks=("192.0.2.0/24",))
+    options = made.options(made.source.format)
+    assert (options.sent_field, options.received_field, options.home_networks) == ("fwd_bytes", None, ("192.0.2.0/24",))
+    made = planned(tmp_path, [], format="auto", time_field="t", continuous=("duration",), duration_unit="ms")
+    assert made.options(made.source.format).units == ("ms",)
