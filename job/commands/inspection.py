@@ -8,16 +8,29 @@ import numpy as np
 
 from job.config.census import ROUND_LENGTHS, Census
 from job.config.inputs import open_files
+from job.config.inside import Inside
 from job.config.setting_values import show_duration
 from job.config.settings import Settings
 from job.launcher.terminal import count
 from state.errors import UserError
+from state.orientation import REPLY
 from udfs.method.explain.sentence import number, printable
+from udfs.method.roles import LACKING
+from udfs.method.sides import PRIVATE_NETWORKS
+from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Either, End, Time
 from udfs.reading.flags import Flags
 from udfs.reading.reader import InputFile
 from udfs.reading.syntax.records import Field, find
 from udfs.timestamps import iso_time
+
+_SENSORS_SHOWN = 5
+
+
+def _byte_attributes(format_: Format) -> list[str | None]:
+    """Return the attributes that count the bytes sent and received."""
+    names = (None if at == LACKING else list(format_.continuous)[at] for at in format_.roles[:2])
+    return [None if name in format_.absent else name for name in names]
 
 
 def _mapping(file: InputFile) -> dict[str, Any]:
@@ -33,6 +46,8 @@ def _mapping(file: InputFile) -> dict[str, Any]:
             part = Time(part.first)
         return part.formula.format(*(spelling(field) or field[0] for field in part.fields))
 
+    sent, received = _byte_attributes(format_)
+    is_one_way = format_.roles.direction != LACKING
     return {
         "time": formula(format_.time),
         "sensor": spelling(format_.sensor),
@@ -44,16 +59,25 @@ def _mapping(file: InputFile) -> dict[str, Any]:
         },
         "source": next(filter(None, map(spelling, format_.source)), None),
         "destination": next(filter(None, map(spelling, format_.destination)), None),
+        "sent": sent,
+        "received": received or (sent if is_one_way else None),
+        "one_way": is_one_way,
     }
 
 
 def _example(flow: dict[str, Any], file: InputFile) -> dict[str, Any]:
     values = {name: flow[f"x{m}"] for m, name in enumerate(file.format.continuous) if name not in file.format.absent}
+    shown = {name: float(f"{value:.12g}") if 0 <= value < 1e308 else None for name, value in values.items()}
+    sent, received = (None if name is None else shown[name] for name in _byte_attributes(file.format))
+    if (direction := file.format.roles.direction) != LACKING and flow[f"c{direction}"] == REPLY:
+        sent, received = received, sent
     return {
         "time": iso_time(flow["time"]),
         **{name: flow[name] or None for name in ("sensor", "source", "destination")},
         "categorical": {name: flow[f"c{c}"] or None for c, name in enumerate(file.format.categorical)},
-        "continuous": {name: float(f"{value:.12g}") if 0 <= value < 1e308 else None for name, value in values.items()},
+        "continuous": shown,
+        "sent_bytes": sent,
+        "received_bytes": received,
     }
 
 
@@ -62,7 +86,8 @@ def inspect_files(inputs: Sequence[str], settings: Settings) -> dict[str, Any]:
         raise UserError("inspect reads files only: save some of the topic's messages to one")
     notes: list[str] = []
     files = open_files(inputs, settings.part(Flags), notes.append)
-    census = Census.of(files)
+    inside = Inside()
+    census = Census.of(files, None if settings.home_networks else inside.add)
     found: dict[str, Any] = {
         "schema": 1,
         "format": files[0].format.name,
@@ -73,6 +98,12 @@ def inspect_files(inputs: Sequence[str], settings: Settings) -> dict[str, Any]:
         "sensors": len(census.sensors),
         **dict.fromkeys(["first_time", "last_time", "disorder_seconds", "suggested"]),
         "mapping": _mapping(files[0]),
+        "inside": {
+            "from_flag": bool(settings.home_networks),
+            "networks": list(settings.home_networks or PRIVATE_NETWORKS),
+            "marked_flows": inside.marked_flows,
+            "addresses": inside.main_addresses(),
+        },
         "notes": [note.removeprefix("note: ") for note in notes],
         "first_flows": [_example(flow, files[0]) for flow in census.examples],
         "rejects_by_reason": dict(census.reasons),
@@ -95,6 +126,27 @@ def inspect_files(inputs: Sequence[str], settings: Settings) -> dict[str, Any]:
     return found
 
 
+def _bytes_lines(mapping: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for way, record in (("sent", "request"), ("received", "reply")):
+        name = mapping["sent" if mapping["one_way"] and mapping["sent"] else way]
+        origin = name and mapping["continuous"][name]["from"] + f" of a {record}" * mapping["one_way"]
+        yield way, origin or f"unknown; --{way}-field names these bytes"
+
+
+def _inside_lines(inside: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if inside["from_flag"]:
+        yield "inside", f"{', '.join(inside['networks'])}, from --home-networks"
+        return
+    yield "inside", f"private addresses: {', '.join(inside['networks'])}"
+    marked, addresses = inside["marked_flows"], list(inside["addresses"].items())
+    yield "", f"the ends marked as local in {count(marked, 'record')}" if marked else "no record marks a local end"
+    for sensor, address in addresses[:_SENSORS_SHOWN]:
+        yield "", f"{address}, which is party to most flows of the sensor {sensor} that have no other end inside"
+    if len(addresses) > _SENSORS_SHOWN:
+        yield "", f"such an address for {count(len(addresses) - _SENSORS_SHOWN, 'more sensor')}, which --json lists"
+    yield "", "--home-networks changes that"
+
+
 def _lines(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     mapping = found["mapping"]
     yield "format", f"{found['format']}, {count(found['files'], 'file')}"
@@ -109,6 +161,8 @@ def _lines(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from (("", f"{name:13} {formula} (categorical)") for name, formula in mapping["categorical"].items())
     for name, attribute in mapping["continuous"].items():
         yield "", f"{name:13} {attribute['from']}" + f" ({attribute['unit']})" * bool(attribute["unit"])
+    yield from _bytes_lines(mapping)
+    yield from _inside_lines(found["inside"])
     if not found["flows"]:
         return
     yield "span", f"{found['first_time']} to {found['last_time']}"

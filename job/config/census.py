@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -37,12 +37,15 @@ class Census:
         self.seconds: list[pa.Table] = []
 
     @classmethod
-    def of(cls, files: Iterable[InputFile]) -> "Census":
+    def of(cls, files: Iterable[InputFile], also: Callable[[pa.Table], None] | None = None) -> "Census":
+        """Read the files. Each batch's flows are `also` given to that function."""
         census = cls()
         for file in files:
             census.newest = {}
             for batch in file.read():
                 census.add(batch)
+                if also:
+                    also(batch.flows)
             census.sensors |= census.newest.keys()
         return census
 

@@ -64,3 +64,43 @@ def test_one_file_settles_the_others(tmp_path, inspect):
     (tmp_path / "1.csv").write_text(csv_of(["07/12/2017 13:00"]))
     (tmp_path / "2.csv").write_text(csv_of(["07/13/2017 13:00"]))
     assert inspect(tmp_path / "*.csv", *FIELDS)["first_time"] == "2017-07-12T13:00:00Z"
+
+
+def bytes_of(found):
+    return [(flow["sent_bytes"], flow["received_bytes"]) for flow in found["first_flows"]]
+
+
+def test_bytes_sent_and_received(tmp_path, inspect, capsys):
+    (path := tmp_path / "flows").write_text(lines(NETFLOW, NETFLOW | {"src_port": 443, "dest_port": 40000}))
+    assert bytes_of(inspect(path)) == [(100, None), (None, 100)]
+    path.write_text(f"time,port,bytes_b,bytes_a\n{T},443,900,100\n")
+    found = inspect(path, *FIELDS, "--continuous", "bytes_b,bytes_a")
+    assert (bytes_of(found), "--sent-field" in found["notes"][0]) == ([(None, None)], True)
+    (config := tmp_path / "config.toml").write_text('sent-field = "bytes_a"\nreceived-field = "bytes_b"')
+    found = inspect(path, *FIELDS, "--config", config)
+    assert (bytes_of(found), found["mapping"]["sent"], found["notes"]) == ([(100, 900)], "bytes_a", [])
+    main(["inspect", str(path), *FIELDS, "--sent-field", "bytes_a"])
+    assert "sent         bytes_a\nreceived     unknown" in capsys.readouterr().out
+
+
+def test_the_choice_of_inside(tmp_path, inspect, capsys):
+    def flows(sensor, number, source="203.0.113.{}", **more):
+        return [ZEEK | {"probe": sensor, "id.orig_h": source.format(at), **more} for at in range(number)]
+
+    strangers = [
+        ZEEK | {"probe": "transit", "id.orig_h": f"192.0.2.{n}", "id.resp_h": f"203.0.113.{n}"} for n in range(9)
+    ]
+    server, office = flows("server", 60) + flows("server", 50, "10.0.0.{}"), flows("office", 5, "10.0.0.{}")
+    records = *server, *office, *flows("office", 5), *flows("marked", 7, local_orig=True), *strangers
+    (path := tmp_path / "conn.log").write_text(lines(*records))
+    inside = inspect(path, "--key-field", "probe")["inside"]
+    assert (inside["from_flag"], inside["marked_flows"], inside["addresses"]) == (False, 7, {"server": "198.51.100.1"})
+    assert "10.0.0.0/8" in inside["networks"]
+    main(["inspect", str(path), "--key-field", "probe"])
+    assert "198.51.100.1, which is party to most flows of the sensor server" in capsys.readouterr().out
+    inside = inspect(path, "--home-networks", "192.0.2.0/24")["inside"]
+    assert inside == {"from_flag": True, "networks": ["192.0.2.0/24"], "marked_flows": 0, "addresses": {}}
+    for bad in ("10.0.0.0/33", "10.0.0.0/8,lan", ""):
+        with pytest.raises(SystemExit):
+            inspect(path, "--home-networks", bad)
+        assert "--home-networks must be networks such as" in capsys.readouterr().err
