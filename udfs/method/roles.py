@@ -107,7 +107,7 @@ def _words(name: str) -> list[str]:
     text = _NETFLOW_OUT.sub(" reverse bytes", _NETFLOW_IN.sub(" forward bytes", _spaced(name)))
     for shorthand, meaning in _SHORTHANDS.items():
         text = re.sub(shorthand, meaning, text)
-    words = []
+    words: list[str] = []
     for part in text.split():
         words += found if "".join(found := _WORD.findall(part)) == part else [part]
     return words
