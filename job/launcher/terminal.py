@@ -4,11 +4,15 @@ import os
 import sys
 import time
 from collections import Counter, deque
+from collections.abc import Iterable, Sequence
 
+from job.results.files import Record
+from state.incidents import SEVERITIES
 from udfs.event_time.lateness import late_warning
 from udfs.method.options import WARM_UP
 from udfs.method.window import THIN_WINDOW
 from udfs.reading.rejects import LATE
+from udfs.timestamps import iso_time
 
 _REJECTS = "rejects/"
 _COMPILING = "compiling kernels for this processor, which takes about a minute, once"
@@ -20,6 +24,38 @@ def count(number: int, noun: str) -> str:
     ('9,923 flows', '1 regime')
     """
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def utc_time(microseconds: int) -> str:
+    return iso_time(microseconds).rstrip("Z").replace("T", " ")
+
+
+def time_span(start: int, end: int) -> str:
+    """
+    >>> time_span(0, 90_000_000)
+    '1970-01-01 00:00:00 to 00:01:30 UTC'
+    """
+    return f"{utc_time(start)} to {utc_time(end).removeprefix(utc_time(start)[:11])} UTC"
+
+
+def behaviour_of(record: Record) -> str:
+    """Name the direction and the behaviour of an incident or a lead.
+
+    >>> behaviour_of({"direction": "internal", "behaviour": "lateral_movement"})
+    'internal lateral movement'
+    """
+    return " ".join(filter(None, [record.get("direction"), record["behaviour"].replace("_", " ")]))
+
+
+def by_severity(severities: Iterable[str]) -> str:
+    """Return what follows a number of incidents.
+
+    >>> by_severity(["low", "high", "low"]), by_severity([])
+    (' (1 high, 2 low)', '')
+    """
+    counts = Counter(severities)
+    parts = [f"{counts[severity]:,} {severity}" for severity in reversed(SEVERITIES) if counts[severity]]
+    return f" ({', '.join(parts)})" if parts else ""
 
 
 def rejects_by_reason(counts: Counter[str]) -> dict[str, int]:
@@ -97,14 +133,19 @@ class Progress:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def summary(counts: Counter[str]) -> list[str]:
+def summary(counts: Counter[str], severities: Sequence[str] = ()) -> list[str]:
+    """`severities` are those of all incidents in the results. Topics and a resumed run's folder may hold others too."""
     reasons = rejects_by_reason(counts)
     why = f" ({', '.join(f'{number:,} {reason}' for reason, number in reasons.items())})" if reasons else ""
     skipped = f", {count(counts['skipped'], 'skipped line')}" if "skipped" in counts else ""
     muted = f", and {count(counts['muted'], 'finding')} muted by rules" if counts["muted"] else ""
+    incidents = f"{count(counts['incidents'], 'incident')}{by_severity(severities)}{muted}."
+    if severities and len(severities) != counts["incidents"]:
+        in_all = f"{len(severities):,} in all{by_severity(severities)}"
+        incidents = f"{count(counts['incidents'], 'incident')}{muted}. The results hold {in_all}."
     return [
         f"Scored {count(counts['flows'], 'flow')} in {count(counts['windows'], 'window')}: "
         f"{count(counts['regimes'], 'regime')}, {count(counts['alerts'], 'alert')}.",
         f"{count(sum(reasons.values()), 'reject')}{why}{skipped}.",
-        f"{count(counts['incidents'], 'incident')}{muted}.",
+        incidents,
     ]

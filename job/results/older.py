@@ -1,13 +1,19 @@
-"""The one reader of older results. Release 0.1.0 wrote no incidents, and fewer fields in a score record."""
+"""The one reader of older results.
+
+Release 0.1.0 wrote no incidents, and fewer fields in a score record. The next one's incidents have no severity,
+direction or behaviour.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from job.results.files import Record, Results, time_of
 from state.description import Model
+from state.incidents import MEDIUM, SILENCE, UNUSUAL_FLOWS, VOLUME_DROP
 from udfs.incidents.records import END_OF_INPUT
 from udfs.incidents.tracker import Tracker
 from udfs.method.explain.groups import subject_of
@@ -39,6 +45,14 @@ def _incidents(sensor: str, alerts: dict[int, Record]) -> Iterator[Record]:
     yield from tracker.close_all(END_OF_INPUT)
 
 
+def _with_severity(incident: Any) -> Any:
+    """What is no incident stays as it is, for the caller to refuse."""
+    if not isinstance(incident, dict) or "status" not in incident or "severity" in incident:
+        return incident
+    behaviour = incident["kind"] if incident.get("kind") in (VOLUME_DROP, SILENCE) else UNUSUAL_FLOWS
+    return incident | {"severity": MEDIUM, "direction": None, "behaviour": behaviour}
+
+
 @dataclass
 class UpToDate:
     """Results of any release, as today's job would have written them."""
@@ -53,7 +67,12 @@ class UpToDate:
         return self.written.has(kind)
 
     def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
-        return self.written.follow(kind, say)
+        for records in self.written.follow(kind, say):
+            yield list(map(_with_severity, records)) if kind == "incidents" else records
+
+    def written_incidents(self) -> Iterator[Record]:
+        """Yield the incidents that the job itself wrote. That takes no pass over the scores."""
+        return map(_with_severity, self.written.read("incidents"))
 
     def _scores(self) -> Iterator[Record]:
         old_alerts: dict[str, dict[int, Record]] = defaultdict(dict)
@@ -66,8 +85,10 @@ class UpToDate:
         self._old_alerts = old_alerts
 
     def read(self, kind: str) -> Iterator[Record]:
-        yield from self._scores() if kind == "scores" else self.written.read(kind)
-        if kind == "incidents":
+        if kind != "incidents":
+            yield from self._scores() if kind == "scores" else self.written.read(kind)
+        else:
+            yield from self.written_incidents()
             for _ in self._scores() if self._old_alerts is None else ():
                 pass
             for sensor, alerts in (self._old_alerts or {}).items():

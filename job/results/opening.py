@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from job.config.topics import SCHEME, reachable_topic
-from job.results.files import ResultFolder, Results
+from job.results.files import ResultFolder
 from job.results.older import UpToDate
 
 
-def open_results(place: str, kafka_config: str | None) -> Results:
+def open_results(place: str, kafka_config: str | None) -> UpToDate:
     """`place` is what the run had as --out."""
     if not place.startswith(SCHEME):
         return UpToDate(ResultFolder(Path(place)))

@@ -1,6 +1,6 @@
 """An incident's record, and the one line that tells of it."""
 
-from state.incidents import OpenIncident, Subject
+from state.incidents import SEVERITIES, OpenIncident, Subject
 from udfs.method.explain.sentence import printable
 from udfs.results import SCHEMA, Record
 from udfs.rules.rules import parse_address, port_number
@@ -18,6 +18,7 @@ CLOSED_BECAUSE = {
     SENSOR_RESUMED: "flows arrive again",
     EXPIRED: "its sensor was forgotten",
 }
+_EVENTS = {OPEN: "opened", UPDATE: "escalated", CLOSED: "closed"}
 
 
 def packet_filter(subject: Subject) -> str | None:
@@ -42,6 +43,9 @@ def incident_record(
         "id": id_,
         "status": status,
         "kind": incident.subject.kind,
+        "severity": incident.severity,
+        "direction": incident.direction,
+        "behaviour": incident.behaviour,
         "start": iso_time(incident.start),
         "end": iso_time(incident.end),
         "score": incident.score,
@@ -65,9 +69,16 @@ def incident_record(
     }
 
 
+def urgency(record: Record) -> tuple[int, float]:
+    """Return what orders incidents: the severity, and then the score. The greatest is the first to look at."""
+    return SEVERITIES.index(record["severity"]), record["score"]
+
+
 def facts_of(record: Record) -> list[str]:
-    """Return an incident's score and the name of its regime, and why it closed or when it was seen before."""
-    facts = [f"score {record['score']:.1f}"] if record["score"] else []
+    """Return an incident's severity, score and the name of its regime, and why it closed or when it was seen before."""
+    facts = [f"{record['severity']} severity"]
+    if record["score"]:
+        facts.append(f"score {record['score']:.1f}")
     if record.get("regime_name"):
         facts.append(record["regime_name"])
     if times := record.get("seen_before"):
@@ -78,7 +89,7 @@ def facts_of(record: Record) -> list[str]:
 
 
 def incident_line(record: Record) -> str:
-    """Return what a terminal shows when an incident opens or closes."""
-    time, event = (record["end"], "closed") if record["status"] == CLOSED else (record["start"], "opened")
+    """Return what a terminal shows when an incident opens or closes, or for an update that raises its severity."""
+    time, event = record["start" if record["status"] == OPEN else "end"], _EVENTS[record["status"]]
     facts = ", ".join([f"sensor {record['sensor']}", *facts_of(record)])
     return printable(f"{time} incident {record['id']} {event} ({facts}): {record['summary']}")

@@ -31,11 +31,35 @@ def write_results(folder, **kinds):
     return folder
 
 
-def incident(number, status="open", source="192.0.2.7", value=5.0, sensor="a", summary="192.0.2.7 tried 600 ports"):
+def incident(
+    number, status="open", source="192.0.2.7", value=5.0, sensor="a", summary="192.0.2.7 tried 600 ports", **fields
+):
     start = 3600 * 10**6 * number
     told = OpenIncident(Subject("traffic", source, "10.1.0.10", "22"), start, start + 30 * 10**6, start, 0)
     told.score, told.summary = value, summary
-    return incident_record(sensor, f"id{number}", told, status, None, "quiet" if status == "closed" else None)
+    return incident_record(sensor, f"id{number}", told, status, None, "quiet" if status == "closed" else None) | fields
+
+
+def of_last_release(record):
+    return {name: value for name, value in record.items() if name not in ("severity", "direction", "behaviour")}
+
+
+def lead(rank, hour=2, sensor="a", **fields):
+    return {
+        "schema": 1,
+        "sensor": sensor,
+        "time": iso_time(3600e6 * hour),
+        "rank": rank,
+        "source": f"10.0.0.{rank}",
+        "destination": "203.0.113.9",
+        "port": "443",
+        "direction": "outbound",
+        "behaviour": "beacon",
+        "summary": f"10.0.0.{rank} called 203.0.113.9 every 60 s",
+        "since": iso_time(10_250_000),
+        "last_seen": iso_time(3600e6 * hour - 50e6),
+        "strength": 2 / rank,
+    } | fields
 
 
 def add_incidents(folder, *records):
