@@ -31,8 +31,8 @@ flink = ["state.backend.type=hashmap"]
 OUTPUT = """## Output
 
 Results are JSON Lines, in files named `*.jsonl` at any depth below `DIR/incidents`, `DIR/scores`, `DIR/switches`,
-`DIR/regimes` and `DIR/rejects`, or in one Kafka topic for each. A file whose name starts with a dot is not finished.
-Records come in no fixed order across files. Beside them stand `run.json`, the run's inputs and settings,
+`DIR/regimes`, `DIR/rejects` and `DIR/leads`, or in one Kafka topic for each. A file whose name starts with a dot is not
+finished. Records come in no fixed order across files. Beside them stand `run.json`, the run's inputs and settings,
 `cybercscope.log`, and the `model` of a run whose input has ended.
 """
 PYTHON = """## Python interface

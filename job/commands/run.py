@@ -1,5 +1,6 @@
 """`cybercscope run`."""
 
+import contextlib
 import os
 import shlex
 import sys
@@ -8,6 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from job.commands.hunt import first_leads
 from job.config.model_folder import finish_model
 from job.config.plan import Plan, make_plan
 from job.config.run_file import has_run, save_run
@@ -16,9 +18,13 @@ from job.launcher.housekeeping import state_lock
 from job.launcher.outcome import Outcome, explain_failure
 from job.launcher.supervisor import LOG_NAME, supervise
 from job.launcher.terminal import Progress, rejects_by_reason, summary
-from job.results.files import KINDS, read_results
+from job.results.files import REQUIRED_KINDS, read_results
+from job.results.leads import last_leads
+from job.results.older import UpToDate
+from job.results.opening import open_results
 from state.errors import UserError
-from udfs.incidents.records import OPEN
+from state.incidents import SEVERITIES
+from udfs.incidents.records import OPEN, urgency
 from udfs.kernels.compiling import uncached, when_compiling
 from udfs.kernels.prebuilt import fits_this_machine
 from udfs.method.explain.sentence import printable
@@ -58,9 +64,39 @@ def _count_results(out: Path) -> Counter[str]:
 
 
 def _where(plan: Plan) -> str:
+    """Only the driver knows whether there is a topic for leads, so that one is not named."""
     if isinstance(plan.out, Path):
         return str(plan.settings.out)
-    return f"the topics {', '.join(map(plan.out.of_kind, KINDS))} at {plan.out.servers}"
+    return f"the topics {', '.join(map(plan.out.of_kind, REQUIRED_KINDS))} at {plan.out.servers}"
+
+
+def _severities(results: UpToDate) -> list[str]:
+    """Return the severity that each incident reached."""
+    reached: dict[str, int] = {}
+    for incident in results.written_incidents():
+        reached[incident["id"]] = max(reached.get(incident["id"], 0), urgency(incident)[0])
+    return [SEVERITIES[level] for level in reached.values()]
+
+
+def print_summary(plan: Plan, counts: Counter[str], *, has_ended: bool) -> None:
+    """Say what the run did. If its input has ended, also read back its incidents' severities and its leads."""
+    settings, severities, leads = plan.settings, [], None
+    # The job has done its work, even if it may not read its topics, or they hold another's records.
+    with contextlib.suppress(UserError, OSError, KeyError, TypeError, ValueError):
+        if has_ended:
+            results = open_results(str(settings.out), settings.kafka_config)
+            severities = _severities(results)
+            leads = last_leads(results)
+    lines = summary(counts, severities) if counts else []
+    lines += [] if leads is None else first_leads(leads)
+    print(*lines, f"Results are in {_where(plan)}", sep="\n")
+    place = shlex.quote(str(settings.out))
+    if settings.kafka_config and not isinstance(plan.out, Path):
+        place += f" --kafka-config {shlex.quote(settings.kafka_config)}"
+    if counts["windows"] or leads:
+        print(f"To see what happened: cybercscope report {place}")
+    if leads or (leads is None and counts["windows"]):
+        print(f"To see all leads: cybercscope hunt {place}")
 
 
 def _how_to_resume(plan: Plan, outcome: Outcome) -> str:
@@ -123,9 +159,7 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
         savepoints = shlex.quote(f"{plan.state_dir}/savepoints")
         print(f"To stop it: flink stop -m {settings.cluster} --savepointPath {savepoints} {outcome.job_id}")
     else:
-        print(*summary(counts) if counts else [], f"Results are in {_where(plan)}", sep="\n")
-        if counts["windows"]:
-            print(f"To see what happened: cybercscope report {shlex.quote(str(settings.out))}")
+        print_summary(plan, counts, has_ended=not outcome.stopped)
     if outcome.stopped:
         print(_how_to_resume(plan, outcome))
     elif counts or (isinstance(plan.out, Path) and not plan.is_endless):

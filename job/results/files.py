@@ -10,7 +10,9 @@ from typing import Any, Protocol
 
 from state.errors import UserError
 
-KINDS = ("incidents", "scores", "switches", "regimes", "rejects")
+REQUIRED_KINDS = ("incidents", "scores", "switches", "regimes", "rejects")
+"""A job does not start without a topic for each of these. It goes on without one for leads."""
+KINDS = (*REQUIRED_KINDS, "leads")
 Record = dict[str, Any]
 _POLL_SECONDS = 0.25
 
