@@ -88,7 +88,7 @@ class KafkaClient:
 
     def create_missing(self, names: list[str]) -> None:
         """Create the topics that do not exist, with the broker's defaults. Another job may be creating them too."""
-        with self._admin(f"create the topics {', '.join(names)}") as admin:
+        with self._admin(f"create the topic{'s' * (len(names) > 1)} {', '.join(names)}") as admin:
             present, default = set(admin.listTopics().names().get()), java("java.util.Optional").empty()
             new = java(_KAFKA + "clients.admin.NewTopic")
             missing = [new(name, default, default) for name in names if name not in present]
@@ -98,6 +98,21 @@ class KafkaClient:
                 except Py4JJavaError as error:
                     if error.java_exception.getCause().getClass().getSimpleName() != "TopicExistsException":
                         raise
+
+    def check_rights(self, name: str, operations: list[str]) -> None:
+        """Refuse a topic on which the broker denies one of the operations. The right to create it implies none."""
+        with self._admin(f"use the topic {name}") as admin:
+            options = java(_KAFKA + "clients.admin.DescribeTopicsOptions")().includeAuthorizedOperations(True)
+            try:
+                allowed = admin.describeTopics([name], options).allTopicNames().get()[name].authorizedOperations()
+            except Py4JJavaError as error:
+                if error.java_exception.getCause().getClass().getSimpleName() != "UnknownTopicOrPartitionException":
+                    raise
+                allowed = None  # It is so new that this broker has not heard of it.
+            # A broker that does not tell rights gives none at all, not even that to describe the topic.
+            rights = {right.name().lower() for right in allowed or ()}
+        if rights and "all" not in rights and (denied := [one for one in operations if one not in rights]):
+            raise UserError(f"the broker at {self._topic.servers} gives no right to {' or '.join(denied)} {name}")
 
     def sample_topic(self) -> tuple[list[int], list[bytes]]:
         """Return each partition's end offset, and the first messages of each."""

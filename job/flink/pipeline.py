@@ -19,7 +19,7 @@ from udfs.operators.read_files import ReadFiles, assign_splits
 from udfs.operators.read_messages import ReadMessages
 from udfs.operators.score_windows import ScoreWindows
 from udfs.operators.sort_flows import SortFlows
-from udfs.operators.streams import FRAGMENT, INCIDENTS, MICRO_BATCH, REGIMES, REJECTS, SORTED_RUN, SWITCHES
+from udfs.operators.streams import FRAGMENT, INCIDENTS, LEADS, MICRO_BATCH, REGIMES, REJECTS, SORTED_RUN, SWITCHES
 from udfs.operators.windows import SensorWindows
 from udfs.reading.flags import Flags
 from udfs.reading.live.follower import Follower
@@ -107,6 +107,7 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         "switches": side_output(scores, SWITCHES),
         "regimes": side_output(scores, REGIMES),
         "rejects": rejects,
+        "leads": side_output(scores, LEADS),  # A new kind goes last: the planner numbers its operators' names.
     }
     if isinstance(plan.out, Topic):
         write_to_kafka(env, results, plan, plan.out, say)

@@ -13,11 +13,12 @@ from pyflink.table.expressions import col
 from job.config.inputs import Say
 from job.config.plan import Followed, Plan
 from job.config.saved_state import state_identity
-from job.config.topics import Topic, ask_broker
+from job.config.topics import NoAnswerError, Topic, ask_broker
 from job.flink.internals import is_batch, key_by_first_field, to_one_task
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
-from job.results.files import KINDS
+from job.results.files import REQUIRED_KINDS
+from state.errors import UserError
 from udfs.operators.streams import RESULT
 from udfs.operators.write_results import WriteResults, with_kind
 
@@ -60,14 +61,34 @@ def write_files_in_batch(results: Results, out: Path) -> None:
     key_by_first_field(first.union(*others), RESULT).process(WriteResults(out), Types.STRING()).name("write results")
 
 
+def _can_write_leads(client: KafkaClient, topic: str, plan: Plan, say: Say) -> bool:
+    """A job that is upgraded may have rights only to the topics that it had before. It must still start."""
+    settings = plan.settings
+    # To reuse its transactional ids, the sink asks the broker for the topic's producers.
+    is_read = plan.is_live and settings.delivery == "exactly-once" and settings.transaction_ids == "pooling"
+    try:
+        ask_broker(partial(client.create_missing, [topic]), say, waits=plan.is_service)
+        ask_broker(partial(client.check_rights, topic, ["write", *["read"] * is_read]), say, waits=plan.is_service)
+    except NoAnswerError:
+        raise
+    except UserError as error:
+        say(f"warning: {str(error).rstrip('.')}; the job writes no leads until that is mended and it is started again")
+        return False
+    return True
+
+
 def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan, out: Topic, say: Say) -> None:
     """Write to one topic for each kind of result, keyed by sensor."""
     properties = read_properties(plan.settings.kafka_config)
-    topics = [out.of_kind(kind) for kind in KINDS]
-    ask_broker(partial(KafkaClient(out, properties).create_missing, topics), say, waits=plan.is_service)
+    client, topics = KafkaClient(out, properties), [out.of_kind(kind) for kind in REQUIRED_KINDS]
+    ask_broker(partial(client.create_missing, topics), say, waits=plan.is_service)
+    has_leads = _can_write_leads(client, out.of_kind("leads"), plan, say)
     job = _job_identity(plan) if plan.is_live else "finite"
     schema = Schema.new_builder().column("sensor", DataTypes.STRING()).column("record", DataTypes.STRING()).build()
     for kind, records in results.items():
+        # A sink with no topic stays in the job, so that saved state finds its operator, and the side output its reader.
+        # With no records and no transactions, it never asks the broker for the topic.
+        is_idle = kind == "leads" and not has_leads
         options = {
             "topic": out.of_kind(kind),
             "key.format": "raw",
@@ -75,7 +96,7 @@ def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan
             "value.format": "raw",
             "value.fields-include": "EXCEPT_KEY",
             # A finite run takes no checkpoints, and its one transaction would time out if the run were long.
-            "sink.delivery-guarantee": plan.settings.delivery if plan.is_live else "at-least-once",
+            "sink.delivery-guarantee": plan.settings.delivery if plan.is_live and not is_idle else "at-least-once",
             "sink.transactional-id-prefix": f"cybercscope-{job}-{out.of_kind(kind)}",
             "sink.transaction-naming-strategy": plan.settings.transaction_ids.upper(),
             "properties.bootstrap.servers": out.servers,
@@ -85,7 +106,10 @@ def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan
         # In BATCH mode this exchange holds the records back until all scoring is done, so a repeat of that sends none.
         to_send = to_one_task(records) if is_batch(env) else records
         with tables(env, f"{kind}-to-kafka") as table_env:
-            keyed = table_env.from_data_stream(to_send).select(col("f0").json_value("$.sensor"), col("f0"))
+            table = table_env.from_data_stream(to_send)
+            if is_idle:  # No record is null. The planner would replace a filter that is plainly false with a source.
+                table = table.filter(col("f0").is_null)
+            keyed = table.select(col("f0").json_value("$.sensor"), col("f0"))
             statements = table_env.create_statement_set()
             statements.add_insert(describe("kafka", schema, options), keyed)
             statements.attach_as_datastream()

@@ -27,6 +27,7 @@ RESULT = _keyed_type(Types.STRING(), Types.STRING())
 SWITCHES = OutputTag("switches", Types.STRING())
 REGIMES = OutputTag("regimes", Types.STRING())
 INCIDENTS = OutputTag("incidents", Types.STRING())
+LEADS = OutputTag("leads", Types.STRING())
 REJECTS = OutputTag("rejects", Types.STRING())
 
 
