@@ -12,6 +12,7 @@ from typing import NoReturn
 
 from job.commands.connector import fetch_connector
 from job.commands.evaluate import evaluate
+from job.commands.hunt import hunt
 from job.commands.inspection import inspect
 from job.commands.labels import Labels, read_labels
 from job.commands.report.page import report
@@ -23,6 +24,7 @@ from job.config.settings import GROUPS, INPUT, add_flags, load_settings
 from job.config.topics import SCHEME
 from job.results.opening import open_results
 from state.errors import UserError
+from state.incidents import MEDIUM, SEVERITIES
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,9 +64,14 @@ def _watch(given: argparse.Namespace) -> None:
         given.notify,
         given.form,
         once=given.once,
+        min_severity=given.min_severity,
         sent_file=given.sent_file,
         kafka_config=given.kafka_config,
     )
+
+
+def _hunt(given: argparse.Namespace) -> None:
+    hunt(open_results(given.results, given.kafka_config), given.host, as_json=given.json)
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -97,6 +104,13 @@ def make_parser() -> argparse.ArgumentParser:
     add_results(watching)
     notify_help = f"an Apprise URL to send notices to; may be repeated, or stand in ${NOTIFY_VARIABLE}"
     watching.add_argument("--notify", metavar="URL", action="append", default=[], help=notify_help)
+    watching.add_argument(
+        "--min-severity",
+        metavar="LEVEL",
+        choices=SEVERITIES,
+        default=MEDIUM,
+        help=f"the least severity that is sent as a notice: low, medium or high (default: {MEDIUM}); all are printed",
+    )
     watching.add_argument("--once", action="store_true", help="handle the incidents that are there, and exit")
     forms = watching.add_mutually_exclusive_group()
     for form, help_ in (("json", "print each incident record"), ("ecs", "print alerts in the Elastic Common Schema")):
@@ -109,6 +123,12 @@ def make_parser() -> argparse.ArgumentParser:
         "(default: DIR/sent.sqlite; for Kafka, in the user's state folder)",
     )
     watching.set_defaults(act=_watch)
+
+    hunting = command("hunt", "print each sensor's last list of leads; starts no JVM")
+    add_results(hunting)
+    hunting.add_argument("--host", metavar="ADDRESS", help="print only the leads from or to this address or name")
+    hunting.add_argument("--json", action="store_true", help="print each lead's record, one a line")
+    hunting.set_defaults(act=_hunt)
 
     reporting = command("report", "write DIR/report.html, and print the top incidents")
     add_results(reporting)

@@ -17,15 +17,15 @@ from job.launcher.terminal import count
 from job.results.files import Record, Results, time_of
 from job.results.opening import open_results
 from state.errors import UserError
-from udfs.incidents.records import OPEN, STATUSES, UPDATE, incident_line
+from udfs.incidents.records import CLOSED, OPEN, STATUSES, UPDATE, incident_line, urgency
 from udfs.results import to_json
 
 NOTIFY_VARIABLE = "CYBERCSCOPE_NOTIFY"
 _PRINTED = "standard output"
 _ATTEMPTS_ONCE = 5
 """Tries over 15 seconds, after which --once gives up. What it could not send is sent by the next run."""
-_FORMS: dict[str, Callable[[Record], str | None]] = {
-    "text": lambda record: None if record["status"] == UPDATE else incident_line(record),
+_FORMS: dict[str, Callable[[Record], str]] = {
+    "text": incident_line,
     "json": to_json,
     "ecs": lambda record: to_json(to_ecs(record)),
 }
@@ -57,7 +57,7 @@ def _in_order(records: list[Any]) -> list[Record]:
     keyed = []
     for record in records:
         try:
-            to_json(to_ecs(record)), incident_line(record)
+            to_json(to_ecs(record)), incident_line(record), urgency(record)
             time = time_of(record, "start" if record["status"] == OPEN else "end")
             keyed.append(((time, STATUSES.index(record["status"])), record))
         except (KeyError, TypeError, ValueError, AttributeError):
@@ -70,10 +70,22 @@ class _Printer:
 
     def __init__(self, form: str, log: SentLog | None) -> None:
         self._form, self._log, self._printed = _FORMS[form], log, log.events(_PRINTED) if log else set[str]()
+        self._shows_updates = form != "text"
+        self._severities: dict[str, int] = {}
+        """Of the incidents that are open."""
+
+    def _is_shown(self, record: Record) -> bool:
+        """As text, an update is shown only if it raises the severity. This must see every record, in order."""
+        severity, _ = urgency(record)
+        before = self._severities.pop(record["id"], severity)
+        if record["status"] != CLOSED:
+            self._severities[record["id"]] = max(before, severity)
+        return self._shows_updates or record["status"] != UPDATE or severity > before
 
     def print_new(self, records: list[Record]) -> None:
-        new = {event_of(record): record for record in records if event_of(record) not in self._printed}
-        for line in filter(None, map(self._form, new.values())):
+        shown = filter(self._is_shown, records)
+        new = {event_of(record): record for record in shown if event_of(record) not in self._printed}
+        for line in map(self._form, new.values()):
             print(line, flush=True)
         self._printed.update(new)
         if self._log and new:
@@ -81,7 +93,14 @@ class _Printer:
 
 
 def watch(
-    place: str, urls: Sequence[str], form: str, *, once: bool, sent_file: Path | None, kafka_config: str | None
+    place: str,
+    urls: Sequence[str],
+    form: str,
+    *,
+    once: bool,
+    min_severity: str,
+    sent_file: Path | None,
+    kafka_config: str | None,
 ) -> None:
     """Follow the incidents at `place` until Ctrl-C or, with `once`, handle those that are there."""
     urls = list(dict.fromkeys([*urls, *os.environ.get(NOTIFY_VARIABLE, "").split()]))
@@ -89,7 +108,7 @@ def watch(
     results = open_results(place, kafka_config)
     _check_place(results, once)
     log = SentLog(sent_file or _default_sent_file(place)) if channels or sent_file else None
-    receivers = [Receiver(channel, log) for channel in channels] if log else []
+    receivers = [Receiver(channel, log, min_severity=min_severity) for channel in channels] if log else []
     printer, stop = _Printer(form, log if sent_file else None), threading.Event()
     deliveries: list[Future[None]] = []
 

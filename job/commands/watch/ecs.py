@@ -3,11 +3,14 @@
 from typing import Any
 
 from job.results.files import Record
+from state.incidents import HIGH, LOW, MEDIUM
 from udfs.incidents.records import CLOSED, OPEN, UPDATE
 from udfs.rules.rules import parse_address, port_number
 
 _VERSION = "8.11.0"
 _EVENT_TYPES = {OPEN: "start", UPDATE: "info", CLOSED: "end"}
+_SEVERITIES = {LOW: 21, MEDIUM: 47, HIGH: 73}
+"""ECS wants a number, and leaves its scale to the source. These lie on that of the risk score."""
 
 
 def _endpoint(host: str | None) -> dict[str, Any]:
@@ -38,12 +41,14 @@ def to_ecs(record: Record) -> dict[str, Any]:
             "start": record["start"],
             "end": record["end"],
             "reason": record["summary"],
+            "severity": _SEVERITIES[record["severity"]],
             "risk_score": round(min(5 * record["score"], 100.0), 1),
         },
         "observer": {"name": record["sensor"], "type": "sensor"},
         "rule": {"name": kind, "ruleset": "cybercscope"},
         "source": source,
         "destination": destination,
+        "network": {"direction": record["direction"]} if record["direction"] else {},
         "related": {"ip": addresses}
         if (addresses := [end["ip"] for end in (source, destination) if "ip" in end])
         else {},

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from job.launcher.terminal import count
+from job.launcher.terminal import by_severity, count
 from job.results.files import Record
-from udfs.incidents.records import CLOSED, facts_of
+from udfs.incidents.records import CLOSED, facts_of, urgency
 from udfs.method.explain.sentence import printable
 
 _LISTED, _LONGEST_LINE = 5, 280
@@ -47,17 +47,20 @@ def incident_notice(record: Record, is_news: bool) -> Notice:
     if (search := record.get("search")) and search["filter"] and is_news:
         lines.append(f"Search your logs from {search['from']} for: {search['filter']}")
     event = "incident closed" if not is_news else "incident, now closed" if closed else "incident"
-    return _notice(f"cybercscope {event}: {about} on sensor {record['sensor']}", lines, is_news)
+    title = f"cybercscope {event}: {about} on sensor {record['sensor']}, {record['severity']} severity"
+    return _notice(title, lines, is_news)
 
 
 def storm_notice(news: Sequence[Record], closed: int) -> Notice:
     """Sum up the incidents that the receiver has not heard of, and the number of known ones that have closed."""
     sensors = Counter(record["sensor"] for record in news)
-    highest = sorted(news, key=lambda record: -record["score"])[:_LISTED]
-    lines = [f"{record['score']:.1f} on sensor {record['sensor']}: {record['summary']}" for record in highest]
+    lines = [
+        f"{record['severity']}, {record['score']:.1f} on sensor {record['sensor']}: {record['summary']}"
+        for record in sorted(news, key=urgency, reverse=True)[:_LISTED]
+    ]
     if len(news) > _LISTED:
-        lines.append(f"And {len(news) - _LISTED:,} more, with lower scores. cybercscope report lists them all.")
+        lines.append(f"And {len(news) - _LISTED:,} more, none more severe. cybercscope report lists them all.")
     if closed:
         lines.append(f"{count(closed, 'earlier incident')} closed.")
     title = f"{count(len(news), 'new incident')} on {count(len(sensors), 'sensor')}" if news else "incidents closed"
-    return _notice(f"cybercscope: {title}", lines, bool(news))
+    return _notice(f"cybercscope: {title}{by_severity(record['severity'] for record in news)}", lines, bool(news))

@@ -10,7 +10,8 @@ from job.commands.watch.notices import Notice, incident_notice, storm_notice, wi
 from job.commands.watch.sent_log import SentLog
 from job.results.files import Record
 from state.errors import UserError
-from udfs.incidents.records import CLOSED, OPEN, UPDATE
+from state.incidents import MEDIUM, SEVERITIES
+from udfs.incidents.records import CLOSED, OPEN, UPDATE, urgency
 
 BURST, SECONDS_PER_NOTICE = 10, 60.0
 """A receiver gets this many notices at once, and then one in this time. Any more that are due go in one summary."""
@@ -51,8 +52,11 @@ class Channel:
 class Receiver:
     """The notices that one channel is owed. `offer` may be called while another thread is in `deliver`."""
 
-    def __init__(self, channel: Channel, log: SentLog, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self, channel: Channel, log: SentLog, clock: Callable[[], float] = time.monotonic, *, min_severity: str = MEDIUM
+    ) -> None:
         self.channel, self._log, self._clock = channel, log, clock
+        self._wanted = SEVERITIES[SEVERITIES.index(min_severity) :]
         self._key = log.key_of(channel.url)
         self._sent = log.events(self._key)
         self._pending: dict[str, Record] = {}
@@ -67,12 +71,19 @@ class Receiver:
     def _has_heard(self, record: Record, status: str) -> bool:
         return event_of(record | {"status": status}) in self._sent
 
+    def _is_owed(self, record: Record) -> bool:
+        """An incident is news from its first record that is severe enough. Who has heard of it is told of its end."""
+        pending = self._pending.get(record["id"])
+        if record["status"] == CLOSED:
+            is_wanted = record["severity"] in self._wanted or bool(pending) or self._has_heard(record, OPEN)
+            return is_wanted and not self._has_heard(record, CLOSED)
+        is_outdated = pending and (pending["status"] == CLOSED or urgency(pending) > urgency(record))
+        return record["severity"] in self._wanted and not is_outdated and not self._has_heard(record, OPEN)
+
     def offer(self, records: list[Record]) -> None:
         with self._lock:
             for record in records:
-                status = CLOSED if record["status"] == CLOSED else OPEN
-                is_outdated = self._pending.get(record["id"], record)["status"] == CLOSED and status != CLOSED
-                if not is_outdated and not self._has_heard(record, status):
+                if self._is_owed(record):
                     self._pending[record["id"]] = record
 
     def _send(self, notice: Notice, records: list[Record]) -> bool:

@@ -7,8 +7,9 @@ import pytest
 from benchmarks.servers import free_port, kill, start, wait_for
 from job.cli import main
 from job.commands.watch import receivers
+from job.commands.watch.sent_log import SentLog
 from tests.helpers import COMMAND
-from tests.job.commands.results import add_incidents, incident, score, write_results
+from tests.job.commands.results import add_incidents, incident, of_last_release, score, write_results
 from tests.receivers import syslog, webhook
 
 HOSTILE = '\x1b[2J\n<13>forged "x" <!channel> @everyone [a](http://b)'
@@ -24,9 +25,10 @@ def test_each_opening_and_closing_is_one_line_in_the_order_of_time(tmp_path, cap
     once(tmp_path)
     printed = capsys.readouterr()
     assert [line.removesuffix(": 192.0.2.7 tried 600 ports") for line in printed.out.splitlines()] == [
-        "1970-01-01T01:00:00Z incident id1 opened (sensor a, score 5.0)",
-        "1970-01-01T01:00:30Z incident id1 closed (sensor a, score 5.0, it went quiet)",
-        "1970-01-01T02:00:00Z incident id2 opened (sensor a, score 5.0, seen 2 times before, last at then)",
+        "1970-01-01T01:00:00Z incident id1 opened (sensor a, medium severity, score 5.0)",
+        "1970-01-01T01:00:30Z incident id1 closed (sensor a, medium severity, score 5.0, it went quiet)",
+        "1970-01-01T02:00:00Z incident id2 opened (sensor a, medium severity, score 5.0, "
+        "seen 2 times before, last at then)",
     ]
     assert "passed over a record" in printed.err
 
@@ -93,7 +95,57 @@ def test_once_fails_if_a_notice_is_owed_and_the_next_run_sends_it_as_one(tmp_pat
         assert "was not told of 1 incident" in capsys.readouterr().err
         once(tmp_path)
         once(tmp_path)
-    assert [call["title"] for call in server.calls] == ["cybercscope incident, now closed: 192.0.2.7 on sensor a"]
+    assert [call["title"] for call in server.calls] == [
+        "cybercscope incident, now closed: 192.0.2.7 on sensor a, medium severity"
+    ]
+
+
+def test_an_incident_is_sent_once_it_is_severe_enough_and_all_are_printed(tmp_path, capsys):
+    def sent(*records, flags=()):
+        add_incidents(tmp_path, *records)
+        server.calls.clear()
+        once(tmp_path, "--notify", f"json://{server.address}", *flags)
+        return [
+            call["title"].removeprefix("cybercscope ").replace(" 192.0.2.7 on sensor a,", "") for call in server.calls
+        ]
+
+    with webhook() as server:
+        assert sent(*(incident(number, severity="low") for number in (1, 2, 3))) == []
+        assert capsys.readouterr().out.count("opened (sensor a, low severity") == 3
+        assert sent(incident(1, "update"), incident(3, "update", severity="low")) == ["incident: medium severity"]
+        (escalated,) = [line for line in capsys.readouterr().out.splitlines() if " opened " not in line]
+        assert "id1 escalated (sensor a, medium severity" in escalated
+        assert sent(incident(1, "update", severity="high", end="1970-01-01T01:00:40Z")) == []
+        assert sent(incident(1, "closed", severity="high")) == ["incident closed: high severity"]
+        assert sent(incident(2, "closed"), incident(3, "closed", severity="low")) == [
+            "incident, now closed: medium severity"
+        ]
+        assert sent(incident(4), flags=["--min-severity", "high"]) == []
+        assert sent(flags=["--min-severity", "low"]) == [
+            "incident, now closed: low severity",
+            "incident: medium severity",
+        ]
+
+
+def test_a_receiver_that_an_earlier_release_told_of_an_incident_hears_only_of_its_end(tmp_path):
+    add_incidents(tmp_path, of_last_release(incident(1)), incident(1, "update"), incident(1, "closed"))
+    with webhook() as server:
+        url, log = f"json://{server.address}", SentLog(tmp_path / "sent.sqlite")
+        log.add(log.key_of(url), ["id1 open"])
+        once(tmp_path, "--notify", url, "--min-severity", "high")
+    assert [call["title"].partition(":")[0] for call in server.calls] == ["cybercscope incident closed"]
+
+
+def test_severity_and_direction_in_ecs_and_for_records_of_an_earlier_release(tmp_path, capsys):
+    old = [of_last_release(incident(1)), of_last_release(incident(2, kind="silence"))]
+    add_incidents(tmp_path, *old, incident(3, severity="high", direction="outbound", behaviour="beacon"), [])
+    once(tmp_path, "--ecs")
+    alerts = map(json.loads, capsys.readouterr().out.splitlines())
+    assert [(one["event"]["severity"], one.get("network"), one["cybercscope"]["behaviour"]) for one in alerts] == [
+        (47, None, "unusual_flows"),
+        (47, None, "silence"),
+        (73, {"direction": "outbound"}, "beacon"),
+    ]
 
 
 def test_a_chat_service_gets_no_mention_or_link(tmp_path):
@@ -110,6 +162,7 @@ def test_a_chat_service_gets_no_mention_or_link(tmp_path):
     [
         (["--notify", "nosuch://s3cret@host"], "--notify URL number 1 is not one that Apprise knows"),
         (["--notfy", "json://s3cret@host"], "unrecognized arguments: --notfy json://..."),
+        (["--min-severity", "urgent"], "invalid choice: 'urgent'"),
         (["--json", "--ecs"], "not allowed with"),
         ([], "holds scores but no incidents"),
     ],

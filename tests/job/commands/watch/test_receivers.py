@@ -9,10 +9,16 @@ def test_a_storm_is_summed_up_and_leaves_no_incident_untold(tmp_path):
     with webhook() as server:
         receiver = Receiver(Channel(f"json://{server.address}", 1), SentLog(tmp_path / "sent"), lambda: now)
         receiver.offer([incident(number, value=number / 10, sensor=f"s{number % 4}") for number in range(1000)])
+        receiver.offer(
+            [incident(1, "update", value=3, sensor="s1", severity="high"), incident(1), incident(5000, severity="low")]
+        )
         receiver.deliver()
         (summary,) = server.calls
-        assert summary["title"] == "cybercscope: 1,000 new incidents on 4 sensors"
-        assert summary["message"].startswith("99.9 on sensor s3")
+        assert summary["title"] == "cybercscope: 1,000 new incidents on 4 sensors (1 high, 999 medium)"
+        assert [line.partition(":")[0] for line in summary["message"].splitlines()[:2]] == [
+            "high, 3.0 on sensor s1",
+            "medium, 99.9 on sensor s3",
+        ]
         assert "And 995 more" in summary["message"]
 
         for second in range(600):
