@@ -10,7 +10,7 @@ from job.commands.report.page import report
 from job.results.opening import open_results
 from job.synthetic import START
 from tests.helpers import expected_results, traffic
-from tests.job.commands.results import score, write_results
+from tests.job.commands.results import incident, lead, score, write_results
 
 HOSTILE = '</script><img src=x onerror=alert(1)><a href="javascript:alert(2)">$x%{y}</a>'
 QUIET = [
@@ -56,7 +56,7 @@ def test_incidents_timeline_and_regimes(open_report):
     page = open_report(
         **expected_results(a=traffic((None, 60), ("slowloris", 4), (None, 60), ("slowloris", 2), seed=1))
     )
-    expect(page.locator("h1")).to_have_text("2 incidents")
+    expect(page.locator("h1")).to_contain_text("2 incidents")
     expect(page.locator("#incidents")).to_contain_text("2 timeslast 01-05 01:02")
     expect(page.locator("#hosts .bar.source")).to_have_count(2)
     page.get_by_role("button", name="details").click()
@@ -84,6 +84,24 @@ def test_incidents_timeline_and_regimes(open_report):
     card.scroll_into_view_if_needed()
     expect(card).to_contain_text("port: 80 (100%)")
     expect(card.locator(".js-plotly-plot")).to_have_count(6)
+
+
+def test_severities_and_each_sensor_s_last_leads(open_report):
+    incidents = [incident(0, value=30.0, severity="low", behaviour="scan", direction="inbound")]
+    incidents += [incident(1, value=4.0, severity="high", behaviour="lateral_movement", direction="internal")]
+    hostile = dict.fromkeys(("sensor", "source", "destination", "port", "summary"), HOSTILE)
+    leads = [lead(1, 1, summary="outdated"), *map(lead, range(1, 21)), lead(1, strength=0.3, **hostile)]
+    page = open_report(scores=list(map(score, range(240))), incidents=incidents, leads=leads)
+    expect(page.locator("h1")).to_have_text("2 incidents, 1 of high severity")
+    expect(page.locator("tr.incident")).to_contain_text(["high4.0lateral movementinternal", "low30.0scaninbound"])
+    expect(page.locator("tr.lead")).to_have_count(5)
+    expect(page.locator("tr.lead").first).to_contain_text("12.00beaconoutbound10.0.0.1203.0.113.9port 443")
+    page.locator("#leads").get_by_role("button").click()
+    expect(page.locator("tr.lead")).to_have_count(20)
+    expect(page.locator("#leads")).not_to_contain_text("outdated")
+    page.select_option("#lead-sensor", index=1)
+    assert page.locator("tr.lead").text_content().count(HOSTILE) == 4
+    assert page.locator("img, a").count() == 0
 
 
 def test_text_from_the_input_stays_text(open_report):
@@ -128,6 +146,7 @@ def test_text_from_the_input_stays_text(open_report):
 def test_with_no_alerts(open_report, scores, headline):
     page = open_report(scores=scores)
     expect(page.locator("h1")).to_contain_text(headline)
+    expect(page.locator("#leads")).to_be_hidden()
     assert ("The highest score was 2.5" in page.inner_text("#incidents")) == (len(scores) == 2)
 
 

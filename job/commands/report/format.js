@@ -26,6 +26,8 @@ function showInPages(node, headings, items, rowsOf, most = 8) {
 
 const cell = (...children) => element("td", "", ...children);
 const tight = (...children) => element("td", "tight", ...children);
+const severityCell = ({ severity }) => tight(element("span", `severity ${severity}`, severity));
+const behaviourCell = ({ behaviour, direction }) => tight(behaviour.replaceAll("_", " "), element("div", "quiet", direction ?? ""));
 
 // Plotly reads some HTML tags in its texts.
 const forPlotly = (text) => String(text).replace(/[&<>%]/g, (mark) => `&#${mark.charCodeAt(0)};`);

@@ -1,4 +1,4 @@
-// The table of incidents. Repeats of one cause share a row, which unfolds to the details.
+// The table of incidents. Repeats of one behaviour of one cause share a row, which unfolds to the details.
 
 function zoomTo({ sensor, start, end }) {
   if (!sensors.has(sensor)) return;
@@ -28,9 +28,9 @@ function samplesTable(samples) {
 
 function detailsOf(row) {
   const timeRow = (incident) =>
-    zooming(element("tr", "", tight(incident.score.toFixed(1)), tight(span(incident.start, incident.end)), tight(incident.id),
+    zooming(element("tr", "", severityCell(incident), tight(incident.score.toFixed(1)), tight(span(incident.start, incident.end)), tight(incident.id),
       tight(incident.closed ?? "still open"), cell(row.times.length > 1 ? incident.summary : "")), incident);
-  const parts = [table(["score", "when", "id", "closed because", ""], row.times.slice(-100).map(timeRow))];
+  const parts = [table(["severity", "score", "when", "id", "closed because", ""], row.times.slice(-100).map(timeRow))];
   if (row.search.filter) {
     parts.push(element("p", "", `To find its flows, search your logs from ${span(row.search.from, row.search.to)} for `, element("code", "", row.search.filter)));
   }
@@ -47,7 +47,9 @@ function incidentRows(row) {
   const main = element(
     "tr",
     "incident",
+    severityCell(row),
     tight(element("b", "", row.score ? row.score.toFixed(1) : "")),
+    behaviourCell(row),
     tight(span(row.start, row.end), element("div", "quiet", isOpen ? element("span", "new", "still open") : duration(row.end - row.start))),
     tight(others ? `${whole(others + 1)} times` : "once", element("div", "quiet", others ? `last ${stamp(row.times.at(-1).start).slice(5)}` : "")),
     ...(many ? [tight(row.sensor)] : []),
@@ -67,6 +69,6 @@ function incidentRows(row) {
 }
 
 function showIncidents() {
-  const headings = ["score", "when it was highest", "seen", ...(many ? ["sensor"] : []), "regime", "what", ""];
+  const headings = ["severity", "score", "behaviour", "when it was highest", "seen", ...(many ? ["sensor"] : []), "regime", "what", ""];
   showInPages(byId("incidents"), headings, data.incidents, incidentRows);
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 from job.results.files import Record, Results, time_of
 from state.incidents import TRAFFIC, Subject
-from udfs.incidents.records import CLOSED, CLOSED_BECAUSE, STATUSES
+from udfs.incidents.records import CLOSED, CLOSED_BECAUSE, STATUSES, urgency
 from udfs.incidents.subjects import cause_of
 from udfs.rules.rules import parse_address, port_number
 
@@ -47,7 +47,8 @@ def rule_for(incident: Record) -> str:
 
 
 def _for_page(incident: Record) -> dict[str, Any]:
-    kept = ("id", "sensor", "kind", "source", "destination", "regime", "summary", "search", "samples")
+    about = ("id", "sensor", "kind", "severity", "direction", "behaviour", "source", "destination", "regime")
+    kept = (*about, "summary", "search", "samples")
     because = CLOSED_BECAUSE.get(incident["closed_because"], "it ended") if incident["status"] == CLOSED else None
     times = {field: time_of(incident, field) // 1000 for field in ("start", "end")}
     return (
@@ -56,14 +57,14 @@ def _for_page(incident: Record) -> dict[str, Any]:
 
 
 def fold_repeats(incidents: list[Record]) -> list[dict[str, Any]]:
-    """Return a row for each cause, the highest score first. It has the fields of its highest-scoring incident."""
-    by_cause: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    """Return a row for each behaviour of a cause, the most urgent first. It has the fields of its most urgent one."""
+    by_cause: dict[tuple[str, str, str], list[Record]] = defaultdict(list)
     for incident in incidents:
         subject = Subject(*(incident[field] for field in Subject._fields))
-        by_cause[incident["sensor"], cause_of(subject, incident["regime"])].append(incident)
+        by_cause[incident["sensor"], incident["behaviour"], cause_of(subject, incident["regime"])].append(incident)
     rows = []
     for repeats in by_cause.values():
-        peak = max(repeats, key=lambda incident: incident["score"])
+        peak = max(repeats, key=urgency)
         times: list[Record] = [_for_page(incident) | {"samples": [], "search": None} for incident in repeats]
         rows.append(_for_page(peak) | {"times": times, "seenBefore": repeats[0]["seen_before"], "rule": rule_for(peak)})
-    return sorted(rows, key=lambda row: (-row["score"], row["start"] - row["end"], row["start"]))
+    return sorted(rows, key=lambda row: (urgency(row), row["end"] - row["start"], -row["start"]), reverse=True)

@@ -22,7 +22,9 @@ function headline() {
   if (!data.incidents.length) return `No alerts${muted}`;
   const hit = new Set(data.incidents.map(({ sensor }) => sensor)).size;
   const incidents = total(data.incidents.map((row) => row.times.length));
-  return count(incidents, "incident") + (many ? ` on ${whole(hit)} of ${count(sensors.size, "sensor")}` : "") + muted;
+  const high = data.incidents.flatMap((row) => row.times).filter(({ severity }) => severity === "high").length;
+  const where = many ? ` on ${whole(hit)} of ${count(sensors.size, "sensor")}` : "";
+  return count(incidents, "incident") + where + (high ? `, ${whole(high)} of high severity` : "") + muted;
 }
 
 function showScope() {
@@ -63,6 +65,7 @@ function showQuality() {
 
 byId("headline").textContent = headline();
 showQuality();
+showLeads();
 if (sensors.size) {
   showScope();
   if (data.incidents.length) showIncidents();

@@ -1,6 +1,7 @@
 """Putting the page together, and the command."""
 
 import json
+import sys
 from collections import defaultdict
 from importlib.resources import files
 from pathlib import Path
@@ -11,14 +12,14 @@ from job.commands.labels import Labels
 from job.commands.report.incidents import fold_repeats, read_incidents
 from job.commands.report.quality import assess_quality
 from job.commands.report.timelines import muted_by_reason, read_timelines
-from job.launcher.terminal import count
+from job.launcher.terminal import behaviour_of, by_severity, count, time_span
 from job.results.files import Results, time_of
+from job.results.leads import last_leads
 from state.errors import UserError
 from state.whole_file import write_whole
 from udfs.method.explain.sentence import printable
-from udfs.timestamps import iso_time
 
-_SCRIPTS = ("format.js", "timeline.js", "regimes.js", "incidents.js", "hosts.js", "page.js")
+_SCRIPTS = ("format.js", "timeline.js", "regimes.js", "incidents.js", "leads.js", "hosts.js", "page.js")
 _ON_TERMINAL, _LEADING = 8, 5
 
 
@@ -36,6 +37,15 @@ def _regimes(results: Results) -> dict[str, dict[int, dict[str, Any]]]:
     return sensors
 
 
+def _leads(results: Results) -> dict[str, Any]:
+    """A user with rights only to the topics of an earlier release still gets a report."""
+    try:
+        return {"leads": list(last_leads(results).values()), "leadsProblem": None}
+    except UserError as error:
+        print(printable(f"warning: {error}; the report has no leads"), file=sys.stderr)
+        return {"leads": [], "leadsProblem": str(error)}
+
+
 def _render(data: dict[str, Any]) -> str:
     """The data hold the input's text. With no "<" left in them, they cannot end their element."""
 
@@ -51,8 +61,8 @@ def _render(data: dict[str, Any]) -> str:
 
 
 def _on_terminal(row: dict[str, Any], with_sensor: bool) -> str:
-    start, end = (iso_time(row[field] * 1000).rstrip("Z").replace("T", " ") for field in ("start", "end"))
-    head = f"{start} to {end.removeprefix(start[:11])} UTC, " + f"sensor {row['sensor']}, " * with_sensor
+    head = f"{row['severity']}: {behaviour_of(row)}, {time_span(row['start'] * 1000, row['end'] * 1000)}, "
+    head += f"sensor {row['sensor']}, " * with_sensor
     head += f"score {row['score']}" + f", the highest of {len(row['times'])} incidents" * (len(row["times"]) > 1)
     return f"  {printable(head)}\n    {printable(row['summary'])}"
 
@@ -68,14 +78,18 @@ def report(results: Results, labels: Labels, page: Path) -> None:
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise UserError(f"{results} holds a record that is not a result of cybercscope: {error!r}") from None
     sensors = [timeline.for_page(labels) | {"profiles": regimes.get(timeline.sensor, {})} for timeline in timelines]
+    data: dict[str, Any] = {"sensors": sensors, "incidents": rows, "muted": muted, **quality, **_leads(results)}
     try:
-        write_whole(page, _render({"sensors": sensors, "incidents": rows, "muted": muted, **quality}).encode())
+        write_whole(page, _render(data).encode())
     except OSError as error:
         raise UserError(f"cannot write {page}: {error.strerror}; see --to") from None
 
-    print(count(len(incidents), "incident") + (", the highest score first:" if len(rows) > 1 else "."))
+    severities = by_severity(incident["severity"] for incident in incidents)
+    print(count(len(incidents), "incident") + severities + (", the most severe first:" if len(rows) > 1 else "."))
     for row in rows[:_ON_TERMINAL]:
         print(_on_terminal(row, len(timelines) > 1))
     if muted:
         print(f"Rules muted {count(sum(rule['findings'] for rule in muted), 'finding')}.")
+    if leads := sum(map(len, data["leads"])):
+        print(f"{count(leads, 'lead')}, which the report and cybercscope hunt list.")
     print(f"The report is {page}")

@@ -7,7 +7,7 @@ from job.commands.report.incidents import fold_repeats, read_incidents, rule_for
 from job.commands.report.quality import assess_quality
 from job.commands.report.timelines import read_timelines
 from job.results.opening import open_results
-from tests.job.commands.results import incident, score, write_results
+from tests.job.commands.results import incident, lead, of_last_release, score, write_results
 
 
 def rows_of(folder):
@@ -36,6 +36,27 @@ def test_repeats_fold_into_one_row_and_each_incident_counts_by_its_latest_record
     ]
 
 
+def test_the_most_severe_come_first_and_each_behaviour_of_a_host_has_its_row(tmp_path, capsys):
+    beacon, scan = {"behaviour": "beacon", "direction": "outbound"}, {"behaviour": "scan", "severity": "low"}
+    records = [incident(1, value=30, **scan), incident(2, value=9, **beacon), of_last_release(incident(3, value=6))]
+    records += [incident(4, value=4, severity="high", **beacon), incident(5, value=7, behaviour="upload")]
+    main(["report", str(write_results(tmp_path, scores=[score(0)], incidents=records, leads=[lead(1), lead(2)]))])
+    assert [line for line in capsys.readouterr().out.splitlines()[:-1] if "600 ports" not in line] == [
+        "5 incidents (1 high, 3 medium, 1 low), the most severe first:",
+        "  high: outbound beacon, 1970-01-01 04:00:00 to 04:00:30 UTC, score 4, the highest of 2 incidents",
+        "  medium: upload, 1970-01-01 05:00:00 to 05:00:30 UTC, score 7",
+        "  medium: unusual flows, 1970-01-01 03:00:00 to 03:00:30 UTC, score 6",
+        "  low: scan, 1970-01-01 01:00:00 to 01:00:30 UTC, score 30",
+        "2 leads, which the report and cybercscope hunt list.",
+    ]
+
+
+def test_leads_that_cannot_be_read_cost_only_their_section(tmp_path, capsys):
+    main(["report", str(write_results(tmp_path, scores=[score(0)], leads=[{}]))])
+    assert capsys.readouterr().err.endswith("the report has no leads\n")
+    assert (tmp_path / "report.html").exists()
+
+
 def test_text_from_flows_stays_text_in_an_offered_rule():
     hostile = 'a"\n[[mute]]\nport = 1 \\ \x7f \U0001f600'
     (rule,) = tomllib.loads(rule_for(incident(1, source=hostile, sensor=hostile)))["mute"]
@@ -59,8 +80,8 @@ def test_the_command_leaves_unfinished_files_alone_and_prints_the_incidents(tmp_
     (tmp_path / "scores" / ".part-1.jsonl.inprogress.x").write_text('{"half')
     main(["report", str(tmp_path)])
     assert capsys.readouterr().out.splitlines() == [
-        "1 incident.",
-        "  1970-01-01 00:00:30 to 00:01:00 UTC, score 8.0",
+        "1 incident (1 medium).",
+        "  medium: unusual flows, 1970-01-01 00:00:30 to 00:01:00 UTC, score 8.0",
         "    ?[2J</script>",
         f"The report is {tmp_path}/report.html",
     ]
