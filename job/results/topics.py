@@ -86,6 +86,8 @@ class ResultTopics:
             if message is None or (message.error() and message.error().code() != KafkaError._PARTITION_EOF):
                 if message is not None:
                     self._note_error(message.error())
+                    if unfinished and message.error().code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                        raise UserError(f"the user in --kafka-config may not read the topic {message.topic()}")
                 if unfinished and time.monotonic() > deadline:
                     raise UserError(self._problem())
                 continue

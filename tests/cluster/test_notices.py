@@ -36,7 +36,7 @@ def test_a_scan_in_a_live_zeek_folder_gives_one_webhook_call_within_two_checkpoi
             start(
                 [COMMAND, "run", logs, "--follow", "--out", out, "--rules", tmp_path / "rules.toml"], tmp_path / "run"
             ),
-            start([COMMAND, "watch", out, *receivers], tmp_path / "watch"),
+            start([COMMAND, "watch", out, "--min-severity", "low", *receivers], tmp_path / "watch"),
         ]
         try:
             scored(27)  # The default lateness keeps 13 windows open.
