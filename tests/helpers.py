@@ -20,11 +20,13 @@ from state.memories import tables_of
 from state.migrations.descriptions import open_description
 from udfs.incidents.records import STATUSES
 from udfs.incidents.tracker import Tracker
+from udfs.lead_lists import final_leads, hourly_leads
 from udfs.method.cyberscope.opsifi.tensor import infer_scales, make_tensor
 from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.window import Window
 from udfs.results import regime_record, score_record, switch_record
+from udfs.rules.rules import Rules
 
 MODEL = model_for()
 UNITS = ("s", "bytes", "bytes", "bytes", "bytes", "s")
@@ -103,8 +105,10 @@ def expected_results(**tables):
             results["scores"].append(score_record(sensor, window, MODEL.window, verdict))
             results["switches"] += filter(None, [switch_record(sensor, window, verdict)])
             results["regimes"] += filter(None, [regime_record(sensor, window, before, after, UNITS)])
+            results["leads"] += hourly_leads(sensor, before, window.start, Rules())
             results["incidents"] += tracker.after_window(window.start, verdict, window)
         results["incidents"] += tracker.close_all("end_of_input")
+        results["leads"] += final_leads(sensor, after, Rules())
     return {kind: in_order(records) for kind, records in results.items()}
 
 
@@ -112,12 +116,12 @@ def in_order(records):
     def place(record):
         if "id" in record:
             return record["start"], record["id"], STATUSES.index(record["status"]), record["end"]
-        return record.get("window_start") or record["time"]
+        return record.get("window_start") or record["time"], record.get("rank")
 
     return sorted(records, key=lambda record: (record["sensor"], place(record)))
 
 
-def results_in(folder, kinds=("scores", "switches", "regimes", "incidents")):
+def results_in(folder, kinds=("scores", "switches", "regimes", "incidents", "leads")):
     return {kind: in_order(read_results(folder, kind)) for kind in kinds}
 
 

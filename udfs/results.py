@@ -6,7 +6,7 @@ from typing import Any
 from state.description import Description
 from udfs.method.explain.groups import rounded
 from udfs.method.explain.profile import is_due, profile
-from udfs.method.finding import Finding
+from udfs.method.finding import Finding, Lead
 from udfs.method.verdict import Verdict
 from udfs.method.window import Window
 from udfs.reading.rejects import Reject
@@ -72,6 +72,11 @@ def regime_record(
     if not is_due(before, after):
         return None
     return {"schema": SCHEMA, "sensor": sensor, "time": iso_time(window.start), **profile(after, units)}
+
+
+def lead_record(sensor: str, time: int, rank: int, lead: Lead) -> Record:
+    shown = {"since": iso_time(lead.since), "last_seen": iso_time(lead.last_seen), "strength": rounded(lead.strength)}
+    return {"schema": SCHEMA, "sensor": sensor, "time": iso_time(time), "rank": rank, **lead._asdict(), **shown}
 
 
 def reject_record(reject: Reject) -> Record:

@@ -1,21 +1,14 @@
 """Which open incident a finding belongs to, and which earlier one it repeats."""
 
 from state.incidents import (
-    BEACON,
-    FLOOD,
-    GUESSING,
-    LATERAL_MOVEMENT,
-    SCAN,
-    SWEEP,
     TRAFFIC,
-    TUNNEL,
     UNUSUAL_FLOWS,
     OpenIncident,
     Subject,
 )
+from udfs.method.behaviours import are_akin
 from udfs.method.finding import Finding
 
-_EXPLORING, _REPEATING = {SCAN, SWEEP, LATERAL_MOVEMENT}, {BEACON, TUNNEL, GUESSING, FLOOD}
 _LEADING_SHARE = 0.2
 """A group with no main source still belongs to an attacker who sent this share of it. The rest is ordinary traffic."""
 
@@ -37,13 +30,7 @@ def same_target(one: Subject, other: Subject) -> bool:
 
 
 def _same_behaviour(incident: OpenIncident, subject: Subject, finding: Finding) -> bool:
-    """One deed may look like several: a scan that moves to further hosts, or a beacon that speeds up."""
-    behaviours = {incident.behaviour, finding.behaviour}
-    if (
-        len(behaviours) == 1
-        or behaviours <= _EXPLORING
-        or (behaviours <= _REPEATING and same_target(incident.subject, subject))
-    ):
+    if are_akin(incident.behaviour, finding.behaviour, same_target(incident.subject, subject)):
         return True
     if incident.behaviour == UNUSUAL_FLOWS:  # It has no name yet.
         return incident.subject.destination in (None, subject.destination)

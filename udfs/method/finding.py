@@ -12,6 +12,8 @@ OUTLIER_SCORE = 3.0
 """A window or host that scores higher is not learnt, so that an attack cannot raise its own threshold. It does not
 follow --false-alert-rate, so that the flag changes which windows alert and never their scores."""
 OUTLIER_ODDS = 10**OUTLIER_SCORE
+CROWD = 3
+"""What this many other hosts have long done, or where they have long gone, is ordinary."""
 
 
 def score_of(odds: float) -> float:

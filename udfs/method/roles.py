@@ -40,6 +40,7 @@ _NO_TOTAL = _set(
     "entropy first last log kb mb gb kilo mega bits"
 )
 """Words of statistics, of parts of a flow, and of other units."""
+_NO_COUNT = _NO_TOTAL | _BYTES | _SIZES
 _KNOWN_WORDS = _INITIATOR | _RESPONDER | _SENDING | _RECEIVING | _BYTES | _SIZES | _PACKETS | _TOTALS | _NO_TOTAL
 _WORD = re.compile("|".join(sorted(_KNOWN_WORDS | _set("to from of ip num flow"), key=lambda word: (-len(word), word))))
 _SHORTHANDS = {
@@ -73,6 +74,8 @@ class Roles(NamedTuple):
     sent: int
     received: int
     """The bytes from and to the initiator. In a record whose `direction` is a reply, the two change places."""
+    sent_packets: int
+    received_packets: int
     duration: int
     """In seconds."""
     port: int
@@ -193,11 +196,13 @@ def _roles(model: Model, units: tuple[str, ...], sent_field: str | None, receive
         raise ValueError("sent_field and received_field must be different continuous attributes of the model")
     unit_of = _units(model, units)
     sent, received, _ = _counts(model, unit_of, sent_field, received_field)
+    of_packets = [name for name in unit_of if (words := {*_words(name)}) & _PACKETS and not words & _NO_COUNT]
+    packets = (_plainest(name for name in of_packets if _way(name) == way) for way in (_SENT, _RECEIVED))
     duration = _plainest(name for name, unit in unit_of.items() if _is_duration(name, unit))
     port, protocol = _matching(model.categorical, _PORTS), _matching(model.categorical, _PROTOCOLS)
     direction = DIRECTION if DIRECTION in model.oriented else None
     return Roles(
-        *(_position(model.continuous, name) for name in (sent, received, duration)),
+        *(_position(model.continuous, name) for name in (sent, received, *packets, duration)),
         *(_position(model.categorical, name) for name in (port, protocol, direction)),
     )
 

@@ -17,6 +17,7 @@ from udfs.kernels.ordering import STEP_BITS, by_hash, by_step
 from udfs.method.cyberscope.opsifi.tensor import Tensor
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit
 from udfs.method.options import Options
+from udfs.method.ports import DNS
 from udfs.method.roles import LACKING, Roles, roles_of
 from udfs.method.window import MAX_NAME
 
@@ -26,10 +27,16 @@ _TIME_STEPS = 1 << 2 * STEP_BITS
 _MOST_BYTES, _LONGEST_FLOW = 1e14, 1e8
 _NO_TEXTS = pa.array([""])
 _REPLY_KEY = np.uint64(DIRECTION_KEYS[REPLY])
-TCP, UDP, ICMP, UNANSWERED, PROBE = 1, 2, 3, 4, 8
+TCP, UDP, ICMP, UNANSWERED, PROBE, LONG_QUERY, UNSENT = 1, 2, 3, 4, 8, 16, 32
 """A flow's traits. The lowest two bits are its protocol, if that is one of these. An unanswered flow is known to have
-got no data back. A probe is that, or else a TCP flow that is too small to have carried any."""
+got no data back. A probe is that, or else a TCP flow that is too small to have carried any. A long query is a
+DNS lookup that sends more than LONGEST_QUERY. An unsent flow has no packet from its source: it is a stray answer,
+which the sensor has turned round."""
 PROTOCOLS = {TCP: ("tcp", "6"), UDP: ("udp", "17"), ICMP: ("icmp", "1", "icmp6", "icmpv6", "ipv6-icmp", "58")}
+LONGEST_QUERY = 110
+"""Bytes in a packet: a name of about 50 characters with all headers, and 80 without."""
+LARGEST_PACKET = 256 << 10
+"""No flow is believed to have carried more bytes for each packet that was seen. It allows for heavy loss."""
 PROBE_SENT, PROBE_RECEIVED = 180, 60
 """The bytes of three packets that open a connection, and of one that refuses it, in formats that count headers."""
 
@@ -192,6 +199,12 @@ def _protocol_keys() -> np.ndarray:
     return np.array([hash_texts(pa.array(traits)), np.array(list(traits.values()), np.uint64)])
 
 
+@inlined
+def _value(values: np.ndarray, attribute: int, row: int) -> float:
+    """Return NaN for a missing one."""
+    return values[attribute, row] if attribute != LACKING and values[attribute, row] >= 0 else np.nan
+
+
 @kernel
 def _details(
     rows: np.ndarray,
@@ -203,13 +216,15 @@ def _details(
     protocols: np.ndarray,
     port_bounds: np.ndarray,
     port_text: np.ndarray,
+    all_sent: np.ndarray,
+    all_received: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    """Return the last fields of `Columns`."""
+    """Return the last fields of `Columns`, and cut the last two arguments to what the packets can account for."""
     offsets, durations = np.empty(len(rows), np.float32), np.zeros(len(rows), np.float32)
     ports, traits = np.full(len(rows), NO_PORT, np.int32), np.zeros(len(rows), np.uint8)
     for i, row in enumerate(rows):
         offsets[i], protocol = (times[row] - start) / 1e6, 0
-        if roles.duration != LACKING and 0 < values[roles.duration, row] < _LONGEST_FLOW:
+        if _value(values, roles.duration, row) < _LONGEST_FLOW:
             durations[i] = values[roles.duration, row]
         for at in range(protocols.shape[1] * (roles.protocol != LACKING)):
             if keys[2 + roles.protocol, row] == protocols[0, at]:
@@ -217,10 +232,15 @@ def _details(
                 break
         if roles.port != LACKING and protocol != ICMP:  # Sensors put ICMP's type or code where the port goes.
             ports[i] = parse_port(port_text, port_bounds[row], port_bounds[row + 1])
-        sent = values[roles.sent, row] if roles.sent != LACKING else np.nan
-        received = values[roles.received, row] if roles.received != LACKING else np.nan
+        sent, received = _value(values, roles.sent, row), _value(values, roles.received, row)
+        packets = _value(values, roles.sent_packets, row)
+        most_bytes = (packets + _value(values, roles.received_packets, row)) * LARGEST_PACKET
+        if most_bytes > 0:
+            all_sent[i], all_received[i] = min(all_sent[i], most_bytes), min(all_received[i], most_bytes)
         is_empty = protocol in (0, TCP) and 0 <= sent <= PROBE_SENT and not received > PROBE_RECEIVED
         traits[i] = protocol | (UNANSWERED | PROBE if received == 0 else PROBE * is_empty)
+        traits[i] |= UNSENT * (packets == 0)
+        traits[i] |= LONG_QUERY * (ports[i] == DNS and sent > LONGEST_QUERY * (packets if packets > 1 else 1))
     return offsets, durations, ports, traits, np.zeros(len(rows), np.uint8)
 
 
@@ -235,9 +255,10 @@ def traffic_of(model: Model, window_fit: WindowFit, excess: np.ndarray, options:
     positions, host_keys, pair_keys, pair_index, rows, *fields = _columns(
         *by_row, (roles.sent, roles.received), roles.direction, tensor.order, tensor.keys, surprisal
     )
+    sizes = fields[Columns._fields.index("sent") :][:2]
     ports = buffers_of(_NO_TEXTS if roles.port == LACKING else window.categories[roles.port])
     columns = Columns(
-        *fields, *_details(rows, times, window.start, window.keys, values, roles, _protocol_keys(), *ports)
+        *fields, *_details(rows, times, window.start, window.keys, values, roles, _protocol_keys(), *ports, *sizes)
     )
     np.log(columns.size, columns.size)
     return Traffic(

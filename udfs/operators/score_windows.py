@@ -29,11 +29,12 @@ from state.keyed import DescriptionStore, HeldFlows, RecordStore
 from state.model_file import ModelFolders
 from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
 from udfs.incidents.tracker import Tracker
+from udfs.lead_lists import final_leads, hourly_leads
 from udfs.method.options import WARM_UP, Options
 from udfs.method.verdict import Verdict
 from udfs.method.window import THIN_WINDOW, Window
 from udfs.operators.handover import Handover
-from udfs.operators.streams import INCIDENTS, REGIMES, SWITCHES, Counting
+from udfs.operators.streams import INCIDENTS, LEADS, REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
 from udfs.relearning import step_and_relearn
 from udfs.results import Record, regime_record, score_record, switch_record, to_json
@@ -53,6 +54,8 @@ class _Scored(NamedTuple):
     new_regimes: int
     profile: Record | None
     """The record of its regime, if one is due."""
+    leads: list[Record]
+    """The list for the hour before it, if it is the first window after that."""
     seconds: float
 
 
@@ -88,6 +91,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     def _emit_incidents(self, tracker: Tracker, incidents: Iterable[Record]) -> Iterator[Any]:
         """Run one of the tracker's methods."""
+        severities = {id_: incident.severity for id_, incident in tracker.open.items()}
         records = list(incidents)
         if tracker.open or records:
             self._unsaved.add(self._open_incidents)
@@ -96,7 +100,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             self._unsaved.add(self._past_incidents)
         for record in records:
             self.counters.add("incidents", record["status"] == OPEN)
-            if record["status"] != UPDATE:
+            if record["status"] != UPDATE or record["severity"] != severities.get(record["id"]):
                 self.counters.tell(incident_line(record))
             yield INCIDENTS, to_json(record)
 
@@ -116,12 +120,13 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             self._descriptions.update(sensor, before, after)
         seconds = time.perf_counter() - started
         profile = regime_record(sensor, window, before, after, self._options.units) if learns else None
-        return _Scored(window, verdict, learns, after.windows, after.next_id - before.next_id, profile, seconds)
+        leads = hourly_leads(sensor, before, window.start, rules) if learns else []
+        return _Scored(window, verdict, learns, after.windows, after.next_id - before.next_id, profile, leads, seconds)
 
     def _report(self, tracker: Tracker, scored: Iterable[_Scored]) -> Iterator[Any]:
         """Count the windows, and emit their records."""
         sensor, rules = tracker.sensor, tracker.rules
-        for window, verdict, was_learnt, position, new_regimes, profile, seconds in scored:
+        for window, verdict, was_learnt, position, new_regimes, profile, leads, seconds in scored:
             self.counters.reach(sensor, position)
             self.counters.add("scoring_microseconds", int(seconds * 1e6))
             self.counters.add("flows", len(window))
@@ -131,6 +136,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             self.counters.add("muted", len(verdict.muted))
             self.counters.add("thin_windows", len(window) < THIN_WINDOW)
             self.counters.add("warming_windows", verdict.warming_up)
+            yield from ((LEADS, to_json(lead)) for lead in leads)
             regime_name = rules.name_of(sensor, verdict.regime)
             yield to_json(score_record(sensor, window, self._model.window, verdict, regime_name))
             if was_learnt and (switch := switch_record(sensor, window, verdict)):
@@ -190,7 +196,9 @@ class ScoreWindows(Counting, ProcessWindowFunction):
     def _end(self, tracker: Tracker) -> Iterator[Any]:
         yield from self._report(tracker, self._score_carried(tracker, math.inf))
         yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
-        self._handover.leave_model(tracker.sensor, self._descriptions.load(tracker.sensor), tracker.past)
+        description = self._descriptions.load(tracker.sensor)
+        yield from ((LEADS, to_json(lead)) for lead in final_leads(tracker.sensor, description, tracker.rules))
+        self._handover.leave_model(tracker.sensor, description, tracker.past)
 
     def _forget(self, tracker: Tracker) -> Iterator[Any]:
         yield from self._emit_incidents(tracker, tracker.close_all(EXPIRED))

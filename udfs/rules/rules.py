@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from state.description import Model
 from udfs.method.explain.sentence import port_attribute
+from udfs.method.finding import Lead
 from udfs.method.policy.muting import NOT_MUTED, Muted
 from udfs.method.window import Window
 
@@ -77,6 +78,11 @@ class MuteRule:
     def _has_port(self, text: str) -> bool:
         return (number := port_number(text)) is not None and any(number in ports for ports in self.port)
 
+    def covers(self, lead: Lead) -> bool:
+        ends = (lead.source, self.source), (lead.destination, self.destination)
+        has_ends = all(not hosts or _is_among(address or "", hosts) for address, hosts in ends)
+        return has_ends and (not self.port or self._has_port(lead.port or ""))
+
     def matching(self, window: Window, model: Model, rows: np.ndarray) -> np.ndarray:
         """Return those of the rows that have the rule's port and addresses."""
         if self.port:
@@ -123,6 +129,13 @@ class Rules:
             if not names_flows and rule.holds(sensor, now) and rule.in_hours(np.array(_seconds_of_day(now))):
                 return rule.reason
         return None
+
+    def mutes_lead(self, sensor: str, lead: Lead, time: int) -> bool:
+        """A lead spans many hours and regimes, so a rule for only some of them does not mute it."""
+        now = datetime.fromtimestamp(time // 10**6, self.zone)
+        return any(
+            rule.holds(sensor, now) and not (rule.hours or rule.regime) and rule.covers(lead) for rule in self.mutes
+        )
 
     def mute(
         self, sensor: str, window: Window, model: Model, regime: int, in_regime: Callable[[], np.ndarray]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from state.incidents import TRAFFIC, UNUSUAL_FLOWS
+from udfs.method.behaviours import are_akin
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit
 from udfs.method.detector import Detector
 from udfs.method.finding import Finding, score_of
@@ -26,7 +27,7 @@ def _listed_as(findings: list[Finding], new: Finding) -> int | None:
     by_host = {
         (one.episode.role, one.episode.host): at
         for at, one in reversed(list(enumerate(findings)))
-        if one.episode and (is_generic or one.behaviour == new.behaviour)
+        if one.episode and (is_generic or are_akin(one.behaviour, new.behaviour, False))
     }
     sides = [("source", new.group.sources), ("destination", new.group.destinations)]
     # Flows that have a main source of their own are another attack, even if they go to the same victim.

@@ -22,14 +22,12 @@ from state.incidents import (
     UPLOAD,
 )
 from udfs.method.detector import Observation
-from udfs.method.finding import Finding, score_of
+from udfs.method.finding import CROWD, Finding, score_of
 from udfs.method.ports import BROWSING, HOUSEKEEPING, NTP
 from udfs.method.sides import DIRECTIONS, EXTERNAL, GROUP, INBOUND, INTERNAL, NO_DIRECTION, OUTBOUND
 from udfs.method.traffic import PROBE
 
-CROWD = 3
-"""A destination that this many other hosts use is an ordinary place to go."""
-LEAST_FLOOD = 2.0
+LEAST_FLOOD = 4.0
 """Flows a second. Fewer are many clients, and no flood."""
 LONGEST_INTERNAL_PAUSE = 180.0
 """The `pause` of a beacon that calls once a minute. Inside hosts poll each other all the time, but seldom faster."""

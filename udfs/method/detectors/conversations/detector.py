@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from state.incidents import BEACON, LONG_CONNECTION, TRAFFIC, TUNNEL, UPLOAD, Subject
+from state.incidents import BEACON, LONG_CONNECTION, TRAFFIC, UPLOAD, Subject
 from state.tables import Rows
 from udfs.kernels.addresses import NO_PORT
 from udfs.kernels.index import ABSENT
@@ -18,7 +18,7 @@ from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_LEARN
 from udfs.method.detectors.conversations.runs import ALIKE, conversations_in, follow
 from udfs.method.detectors.conversations.sentence import conversation_sentence, mostly, usual_gap
 from udfs.method.explain.groups import describe
-from udfs.method.finding import OUTLIER_ODDS, Change, Episode, Finding, Lead, faded
+from udfs.method.finding import CROWD, OUTLIER_ODDS, Change, Episode, Finding, Lead, faded
 from udfs.method.network import Network
 from udfs.method.options import WARM_UP
 from udfs.method.sides import DIRECTIONS, INBOUND
@@ -28,8 +28,6 @@ from udfs.timestamps import HOUR
 
 SETTLING = HOUR
 """What begins in a sensor's first hour, or its first WARM_UP windows, has always been there. It is only a lead."""
-CROWD = 3
-"""A beacon does not alert if this many earlier hosts use its destination, or run what looks like the same program."""
 WEAKEST, TAIL_POWER = 0.5, 5.0
 """From this strength on, a conversation adds to its window's odds, with this power of the strength."""
 MAX_REVIEWS, MAX_FINDINGS, MAX_NEW_NAMES, MAX_CANDIDATES = 32, 12, 64, 200
@@ -41,14 +39,12 @@ _BEHAVIOURS = {evidence.UPLOAD: UPLOAD, evidence.LENGTH: LONG_CONNECTION}
 
 
 def _behaviour(row: Any) -> str:
-    return behaviour_of_repeats(int(row["port"]), usual_gap(row), mostly(row, "long_queries"))
+    return behaviour_of_repeats(int(row["port"]), usual_gap(row), row["flows"], mostly(row, "long_queries"))
 
 
 def _is_ordinary(row: Any) -> bool:
     """Everyone uses the resolver and the login servers, so their clients do not speak for a tunnel or for guessing."""
-    behaviour = _behaviour(row)
-    clients_count = not mostly(row, "long_queries") if behaviour == TUNNEL else behaviour == BEACON
-    return bool(row["twins"] >= CROWD or (clients_count and row["clients"] >= CROWD))
+    return bool(row["twins"] >= CROWD or (row["clients"] >= CROWD and _behaviour(row) == BEACON))
 
 
 def _port(row: Any) -> str | None:
@@ -189,7 +185,7 @@ def _candidates(memory: Memory, network: Network) -> list[tuple[float, int, Any]
     for table in (memory.by_destination, memory.by_size):
         positions, values, kinds = strengths(table.records, table is memory.by_size)
         rows = table.records[positions]
-        values = faded(values, network.now - rows["last"].astype(np.int64)) * (rows["reviewed"] > 0)
+        values = faded(np.log2(1 + values), network.now - rows["last"].astype(np.int64)) * (rows["reviewed"] > 0)
         values *= np.where(rows["flags"] & HAS_ODD_SERVICE, 2.0, 1.0) * (0.9 if table is memory.by_size else 1.0)
         # A server has many clients, and an intruder among them is no less suspicious for that.
         values /= (1.0 + rows["twins"]) * np.where(rows["direction"] == INBOUND, 2.0, np.sqrt(1.0 + rows["clients"]))

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
-from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_OLD, LOG_STEPS, WAS_DUE
+from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_OLD, WAS_DUE
 from udfs.method.detectors.conversations.runs import ALIKE, NEAR, PROVEN
-from udfs.method.ports import FIRST_UNPRIVILEGED
+from udfs.method.finding import CROWD
+from udfs.method.ports import DNS, FIRST_UNPRIVILEGED
 from udfs.method.sides import INBOUND, INTERNAL
 from udfs.timestamps import HOUR, MINUTE
 
@@ -20,16 +21,14 @@ PRIOR_HOSTS = 4.0
 """Those values count as this many hosts, against the hosts that use the service here."""
 LEAST_SHARE = 0.6
 """A trait is evidence only if this share of the calls have it, or any busy conversation would add up bits."""
-NEEDED_BITS, ORDINARY_GAP = 70.0, MINUTE
-"""The bits at which a conversation alerts. Beyond that gap they grow with its square root, because ordinary software
-has many slow timers and few fast ones."""
-FASTEST_BEACON = 1.0
-"""Seconds. Faster calls are bursts, as of a page's images, and their bits count a quarter."""
-CALL_FLOWS = 2.0
-"""Calls of more flows than this, on average, are a browser's, and count that much less."""
+NEEDED_BITS, ORDINARY_GAP = 45.0, MINUTE
+"""The bits at which a conversation alerts. Beyond that mean gap they grow with its square root, because ordinary
+software has many slow timers and few fast ones."""
+SHORTEST_RUN = 2 * MINUTE
+"""A shorter run is one job's work, however alike its calls are."""
 LARGE_UPLOAD, LOPSIDED, LONG_CONNECTION = 1e8, 4.0, 12 * HOUR
 """An upload of this many bytes, and this many times what came back, has the strength 1. So has so long a connection."""
-LEAST_LEAD = 0.08
+LEAST_LEAD = 0.1
 """The strength from which a conversation is compared with the others, and may be a lead."""
 HEAD_START, TOGETHER = HOUR, 0.1
 """Another host is part of a crowd if it came this much earlier. One that began at the same time counts a tenth."""
@@ -67,14 +66,13 @@ def _strength(row: Any, is_by_size: bool) -> tuple[float, int]:
     """Return the strength of its strongest evidence, and which that is. How ordinary it is does not count yet."""
     rhythm = _bits(row)
     if rhythm:
-        gap = math.exp(row.usual_gap / LOG_STEPS)
-        rhythm /= NEEDED_BITS * math.sqrt(max(gap / ORDINARY_GAP, 1.0)) * (4 if gap < FASTEST_BEACON else 1)
-        rhythm /= max(row.flows / row.calls / CALL_FLOWS, 1.0) ** 2 * (2 if row.direction == INTERNAL else 1)
+        span = float(row.latest - row.since)
+        rhythm /= NEEDED_BITS * math.sqrt(max(span / row.calls / ORDINARY_GAP, 1.0))
+        rhythm = min(rhythm / (2 if row.direction == INTERNAL else 1), span / SHORTEST_RUN)
     if is_by_size or row.direction == INTERNAL:
         return rhythm, RHYTHM
-    # What leaves the network is the upload, whichever end called.
-    out, back = (row.received, row.sent) if row.direction == INBOUND else (row.sent, row.received)
-    upload = math.sqrt(out / LARGE_UPLOAD) if out > LOPSIDED * back and row.direction != INBOUND else 0.0
+    is_upload = row.direction != INBOUND and row.sent > LOPSIDED * row.received
+    upload = math.sqrt(row.sent / LARGE_UPLOAD) if is_upload else 0.0
     length = row.longest / LONG_CONNECTION
     strongest = max(rhythm, upload, length)
     return strongest, RHYTHM if strongest == rhythm else UPLOAD if strongest == upload else LENGTH
@@ -113,19 +111,19 @@ def _review(rows: np.ndarray, at: int, by_destination: np.ndarray, by_size: np.n
     """Compare a conversation with all others of its service that have not alerted. Each host counts once."""
     row = rows[at]
     earlier, is_old = max(row.since - HEAD_START, settled), row.since <= settled
+    is_own_resolver = False  # All of a host's lookups go there, so it is no rare place, however few hosts use it.
     hosts = np.zeros((_HOST_BUCKETS, 6), np.float32)  # Client, twin, user, and sums of conversations and two shares.
     for is_by_size, table in ((False, by_destination), (True, by_size)):
         for i in range(len(table)):
             other = table[i]
-            if other.service != row.service or other.key == row.key or other.alerted_at:
+            if other.service != row.service:
+                continue
+            is_same_pair = other.source == row.source and other.destination == row.destination and not is_by_size
+            is_own_resolver |= is_same_pair and row.port == DNS and other.first <= earlier
+            if other.key == row.key or other.alerted_at:
                 continue
             if other.source == row.source:
-                is_same = _is_twin(row, other) or (
-                    other.destination == row.destination
-                    and not is_by_size
-                    and _bits(other) > 0
-                    and other.calls >= row.calls
-                )
+                is_same = _is_twin(row, other) or (is_same_pair and other.calls >= row.calls and _bits(other) > 0)
                 is_old |= is_same and other.since <= earlier and (other.flags & IS_OLD > 0 or other.since <= settled)
                 continue
             host = hosts[other.source >> np.uint64(54)]
@@ -141,7 +139,7 @@ def _review(rows: np.ndarray, at: int, by_destination: np.ndarray, by_size: np.n
                         host[4] + other.alike / other.compared,
                         host[5] + other.on_beat / other.compared,
                     )
-    clients = twins = users = 0.0
+    clients, twins, users = float(CROWD * is_own_resolver), 0.0, 0.0
     weight, alike, on_beat = PRIOR_HOSTS, PRIOR_HOSTS * CHANCE_ALIKE, PRIOR_HOSTS * CHANCE_ON_BEAT
     for host in hosts:
         clients, twins, users = clients + host[0], twins + host[1], users + host[2]

@@ -20,6 +20,7 @@ CONVERSATION = row_type(
     ("longest", "<f4"),
     # A run is the part of it since it last was unpredictable. A call is a flow, with those that follow at once.
     ("since", "<u4"),
+    ("latest", "<u4"),
     ("flows", "<u4"),
     ("calls", "<u4"),
     ("call", "<f4"),  # The time of its last call, in seconds after `last`.

@@ -9,9 +9,9 @@ from udfs.kernels.compiling import inlined, kernel
 from udfs.kernels.hashing import mix
 from udfs.kernels.index import number_keys
 from udfs.method.detectors.conversations.memory import LOG_STEPS
-from udfs.method.ports import DNS, is_housekeeping
+from udfs.method.ports import is_housekeeping
 from udfs.method.sides import GROUP, INBOUND, INTERNAL, OUTBOUND
-from udfs.method.traffic import PROBE, UNANSWERED, Columns, pair_key
+from udfs.method.traffic import ICMP, LONG_QUERY, PROBE, UNANSWERED, UNSENT, Columns, pair_key
 
 ALIKE = 0.12 * LOG_STEPS
 """Two sizes are alike, and a gap is on the beat, if their logs are this close."""
@@ -21,12 +21,10 @@ SIZE_CLASS = 0.5
 """The width of a class of sizes, in logs of the bytes sent."""
 SAME_CALL = math.log(10) * LOG_STEPS
 """A flow that follows within a tenth of the usual gap is part of the same call, as a POST after a GET is."""
-SHORTEST_GAP = 0.05
-"""Seconds. Closer flows have no rhythm: they are a burst, or the sensor's clock is coarse."""
+SHORTEST_GAP = 1.0
+"""So is one that follows within this many seconds. A burst, as of a page's images, is then one call or a few."""
 SHORTEST_TIMEOUT = 25.0
 """Seconds. A record that is this long, and starts as the last one ended, is an exporter's next piece of a session."""
-LONG_QUERY = 130
-"""Bytes. A lookup that sends more holds a name of about 70 characters with its headers, and 110 without."""
 PROVEN, STALE = 16, 3600.0
 """A run of fewer calls ends after a pause of an hour that is also long for it. A longer one ends only by its calls."""
 MOST_VOTES = 8
@@ -51,12 +49,14 @@ def conversations_in(flows: Columns, host_keys: np.ndarray, sides: np.ndarray) -
         direction, source, destination = flows.direction[i], host_keys[flows.source[i]], host_keys[flows.destination[i]]
         if not source or sides[flows.destination[i]] == GROUP or (direction == INBOUND and flows.traits[i] & PROBE):
             continue
-        if is_housekeeping(flows.port[i], flows.sent[i] + flows.received[i], direction == INTERNAL):
+        if flows.traits[i] & UNSENT or is_housekeeping(
+            flows.port[i], flows.sent[i] + flows.received[i], direction == INTERNAL
+        ):
             continue
         logs[0, i], logs[1, i] = np.log(flows.sent[i] + np.float32(1)), np.log(flows.received[i] + np.float32(1))
         service = np.uint64(_service(flows, i))
         chosen[0, followed], keys[0, followed], followed = i, mix(pair_key(source, destination) ^ service), followed + 1
-        if direction in (OUTBOUND, INTERNAL) and not flows.is_reply[i]:
+        if direction in (OUTBOUND, INTERNAL) and not flows.is_reply[i] and flows.traits[i] & 3 != ICMP:
             size_class = np.uint64(logs[0, i] / SIZE_CLASS)
             chosen[1, by_size], keys[1, by_size], by_size = i, mix(pair_key(source, size_class) ^ service), by_size + 1
     numbers, distinct, _ = number_keys(keys[0, :followed])
@@ -92,7 +92,10 @@ def _voted(votes: int, agrees: bool) -> int:
 
 @inlined
 def _compare(row: Any, sent: int, received: int, gap: int, has_rhythm: bool, destination: np.uint64) -> None:
-    """Count a call against the run's usual values, and then move those towards it."""
+    """Count a call against the run's usual values, and then move those towards it.
+
+    A call has no rhythm if it follows no pause, for a steady stream would be cut into calls of equal length.
+    """
     is_alike = max(abs(sent - row.usual_sent), abs(received - row.usual_received)) <= ALIKE
     off_beat = abs(gap - row.usual_gap) if row.gap_votes else np.inf
     row.compared, row.alike, row.turns = (
@@ -112,7 +115,7 @@ def _compare(row: Any, sent: int, received: int, gap: int, has_rhythm: bool, des
     if off_beat <= NEAR:
         row.usual_gap += (gap - row.usual_gap) // row.gap_votes
     elif not row.gap_votes:
-        row.usual_gap, row.gap_votes = gap, 1
+        row.usual_gap, row.gap_votes, row.on_beat, row.near_beat = gap, 1, 0, 0
 
 
 @inlined
@@ -152,13 +155,17 @@ def follow(
         if flows.is_reply[i]:
             row.received += flows.sent[i]
             continue
-        duration, idle = flows.duration[i], offset - row.end - flows.duration[i]
-        goes_on = row.flows and duration >= SHORTEST_TIMEOUT and abs(idle) <= duration / 20
+        duration, pause = flows.duration[i], offset - row.end
+        goes_on = row.flows and duration >= SHORTEST_TIMEOUT and abs(pause - duration) <= duration / 20
         row.sent, row.received, row.end = row.sent + flows.sent[i], row.received + flows.received[i], offset
         row.chained = row.chained + duration if goes_on else duration
         row.longest, seconds = max(row.longest, row.chained), offset - row.call
         gap = int(math.log(max(seconds, SHORTEST_GAP)) * LOG_STEPS)
-        if goes_on or (row.gap_votes and gap < row.usual_gap - SAME_CALL):
+        if (
+            goes_on
+            or (row.calls and 0 <= seconds < SHORTEST_GAP)
+            or (row.gap_votes and gap < row.usual_gap - SAME_CALL)
+        ):
             row.flows += 1
             continue
         is_stale = row.calls < PROVEN and row.gap_votes and seconds > STALE and gap > row.usual_gap + SAME_CALL
@@ -169,12 +176,13 @@ def follow(
             _halve(row)
         sent, received = int(logs[0, i] * LOG_STEPS), int(logs[1, i] * LOG_STEPS)
         if row.calls:
-            _compare(row, sent, received, gap, seconds >= SHORTEST_GAP, destination)
-            row.long_queries += row.port == DNS and flows.sent[i] > LONG_QUERY
+            _compare(row, sent, received, gap, 2 * pause >= seconds, destination)
+            row.long_queries += flows.traits[i] & LONG_QUERY > 0
             row.unanswered += flows.traits[i] & UNANSWERED > 0
         if not row.size_votes:
-            row.usual_sent, row.usual_received, row.size_votes = sent, received, 1
+            row.usual_sent, row.usual_received, row.size_votes, row.alike = sent, received, 1, 0
         if not row.destination_votes:
             row.destination, row.destination_votes = destination, 1
         row.flows, row.calls, row.call = row.flows + 1, row.calls + 1, offset
+        row.latest = max(now + offset, row.since)
     return in_window

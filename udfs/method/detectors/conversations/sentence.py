@@ -26,15 +26,15 @@ def _usual_bytes(row: Any, column: str) -> str:
 def _manner(row: Any) -> list[str]:
     clauses = []
     if mostly(row, "near_beat"):
-        clauses.append(f"{'about' if mostly(row, 'on_beat') else 'roughly'} every {duration(usual_gap(row))}")
+        clauses.append(f"{'about' if mostly(row, 'on_beat') else 'roughly'} {duration(usual_gap(row))} apart")
     if mostly(row, "long_queries"):
-        clauses.append("mostly with long queries")
+        clauses.append("with long queries")
     if mostly(row, "unanswered"):
-        clauses.append("mostly with no data back")
+        clauses.append("with no data back")
     elif mostly(row, "alike"):
         sizes = {"out": "usual_sent", "back": "usual_received"}  # A count that the input lacks is kept as 0.
         known = [f"{_usual_bytes(row, column)} {way}" for way, column in sizes.items() if row[column]]
-        clauses += [f"mostly with about {' and '.join(known)}"] if known else []
+        clauses += [f"with about {' and '.join(known)}"] if known else []
     return clauses
 
 
@@ -55,7 +55,8 @@ def conversation_sentence(row: Any, kind: int, source: str, destination: str | N
         deed = f"held a connection to {target}{service} for {duration(row['longest'])}"
     else:
         span = duration(max(end - int(row["since"]), 1))
-        deed = ", ".join([f"made {row['flows']:,} connections to {target}{service} in {span}", *_manner(row)])
+        deed = f"made {row['flows']:,} connections to {target}{service} in {span}"
+        deed += f", mostly {' and '.join(manner)}" if (manner := _manner(row)) else ""
     if row["direction"] == INBOUND or not destination:
         return printable(f"{source} {deed}")
     who = f"{others:,} other hosts have" if others > 1 else f"{'one' if others else 'no'} other host has"

@@ -7,7 +7,7 @@ import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
 from udfs.method.detectors.hosts.levels import Levels
-from udfs.method.detectors.hosts.statistics import FLOORS, INSIDE_CONTACTS, RECEIVED, SENT, SURPRISAL
+from udfs.method.detectors.hosts.statistics import FLOORS, INSIDE_CONTACTS, PAGES, RECEIVED, SENT, SURPRISAL
 from udfs.method.finding import OUTLIER_ODDS
 from udfs.method.tables import Fetched, decayed
 from udfs.timestamps import DAY
@@ -88,7 +88,12 @@ def follow_episodes(
         row.level, row.baseline = row.level * left, row.baseline * baseline_left
         row.held_peak, row.repeated_peak = row.held_peak * baseline_left, row.repeated_peak * baseline_left
         learnt[i] = _end_episode(
-            row, _is_among(host_keys[levels.host[i]], recurring), level, levels.peers[i], now, longest_episodes
+            row,
+            _is_among(host_keys[levels.host[i]], recurring),
+            level,
+            levels.peers[i] if PAGES[statistic] else np.inf,
+            now,
+            longest_episodes,
         )
         partner = host_keys[levels.partner[i]]
         same_partner = row.partner == partner

@@ -7,7 +7,17 @@ from typing import Self
 
 import numpy as np
 
-from state.incidents import BEACON, DOWNLOAD, FLOOD, LATERAL_MOVEMENT, SCAN, SWEEP, UNUSUAL_FLOWS, UPLOAD, Subject
+from state.incidents import (
+    BEACON,
+    DOWNLOAD,
+    FLOOD,
+    LATERAL_MOVEMENT,
+    SCAN,
+    SWEEP,
+    UNUSUAL_FLOWS,
+    UPLOAD,
+    Subject,
+)
 from udfs.method.behaviours import behaviour_of_repeats
 from udfs.method.detector import Detector, Observation, Permission
 from udfs.method.detectors.hosts.baselines import Compared, follow_episodes, mark_outliers, note_faint
@@ -51,13 +61,15 @@ DESCRIBING_RATIO = 1.5
 """From this ratio on, a statistic may describe a host that another statistic has made alert."""
 MAX_HOST_FINDINGS = 12
 """Hosts that are described before the strongest are chosen, which bounds the time in a flood."""
+SLOWEST_FLOOD = 0.1
+"""One source floods a service if its flows are at most this many seconds apart."""
 FAINT_LEVEL = 3.0
 """An inside host that explores at this many floors gives a lead, even if it always has."""
 _NO_KEYS = np.zeros(0, np.uint64)
 _EXPLORING = NEW_PORTS, STRAY_CONTACTS, INSIDE_CONTACTS
 _TELLING = NEW_PORTS, NEW_DESTINATIONS, STRAY_CONTACTS, INSIDE_CONTACTS, NEW_SOURCES, REPEATS, SENT, RECEIVED
 """These name a behaviour, and the earlier ones say more. The others only count flows."""
-_BEHAVIOURS = {NEW_PORTS: SCAN, SENT: UPLOAD, RECEIVED: DOWNLOAD, INBOUND: FLOOD, NEW_SOURCES: FLOOD}
+_BEHAVIOURS = {NEW_PORTS: SCAN, SENT: UPLOAD, RECEIVED: DOWNLOAD, NEW_SOURCES: FLOOD}
 
 
 def _sorted_keys(keys: list[int]) -> np.ndarray:
@@ -147,15 +159,23 @@ class LoudHosts(Detector):
             None if number == NEW_PORTS else port,
         )
         rows = window_fit.tensor.order[positions]
-        behaviour = self._behaviour(number, is_behind, seconds / max(total, 1))
+        behaviour = self._behaviour(number, subject, is_behind, total, seconds)
         clients = int(self._measured.hosts.rows["clients"][levels.partner[at]]) - 1 if number < PAIR_STATISTICS else 0
         return Finding(odds, subject, host_sentence(group, episode, seconds), group, rows, episode, behaviour, clients)
 
-    def _behaviour(self, statistic: int, is_behind: np.ndarray, gap: float) -> str:
-        columns = self._traffic.columns
+    def _behaviour(self, statistic: int, subject: Subject, is_behind: np.ndarray, total: float, seconds: float) -> str:
+        columns, gap = self._traffic.columns, seconds / max(total, 1)
         if statistic == REPEATS:
-            behaviour = behaviour_of_repeats(int(np.median(columns.port[is_behind])), gap)
-            return UNUSUAL_FLOWS if behaviour == BEACON else behaviour  # This level knows nothing of their rhythm.
+            behaviour = behaviour_of_repeats(int(np.median(columns.port[is_behind])), gap, total)
+            if behaviour != BEACON:  # That takes a rhythm, which this level does not know.
+                return behaviour
+        if statistic in (REPEATS, FLOWS, INBOUND):
+            is_from_many = statistic == INBOUND and not subject.source
+            return (
+                FLOOD
+                if is_from_many or (subject.destination and subject.port and gap <= SLOWEST_FLOOD)
+                else UNUSUAL_FLOWS
+            )
         if statistic in (NEW_DESTINATIONS, STRAY_CONTACTS, INSIDE_CONTACTS):
             gets_in = (columns.direction[is_behind] == INTERNAL) & (columns.traits[is_behind] & PROBE == 0)
             return LATERAL_MOVEMENT if gets_in.mean() > 0.5 else SWEEP

@@ -30,7 +30,7 @@ from udfs.method.detectors.hosts.statistics import (
 from udfs.method.ports import BROWSING, FIRST_UNPRIVILEGED, REMOTE_CONTROL, is_housekeeping
 from udfs.method.sides import GROUP, INTERNAL, OUTBOUND, OUTSIDE
 from udfs.method.tables import Fetched, decayed, fetch, index_of
-from udfs.method.traffic import PROBE, UNANSWERED, Columns, Traffic, pair_key
+from udfs.method.traffic import PROBE, UNANSWERED, UNSENT, Columns, Traffic, pair_key
 
 ALIKE_SIZE = 0.25
 """Two flows are alike if the natural logs of their bytes differ by less, which allows for padding and headers."""
@@ -42,6 +42,8 @@ OTHER_INSIDE_SERVICE = 0.5
 """What a first use of an inside host's service counts, unless it is one through which commands can be run."""
 OTHER_SERVICE = 0.1
 """What a first contact counts if the source's previous one asked for another service. A sweep keeps to one."""
+OUTSIDE_CONTACT = 0.4
+"""What a first contact with an outside host counts, since there are so many more of those."""
 RECENT_SERVICES = 16
 """A pair forgets its services when it has used this many, so that its filter of 32 bits stays useful."""
 LEAST_LEVEL = 0.25
@@ -153,20 +155,27 @@ def _add_flows(
         if flows.is_reply[i]:
             amounts[RECEIVED] = flows.sent[i]
         else:
-            amounts[FLOWS] = amounts[INBOUND] = 1
+            amounts[FLOWS] = 1
             port, direction = flows.port[i], flows.direction[i]
             is_browsing = direction == OUTBOUND and port in BROWSING and not flows.traits[i] & PROBE
             is_chore = is_housekeeping(port, flows.sent[i] + flows.received[i], direction == INTERNAL)
-            is_routine = is_browsing or is_chore or sides[flows.destination[i]] == GROUP
+            is_routine = (
+                is_browsing
+                or is_chore
+                or (direction == OUTBOUND and flows.traits[i] & UNSENT > 0)
+                or sides[flows.destination[i]] == GROUP
+            )
+            amounts[INBOUND] = not is_browsing
             is_upload = direction != INTERNAL and flows.sent[i] > LOPSIDED * flows.received[i]
             amounts[SENT], amounts[RECEIVED] = flows.sent[i] * is_upload, flows.received[i]
             service, size = np.int64(flows.service[i] >> np.uint64(48)), int(flows.size[i] * 256)
             services, bit = np.int64(pair.services), 1 << (service >> 11)
             if not services:
-                amounts[NEW_SOURCES] = 1
+                amounts[NEW_SOURCES] = not is_browsing
                 destination.clients = min(destination.clients + 1, 0xFFFF)
                 if not (pair.is_answer or is_routine):
                     amounts[NEW_DESTINATIONS] = 1 if service == source.contact_service else OTHER_SERVICE
+                    amounts[NEW_DESTINATIONS] *= OUTSIDE_CONTACT if direction == OUTBOUND else 1
                     source.contact_service = service
             elif service & 0xFF != pair.service:
                 # A port that the filter may have seen adds next to nothing, but is still counted for the sentence.

@@ -7,7 +7,7 @@ import numpy as np
 from udfs.kernels.compiling import inlined, kernel
 from udfs.method.detectors.hosts.levels import Levels
 from udfs.method.detectors.hosts.memory import RATIO_BINS, RECORDS, SIDES
-from udfs.method.detectors.hosts.statistics import ALL_STATISTICS, FLOORS, INBOUND, TAIL_POWERS
+from udfs.method.detectors.hosts.statistics import ALL_STATISTICS, FLOORS, INBOUND, PAGES, TAIL_POWERS
 from udfs.timestamps import DAY
 
 PEERS = 4
@@ -119,19 +119,23 @@ def remember_peers(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the keys and the records, the highest first, with a value entered for each level.
 
-    A host has at most one record in each statistic. If it is on hold it has none, and loses the one that it had.
+    A host has at most one record in each statistic. If it is on hold, it loses those in the statistics that page.
     """
     keys, records = keys.copy(), records.copy()
     for i, statistic in enumerate(levels.statistic):
-        side, key, value = levels.side[i], host_keys[levels.host[i]], 0.0 if is_held[i] else values[i]
-        value = min(value, ceilings[statistic, side]) if ceilings[statistic, side] else value
-        value = min(value, LOUDEST_STRANGERS * FLOORS[statistic]) if side and statistic < INBOUND else value
-        if value <= records[statistic, side, -1] and not is_held[i]:
+        side, key, is_struck = levels.side[i], host_keys[levels.host[i]], is_held[i] and PAGES[statistic]
+        value = 0.0 if is_struck else values[i]
+        if PAGES[statistic]:
+            value = min(value, ceilings[statistic, side]) if ceilings[statistic, side] else value
+            value = min(value, LOUDEST_STRANGERS * FLOORS[statistic]) if side and statistic < INBOUND else value
+        elif is_held[i]:
+            value = min(value, DAILY_RISE * levels.peers[i])
+        if value <= records[statistic, side, -1] and not is_struck:
             continue
         holders, highest, place = keys[statistic, side], records[statistic, side], 0
         while place < RECORDS - 1 and holders[place] != key:
             place += 1
-        if holders[place] == key if is_held[i] else value > highest[place]:
+        if holders[place] == key if is_struck else value > highest[place]:
             while place > 0 and highest[place - 1] < value:
                 holders[place], highest[place], place = holders[place - 1], highest[place - 1], place - 1
             while place < RECORDS - 1 and highest[place + 1] > value:
