@@ -57,6 +57,8 @@ ATTACKS = {
 SLOW_SCAN = Kind((1, 10_000), 0.001, 1, 40, 40, 0.3, "198.51.100.77", "10.1.0.25")
 BEACON = Kind((443, 443), 2.0, 12, 110, 900, 0.02, "10.0.1.57", "203.0.113.200")
 """Each of its flows is a typical HTTPS flow. Only their rhythm and their destination give it away."""
+IMPLANT = Kind((443, 443), 0.6, 9, 95, 260, 0.03, "10.0.0.143", "198.51.100.180")
+"""It is there before the first flow, so it is never a change."""
 _CLIENTS = pa.array([f"10.0.{host // 200}.{host % 200 + 10}" for host in range(400)])
 _SERVERS = pa.array([f"10.1.0.{host}" for host in range(10, 50)])
 
@@ -114,13 +116,15 @@ def beats(start: float, seconds: float, period: float, random: np.random.Generat
 
 
 def demo_traffic(seed: int = 0, start: float = START + 6 * 3600) -> pa.Table:
-    """Return six hours of traffic: two quiet attacks, then a scan, a brute-force run and a flood that returns."""
+    """Return six hours: an implant throughout, two quiet attacks, a scan, a brute-force run and a flood that returns."""
     random = np.random.default_rng(seed)
     episodes = [("scan", 230, 5, 14), ("flood", 260, 8, 25), ("brute-force", 295, 12, 5), ("flood", 330, 6, 20)]
     tables = [attack(name, start + 60 * at, 60 * minutes, rate, random) for name, at, minutes, rate in episodes]
     tables.append(draw(SLOW_SCAN, start + 60 * (80 + 60 * random.random(150)), "slow scan", random))
     tables.append(draw(BEACON, beats(start + 60 * 70, 60 * 150, 60, random), "beacon", random))
-    return pa.concat_tables([ordinary(start, 6 * 3600, 12.0, random), *tables]).sort_by("Timestamp")
+    tables.append(ordinary(start, 6 * 3600, 12.0, random))
+    tables.append(draw(IMPLANT, beats(start, 6 * 3600 - 600, 200, random), "implant", random))
+    return pa.concat_tables(tables).sort_by("Timestamp")
 
 
 def write_csv(flows: pa.Table, path: Path) -> None:
@@ -136,7 +140,7 @@ def main() -> None:
     path, flows = parser.parse_args().file, demo_traffic()
     path.parent.mkdir(parents=True, exist_ok=True)
     write_csv(flows, path)
-    print(f"Wrote {len(flows):,} synthetic flows to {path}, with six attacks:")
+    print(f"Wrote {len(flows):,} synthetic flows to {path}, with seven attacks: an implant from the start,")
     print("a slow scan, a beacon, a scan, a flood, a brute-force run, and the flood again.")
 
 

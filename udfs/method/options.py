@@ -8,6 +8,8 @@ WARM_UP = 20
 """This many first windows never alert. With fewer, the tail of the score's history would hold under two windows."""
 HOLD = 25 * 3_600_000_000
 """Microseconds from a cause's first alert until it may be learnt, so that an attack still alerts on the next shift."""
+HOLD_LAPSE = 28 * 3_600_000_000
+"""Microseconds without an alert after which a cause is forgotten. A nightly job returns within it, and so is learnt."""
 HORIZON, LEAST_HORIZON, MOST_HORIZON = 12 * 3600e6, 48, 240
 """The adaptation horizon is 12 hours in microseconds, so that a working day is learnt in a day or two. It is kept
 within these numbers of windows, so that it means much the same at any window size."""

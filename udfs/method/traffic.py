@@ -234,12 +234,13 @@ def _details(
             ports[i] = parse_port(port_text, port_bounds[row], port_bounds[row + 1])
         sent, received = _value(values, roles.sent, row), _value(values, roles.received, row)
         packets = _value(values, roles.sent_packets, row)
-        most_bytes = (packets + _value(values, roles.received_packets, row)) * LARGEST_PACKET
+        packets_back = _value(values, roles.received_packets, row)
+        most_bytes = (packets + packets_back) * LARGEST_PACKET
         if most_bytes > 0:
             all_sent[i], all_received[i] = min(all_sent[i], most_bytes), min(all_received[i], most_bytes)
         is_empty = protocol in (0, TCP) and 0 <= sent <= PROBE_SENT and not received > PROBE_RECEIVED
         traits[i] = protocol | (UNANSWERED | PROBE if received == 0 else PROBE * is_empty)
-        traits[i] |= UNSENT * (packets == 0)
+        traits[i] |= UNSENT * (packets == 0 and packets_back > 0)
         traits[i] |= LONG_QUERY * (ports[i] == DNS and sent > LONGEST_QUERY * (packets if packets > 1 else 1))
     return offsets, durations, ports, traits, np.zeros(len(rows), np.uint8)
 

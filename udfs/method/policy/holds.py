@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 
 from state.description import Hold
+from udfs.method.options import HOLD_LAPSE
 
-HOLD_LAPSE = 28 * 3_600_000_000
-"""Microseconds without an alert after which a cause is forgotten. A nightly job returns within it, and so is learnt."""
 RECURRING = 0.75
 """A cause recurs if it still alerted after this share of its hold. A short attack does not, and is never learnt."""
 MAX_HOLDS, MAX_NEW_HOLDS = 512, 16

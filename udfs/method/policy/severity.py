@@ -46,7 +46,7 @@ class Context(NamedTuple):
     target_is_scanned: bool = False
     """Whether they go to inside hosts that strangers scan all day."""
     add_volume: bool = True
-    """Whether they come on top of the sensor's ordinary traffic, at the rate of a flood."""
+    """Whether the flows to their destinations come on top of the sensor's ordinary traffic, at the rate of a flood."""
 
 
 def _most(is_so: np.ndarray) -> bool:
@@ -60,7 +60,8 @@ def _context(finding: Finding, seen: Observation) -> Context:
     is_its[finding.rows] = True
     (flows,) = is_its[traffic.rows].nonzero()
     ports, (targets, target_of_flow) = columns.port[flows], np.unique(columns.destination[flows], return_inverse=True)
-    added = min(len(is_its) - seen.description.history.flows, len(flows))
+    at_targets = int(np.isin(columns.destination, targets).sum())
+    added = min(len(is_its) - seen.description.history.flows, at_targets)
     return Context(
         direction=int(np.bincount(columns.direction[flows], minlength=1).argmax()),
         are_probes=_most(columns.traits[flows] & PROBE),
@@ -69,7 +70,7 @@ def _context(finding: Finding, seen: Observation) -> Context:
         ),
         are_browsing=_most(np.isin(ports, BROWSING)),
         target_is_scanned=_most(seen.network.is_scanned(traffic.host_keys[targets])[target_of_flow]),
-        add_volume=added >= max(len(flows) / 2, LEAST_FLOOD * seen.description.model.window / 1e6),
+        add_volume=added >= max(at_targets / 2, LEAST_FLOOD * seen.description.model.window / 1e6),
     )
 
 

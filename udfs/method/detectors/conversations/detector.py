@@ -12,10 +12,9 @@ from udfs.kernels.addresses import NO_PORT
 from udfs.kernels.index import ABSENT
 from udfs.method.behaviours import behaviour_of_repeats
 from udfs.method.detector import Detector, Observation, Permission
-from udfs.method.detectors.conversations import evidence
+from udfs.method.detectors.conversations import evidence, runs
 from udfs.method.detectors.conversations.evidence import RHYTHM, other_sources, strengths, weigh
 from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_LEARNT, Memory
-from udfs.method.detectors.conversations.runs import ALIKE, conversations_in, follow
 from udfs.method.detectors.conversations.sentence import conversation_sentence, mostly, usual_gap
 from udfs.method.explain.groups import describe
 from udfs.method.finding import CROWD, OUTLIER_ODDS, Change, Episode, Finding, Lead, faded
@@ -34,6 +33,10 @@ MAX_REVIEWS, MAX_FINDINGS, MAX_NEW_NAMES, MAX_CANDIDATES = 32, 12, 64, 200
 """Bounds on the time that a window, and a list of leads, may take."""
 MISSED_CALLS = 3
 """A beacon has stopped when it has missed this many calls."""
+ODD_SERVICE, BY_SIZE = 1.5, 0.9
+"""Factors on a lead's strength: for a high port that few use, and so that the plainer of two alike leads is told."""
+_OF_DIRECTION = np.array([{"inbound": 0.5, "internal": 0.3}.get(direction or "", 1.0) for direction in DIRECTIONS])
+"""An implant mostly calls out."""
 STATISTIC = "periodic_flows"
 _BEHAVIOURS = {evidence.UPLOAD: UPLOAD, evidence.LENGTH: LONG_CONNECTION}
 
@@ -75,17 +78,23 @@ class Conversations(Detector):
         self._settled = now + int(window) + 1 if is_settling else memory.settled
         self._followed, self._learnt = list[_Followed](), list[Change]()
         self._found: list[tuple[float, _Followed, int]] = []
-        logs, *of_tables = conversations_in(traffic.columns, traffic.host_keys, traffic.sides)
-        all_rows = memory.by_destination.records, memory.by_size.records
-        for table, (flows, numbers, keys) in ((memory.by_destination, of_tables[:3]), (memory.by_size, of_tables[3:])):
-            fetched = fetch(table, keys)
-            counts = follow(fetched.rows, flows, numbers, traffic.columns, logs, traffic.host_keys, now)
-            notable, rhythms = weigh(fetched.rows, table is memory.by_size, *all_rows, self._settled, MAX_REVIEWS)
-            self._followed.append(followed := _Followed(fetched, flows, numbers, counts, notable))
-            for place in (rhythms >= WEAKEST).nonzero()[0].tolist() if len(notable) else ():
-                self._judge(followed, int(notable[place]), float(rhythms[place]))
+        returns = self._follow(
+            memory.by_destination, *runs.by_destination(traffic.columns, traffic.host_keys, traffic.sides)
+        )
+        self._follow(memory.by_size, *runs.by_size(traffic.columns, traffic.host_keys, returns))
         self._found.sort(key=lambda found: -found[0])
         self.odds = self._found[0][0] if self._found else 0.0
+
+    def _follow(self, table: Rows, flows: np.ndarray, numbers: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """Add these flows to copies of the table's rows, and judge those. Return the flows that were no first ones."""
+        memory, traffic, fetched = self._memory, self._traffic, fetch(table, keys)
+        counts, returns = runs.follow(fetched.rows, flows, numbers, traffic.columns, traffic.host_keys, self._now)
+        others = memory.by_destination.records, memory.by_size.records
+        notable, rhythms = weigh(fetched.rows, table is memory.by_size, *others, self._settled, MAX_REVIEWS)
+        self._followed.append(followed := _Followed(fetched, flows, numbers, counts, notable))
+        for place in (rhythms >= WEAKEST).nonzero()[0].tolist() if len(notable) else ():
+            self._judge(followed, int(notable[place]), float(rhythms[place]))
+        return returns
 
     def _judge(self, followed: _Followed, number: int, strength: float) -> None:
         row = followed.fetched.rows[number]
@@ -176,7 +185,7 @@ def _tells_the_same(row: Any, other: Any) -> bool:
     if row["source"] != other["source"] or row["service"] != other["service"]:
         return False
     sizes = max(abs(int(row[column]) - int(other[column])) for column in ("usual_sent", "usual_received"))
-    return bool(sizes <= ALIKE or (row["destination"] == other["destination"] and row["clients"] < CROWD))
+    return bool(sizes <= runs.ALIKE or (row["destination"] == other["destination"] and row["clients"] < CROWD))
 
 
 def _candidates(memory: Memory, network: Network) -> list[tuple[float, int, Any]]:
@@ -186,9 +195,10 @@ def _candidates(memory: Memory, network: Network) -> list[tuple[float, int, Any]
         positions, values, kinds = strengths(table.records, table is memory.by_size)
         rows = table.records[positions]
         values = faded(np.log2(1 + values), network.now - rows["last"].astype(np.int64)) * (rows["reviewed"] > 0)
-        values *= np.where(rows["flags"] & HAS_ODD_SERVICE, 2.0, 1.0) * (0.9 if table is memory.by_size else 1.0)
+        values *= np.where(rows["flags"] & HAS_ODD_SERVICE, ODD_SERVICE, 1.0) * _OF_DIRECTION[rows["direction"]]
+        values *= BY_SIZE if table is memory.by_size else 1.0
         # A server has many clients, and an intruder among them is no less suspicious for that.
-        values /= (1.0 + rows["twins"]) * np.where(rows["direction"] == INBOUND, 2.0, np.sqrt(1.0 + rows["clients"]))
+        values /= (1 + rows["twins"] / CROWD) * np.sqrt(1.0 + rows["clients"] * (rows["direction"] != INBOUND))
         strongest = np.argsort(-values, kind="stable")[:MAX_CANDIDATES]
         candidates += [
             (float(values[at]), int(kinds[at]), rows[at]) for at in strongest if values[at] >= evidence.LEAST_LEAD / 2

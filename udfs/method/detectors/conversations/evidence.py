@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
-from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_OLD, WAS_DUE
+from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_IN_STEP, IS_OLD, WAS_DUE
 from udfs.method.detectors.conversations.runs import ALIKE, NEAR, PROVEN
 from udfs.method.finding import CROWD
 from udfs.method.ports import DNS, FIRST_UNPRIVILEGED
@@ -26,7 +26,7 @@ NEEDED_BITS, ORDINARY_GAP = 45.0, MINUTE
 software has many slow timers and few fast ones."""
 SHORTEST_RUN = 2 * MINUTE
 """A shorter run is one job's work, however alike its calls are."""
-LARGE_UPLOAD, LOPSIDED, LONG_CONNECTION = 1e8, 4.0, 12 * HOUR
+LARGE_UPLOAD, LOPSIDED, LONG_CONNECTION = 1e8, 4.0, 24 * HOUR
 """An upload of this many bytes, and this many times what came back, has the strength 1. So has so long a connection."""
 LEAST_LEAD = 0.1
 """The strength from which a conversation is compared with the others, and may be a lead."""
@@ -64,11 +64,11 @@ def _bits(row: Any) -> float:
 @inlined
 def _strength(row: Any, is_by_size: bool) -> tuple[float, int]:
     """Return the strength of its strongest evidence, and which that is. How ordinary it is does not count yet."""
-    rhythm = _bits(row)
+    span = float(row.latest - row.since)
+    rhythm = _bits(row) if span >= SHORTEST_RUN else 0.0
     if rhythm:
-        span = float(row.latest - row.since)
         rhythm /= NEEDED_BITS * math.sqrt(max(span / row.calls / ORDINARY_GAP, 1.0))
-        rhythm = min(rhythm / (2 if row.direction == INTERNAL else 1), span / SHORTEST_RUN)
+        rhythm /= 2 if row.direction == INTERNAL else 1
     if is_by_size or row.direction == INTERNAL:
         return rhythm, RHYTHM
     is_upload = row.direction != INBOUND and row.sent > LOPSIDED * row.received
@@ -147,7 +147,7 @@ def _review(rows: np.ndarray, at: int, by_destination: np.ndarray, by_size: np.n
             weight, alike, on_beat = weight + 1, alike + host[4] / host[3], on_beat + host[5] / host[3]
     row.clients, row.twins, row.reviewed = min(clients, 255), min(twins, 255), max(row.calls, 1)
     row.chance_alike, row.chance_on_beat = 255 * alike / weight, 255 * on_beat / weight
-    is_odd = not users and row.port >= FIRST_UNPRIVILEGED
+    is_odd = users < CROWD and row.port >= FIRST_UNPRIVILEGED
     row.flags = row.flags & ~(IS_OLD | HAS_ODD_SERVICE) | IS_OLD * is_old | HAS_ODD_SERVICE * is_odd
 
 
@@ -166,7 +166,11 @@ def weigh(
             _review(rows, at, by_destination, by_size, settled)
             reviews, (values[place], kinds[place]) = reviews - 1, _strength(row, is_by_size)
             row.flags |= WAS_DUE * (kinds[place] == RHYTHM and values[place] >= 1)
-        may_alert = row.reviewed and not row.flags & IS_OLD and (values[place] < 1 or row.flags & WAS_DUE)
+        may_alert = (
+            row.reviewed
+            and row.flags & (IS_OLD | IS_IN_STEP) == IS_IN_STEP
+            and (values[place] < 1 or row.flags & WAS_DUE)
+        )
         values[place] = _strength(row, True)[0] if may_alert else 0.0
     return positions, values
 

@@ -52,9 +52,9 @@ CONVERSATION = row_type(
     ("direction", "u1"),
     ("protocol", "u1"),
 )
-IS_OLD, HAS_ODD_SERVICE, WAS_DUE, IS_LEARNT = 1, 2, 4, 8
-"""Its flags: the host has done this from the start; no other host uses its port; it was reviewed on reaching the
-strength to alert; it has alerted for a whole hold."""
+IS_OLD, HAS_ODD_SERVICE, WAS_DUE, IS_LEARNT, IS_IN_STEP = 1, 2, 4, 8, 16
+"""Its flags: the host has done this from the start; few hosts use its high port; it was reviewed on reaching the
+strength to alert; it has alerted for a whole hold; a call in its last window kept to its pattern."""
 NAME = row_type(("text", f"S{MAX_NAME}"))
 
 
@@ -63,8 +63,8 @@ class Memory:
     by_destination: Rows = field(default_factory=partial(Rows.empty, CONVERSATION, 65_536))
     """A row for each source, service and destination."""
     by_size: Rows = field(default_factory=partial(Rows.empty, CONVERSATION, 16_384))
-    """A row for each inside source, service and class of size, wherever the flows go. It follows an implant whose
-    servers take turns, and picks one out of all that goes to a proxy."""
+    """A row for each inside source, service and class of size, wherever its flows return to. It follows an implant
+    whose servers take turns, and picks one out of all that goes to a proxy."""
     names: Rows = field(default_factory=partial(Rows.empty, NAME, 8192))
     """The addresses of the hosts whose conversations may be leads."""
     watched: float = 0.0

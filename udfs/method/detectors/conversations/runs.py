@@ -8,7 +8,7 @@ import numpy as np
 from udfs.kernels.compiling import inlined, kernel
 from udfs.kernels.hashing import mix
 from udfs.kernels.index import number_keys
-from udfs.method.detectors.conversations.memory import LOG_STEPS
+from udfs.method.detectors.conversations.memory import IS_IN_STEP, LOG_STEPS
 from udfs.method.ports import is_housekeeping
 from udfs.method.sides import GROUP, INBOUND, INTERNAL, OUTBOUND
 from udfs.method.traffic import ICMP, LONG_QUERY, PROBE, UNANSWERED, UNSENT, Columns, pair_key
@@ -17,7 +17,7 @@ ALIKE = 0.12 * LOG_STEPS
 """Two sizes are alike, and a gap is on the beat, if their logs are this close."""
 NEAR = 0.5 * LOG_STEPS
 """A gap is near the beat if it is this close, which allows for a jitter of a half."""
-SIZE_CLASS = 0.5
+SIZE_CLASS = LOG_STEPS // 2
 """The width of a class of sizes, in logs of the bytes sent."""
 SAME_CALL = math.log(10) * LOG_STEPS
 """A flow that follows within a tenth of the usual gap is part of the same call, as a POST after a GET is."""
@@ -32,44 +32,45 @@ _FULL = 255
 
 
 @kernel
-def conversations_in(flows: Columns, host_keys: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return float32[2, n]: the logs of the bytes sent and received. Then, for each of the two tables: the flows that
-    it follows, the number of each one's conversation, and the keys of those.
+def by_destination(flows: Columns, host_keys: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the flows that are followed, the number of each one's conversation, and the keys of those.
 
     Multicast, housekeeping and strangers' probes are left out. Every network has those all day.
     """
-    count = len(flows.port)
-    logs, chosen, keys = (
-        np.empty((2, count), np.float32),
-        np.empty((2, count), np.intp),
-        np.empty((2, count), np.uint64),
-    )
-    followed = by_size = 0
-    for i in range(count):
-        direction, source, destination = flows.direction[i], host_keys[flows.source[i]], host_keys[flows.destination[i]]
-        if not source or sides[flows.destination[i]] == GROUP or (direction == INBOUND and flows.traits[i] & PROBE):
-            continue
-        if flows.traits[i] & UNSENT or is_housekeeping(
-            flows.port[i], flows.sent[i] + flows.received[i], direction == INTERNAL
+    chosen, keys, count = np.empty(len(flows.port), np.intp), np.empty(len(flows.port), np.uint64), 0
+    for i, direction in enumerate(flows.direction):
+        source, destination = host_keys[flows.source[i]], host_keys[flows.destination[i]]
+        if (
+            not source
+            or sides[flows.destination[i]] == GROUP
+            or flows.traits[i] & (UNSENT | PROBE * (direction == INBOUND))
         ):
             continue
-        logs[0, i], logs[1, i] = np.log(flows.sent[i] + np.float32(1)), np.log(flows.received[i] + np.float32(1))
-        service = np.uint64(_service(flows, i))
-        chosen[0, followed], keys[0, followed], followed = i, mix(pair_key(source, destination) ^ service), followed + 1
-        if direction in (OUTBOUND, INTERNAL) and not flows.is_reply[i] and flows.traits[i] & 3 != ICMP:
-            size_class = np.uint64(logs[0, i] / SIZE_CLASS)
-            chosen[1, by_size], keys[1, by_size], by_size = i, mix(pair_key(source, size_class) ^ service), by_size + 1
-    numbers, distinct, _ = number_keys(keys[0, :followed])
-    size_numbers, size_distinct, _ = number_keys(keys[1, :by_size])
-    return (
-        logs,
-        chosen[0, :followed],
-        numbers,
-        distinct.ravel(),
-        chosen[1, :by_size],
-        size_numbers,
-        size_distinct.ravel(),
-    )
+        if not is_housekeeping(flows.port[i], flows.sent[i] + flows.received[i], direction == INTERNAL):
+            chosen[count], keys[count], count = (
+                i,
+                mix(pair_key(source, destination) ^ np.uint64(_service(flows, i))),
+                count + 1,
+            )
+    numbers, distinct, _ = number_keys(keys[:count])
+    return chosen[:count], numbers, distinct.ravel()
+
+
+@kernel
+def by_size(flows: Columns, host_keys: np.ndarray, returns: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Do the same for the flows that return to a known destination. A sweep, which never returns, has no beat here."""
+    chosen, keys, count = np.empty(len(returns), np.intp), np.empty(len(returns), np.uint64), 0
+    for i in returns:
+        if flows.direction[i] in (OUTBOUND, INTERNAL) and flows.traits[i] & 3 != ICMP:
+            key = pair_key(host_keys[flows.source[i]], np.uint64(_log(flows.sent[i]) // SIZE_CLASS))
+            chosen[count], keys[count], count = i, mix(key ^ np.uint64(_service(flows, i))), count + 1
+    numbers, distinct, _ = number_keys(keys[:count])
+    return chosen[:count], numbers, distinct.ravel()
+
+
+@inlined
+def _log(size: float) -> int:
+    return int(np.log(np.float32(size + 1)) * LOG_STEPS)
 
 
 @inlined
@@ -109,6 +110,7 @@ def _compare(row: Any, sent: int, received: int, gap: int, has_rhythm: bool, des
     )
     row.size_votes, row.gap_votes = _voted(row.size_votes, is_alike), _voted(row.gap_votes, off_beat <= NEAR)
     row.destination_votes = _voted(row.destination_votes, destination == row.destination)
+    row.flags |= IS_IN_STEP * ((is_alike or off_beat <= NEAR) and gap <= row.usual_gap + SAME_CALL)
     if is_alike:
         row.usual_sent += (sent - row.usual_sent) // row.size_votes
         row.usual_received += (received - row.usual_received) // row.size_votes
@@ -135,15 +137,18 @@ def follow(
     chosen: np.ndarray,
     numbers: np.ndarray,
     flows: Columns,
-    logs: np.ndarray,
     host_keys: np.ndarray,
     now: int,
-) -> np.ndarray:
-    """Add the chosen flows to their conversations' rows, in place. Return each conversation's flows in the window."""
-    in_window = np.zeros(len(rows), np.float32)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add the chosen flows to their conversations' rows, in place.
+
+    Return each conversation's flows in the window, and the flows that were not the first of their conversation.
+    """
+    in_window, returns, count = np.zeros(len(rows), np.float32), np.empty_like(chosen), 0
     for at, i in enumerate(chosen):
         row, offset, destination = rows[numbers[at]], flows.offset[i], host_keys[flows.destination[i]]
         if not in_window[numbers[at]]:
+            row.flags &= ~IS_IN_STEP
             if row.activity:
                 row.end, row.call = row.end - (now - float(row.last)), row.call - (now - float(row.last))
             else:
@@ -155,6 +160,7 @@ def follow(
         if flows.is_reply[i]:
             row.received += flows.sent[i]
             continue
+        returns[count], count = i, count + (row.flows > 0)
         duration, pause = flows.duration[i], offset - row.end
         goes_on = row.flows and duration >= SHORTEST_TIMEOUT and abs(pause - duration) <= duration / 20
         row.sent, row.received, row.end = row.sent + flows.sent[i], row.received + flows.received[i], offset
@@ -174,7 +180,7 @@ def follow(
             _start_run(row, now + offset)
         if row.compared == _FULL:
             _halve(row)
-        sent, received = int(logs[0, i] * LOG_STEPS), int(logs[1, i] * LOG_STEPS)
+        sent, received = _log(flows.sent[i]), _log(flows.received[i])
         if row.calls:
             _compare(row, sent, received, gap, 2 * pause >= seconds, destination)
             row.long_queries += flows.traits[i] & LONG_QUERY > 0
@@ -185,4 +191,4 @@ def follow(
             row.destination, row.destination_votes = destination, 1
         row.flows, row.calls, row.call = row.flows + 1, row.calls + 1, offset
         row.latest = max(now + offset, row.since)
-    return in_window
+    return in_window, returns[:count]

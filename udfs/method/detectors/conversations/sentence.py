@@ -10,6 +10,9 @@ from udfs.method.explain.sentence import duration, in_bytes, printable
 from udfs.method.sides import INBOUND
 from udfs.method.traffic import PROTOCOLS
 
+BURSTY = 1.25
+"""With more flows than this to a call, a sentence counts the calls too, since the rhythm is theirs."""
+
 
 def usual_gap(row: Any) -> float:
     return math.exp(int(row["usual_gap"]) / LOG_STEPS)
@@ -26,7 +29,8 @@ def _usual_bytes(row: Any, column: str) -> str:
 def _manner(row: Any) -> list[str]:
     clauses = []
     if mostly(row, "near_beat"):
-        clauses.append(f"{'about' if mostly(row, 'on_beat') else 'roughly'} {duration(usual_gap(row))} apart")
+        jitter = "" if mostly(row, "on_beat") else " with jitter"
+        clauses.append(f"about {duration(usual_gap(row))} apart{jitter}")
     if mostly(row, "long_queries"):
         clauses.append("with long queries")
     if mostly(row, "unanswered"):
@@ -56,7 +60,9 @@ def conversation_sentence(row: Any, kind: int, source: str, destination: str | N
     else:
         span = duration(max(end - int(row["since"]), 1))
         deed = f"made {row['flows']:,} connections to {target}{service} in {span}"
-        deed += f", mostly {' and '.join(manner)}" if (manner := _manner(row)) else ""
+        deed += f", in {row['calls']:,} bursts" if row["flows"] > BURSTY * row["calls"] else ""
+        lately = "of late " if row["calls"] > row["compared"] + 1 else ""  # The counts are of its latest calls.
+        deed += f", {lately}mostly {', '.join(manner)}" if (manner := _manner(row)) else ""
     if row["direction"] == INBOUND or not destination:
         return printable(f"{source} {deed}")
     who = f"{others:,} other hosts have" if others > 1 else f"{'one' if others else 'no'} other host has"

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from state.description import GROUP, History
 from udfs.method.cyberscope.score import GROUP_BODY, ONE_FLOW, TAIL, assess
 from udfs.method.detector import Detector, Observation, Permission
 from udfs.method.detectors.flows.sustained import Sustained, assess_sustained, learn_sustained
@@ -23,7 +24,20 @@ FAMILIAR_SHARE = 0.3
 """A window is ordinary if leading sources that have done the same before have this share of its surprisal."""
 GROUP_POWER = 4
 """The flows' odds go to their strongest group. One with half its bits gets 2 to this power less, as in a tail."""
+PRIOR_TAIL_WINDOWS = 10
+"""What the priors of a tail are worth against its uncertainty, in windows."""
 _TAIL_ODDS = (1 - TAIL) / TAIL
+
+
+def _tempered(odds: float, history: History) -> float:
+    """Average the odds over the tails that so many windows allow. A short history cannot vouch for long odds.
+
+    The guard goes by the plain odds, since it is better to learn too little than to learn an attack.
+    """
+    if odds <= _TAIL_ODDS:
+        return odds
+    tail_windows = TAIL * float(history.counts[GROUP].sum()) + PRIOR_TAIL_WINDOWS
+    return _TAIL_ODDS * (1 + math.log(odds / _TAIL_ODDS) / tail_windows) ** tail_windows
 
 
 def _leaders(traffic: Traffic, familiar: set[int], held: list[int]) -> tuple[bool, list[int]]:
@@ -59,6 +73,7 @@ class UnusualFlows(Detector):
             self.odds = _TAIL_ODDS if is_explained else self.odds
         if score_of(self.odds) > OUTLIER_SCORE and seen.description.windows >= TRUSTED_WINDOWS:
             self.is_outlier, self.suspects = True, unfamiliar
+        self.odds = _tempered(self.odds, seen.description.history)
 
     def findings(self, least: float) -> Iterator[Finding]:
         seen = self._seen

@@ -9,6 +9,7 @@ from udfs.kernels.compiling import inlined, kernel
 from udfs.method.detectors.hosts.levels import Levels
 from udfs.method.detectors.hosts.statistics import FLOORS, INSIDE_CONTACTS, PAGES, RECEIVED, SENT, SURPRISAL
 from udfs.method.finding import OUTLIER_ODDS
+from udfs.method.options import HOLD_LAPSE
 from udfs.method.tables import Fetched, decayed
 from udfs.timestamps import DAY
 
@@ -37,6 +38,11 @@ def _is_among(key: np.uint64, sorted_keys: np.ndarray) -> bool:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if sorted_keys[middle] < key else (low, middle)
     return low < len(sorted_keys) and sorted_keys[low] == key
+
+
+@inlined
+def _is_on_hold(row: Any, now: int, hold: float) -> bool:
+    return row.hold_last > 0 and 0 <= now - float(row.hold_first) < hold
 
 
 @inlined
@@ -87,14 +93,11 @@ def follow_episodes(
         left, baseline_left = decayed(max(gap, window), half_lives[statistic]), decayed(gap, BASELINE_HALF_LIFE)
         row.level, row.baseline = row.level * left, row.baseline * baseline_left
         row.held_peak, row.repeated_peak = row.held_peak * baseline_left, row.repeated_peak * baseline_left
-        learnt[i] = _end_episode(
-            row,
-            _is_among(host_keys[levels.host[i]], recurring),
-            level,
-            levels.peers[i] if PAGES[statistic] else np.inf,
-            now,
-            longest_episodes,
+        is_recurring = _is_among(host_keys[levels.host[i]], recurring) and not _is_on_hold(
+            row, now, longest_episodes[1]
         )
+        peers = levels.peers[i] if PAGES[statistic] else np.inf
+        learnt[i] = _end_episode(row, is_recurring, level, peers, now, longest_episodes)
         partner = host_keys[levels.partner[i]]
         same_partner = row.partner == partner
         if not same_partner and level < row.level:
@@ -115,13 +118,22 @@ def follow_episodes(
 
 @kernel
 def mark_outliers(
-    rows: np.ndarray, hosts: np.ndarray, host_keys: np.ndarray, held: np.ndarray, odds: np.ndarray
+    rows: np.ndarray,
+    hosts: np.ndarray,
+    host_keys: np.ndarray,
+    held: np.ndarray,
+    odds: np.ndarray,
+    now: int,
+    hold: float,
 ) -> np.ndarray:
-    """Note in the rows which are outliers, and which belong to one of the sorted keys `held`. Return the latter."""
+    """Note in the rows which are outliers, and which are on hold or of one of the sorted keys `held`. Return those."""
     is_held = np.zeros(len(rows), np.bool_)
     for i in range(len(rows)):
-        is_held[i] = _is_among(host_keys[hosts[i]], held)
-        rows[i].held, rows[i].alerted = is_held[i], rows[i].alerted or odds[i] > OUTLIER_ODDS
+        row = rows[i]
+        if odds[i] > OUTLIER_ODDS:
+            has_lapsed = not row.hold_last or abs(now - float(row.hold_last)) > max(HOLD_LAPSE / 1e6, hold)
+            row.alerted, row.hold_first, row.hold_last = 1, now if has_lapsed else row.hold_first, now
+        row.held = is_held[i] = _is_on_hold(row, now, hold) or _is_among(host_keys[hosts[i]], held)
     return is_held
 
 

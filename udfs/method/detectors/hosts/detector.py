@@ -213,7 +213,9 @@ class LoudHosts(Detector):
     def learn(self, permission: Permission) -> Hosts:
         memory, levels, measured, now = self._memory, self._levels, self._measured, self._now
         ratios, rows, host_keys = self._compared.ratios, self._compared.baselines.rows, self._traffic.host_keys
-        is_held = mark_outliers(rows, levels.host, host_keys, _sorted_keys(permission.held), self._odds)
+        is_held = mark_outliers(
+            rows, levels.host, host_keys, _sorted_keys(permission.held), self._odds, now, self._seen.options.hold / 1e6
+        )
         histograms, values = (
             remember_ratios(self._histograms, self._highest, ratios, is_held, self._is_judged),
             ratios * levels.peers,

@@ -35,6 +35,8 @@ BASELINE = row_type(
     ("held", "<u2"),  # Whether the host was on hold when the row was last touched. If so, the peak is not learnt.
     ("held_peak", "<f4"),  # The highest peak that was not learnt for that reason.
     ("repeated_peak", "<f4"),  # The second highest.
+    ("hold_first", "<u4"),
+    ("hold_last", "<u4"),  # Its first and last alert. It has a hold of its own, which may outlast the host's.
     ("raised_at", "<u4"),  # When the baseline last rose.
     ("noted", "<f4"),  # The level at which it last gave a lead.
     ("partner", "<u8"),  # For a statistic of pairs, the key of the destination that the level belongs to.
