@@ -7,7 +7,6 @@ returns the flows with attacks added, and a table of their kind, address, start 
 
 import argparse
 import runpy
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from itertools import product
@@ -15,17 +14,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
+from benchmarks.frames import model_of, windows_in
 from benchmarks.tables import print_head, print_row
 from job.results.files import Record, time_of
-from state.description import Description, Model
+from state.description import Description
 from udfs.incidents.records import CLOSED, END_OF_INPUT
 from udfs.incidents.tracker import Tracker
-from udfs.kernels.ordering import runs
 from udfs.method.options import Options
 from udfs.method.step import step
-from udfs.method.window import Window
 
 WINDOW, MINUTE, DAY = 120, 60, 86400
 GRACE, AFTERMATH, PAUSE = 10 * MINUTE, 30 * MINUTE, 10 * MINUTE
@@ -55,22 +52,12 @@ def copied(flows: pd.DataFrame, copies: int) -> pd.DataFrame:
     return pd.concat([flows, *others], ignore_index=True).sort_values("time", kind="stable")
 
 
-def _windows(flows: pd.DataFrame, model: Model) -> Iterator[Window]:
-    times, values = np.rint(flows.time.to_numpy() * 1e6).astype(np.int64), flows[list(model.continuous)].to_numpy(float)
-    texts = [pa.array(flows[name].astype(str), pa.string()) for name in (*model.categorical, "src", "dst")]
-    for first, end in runs(times // model.window):
-        *categories, sources, destinations = (column[first:end] for column in texts)
-        start = int(times[first]) // model.window * model.window
-        yield Window(start, times[first:end], categories, values[first:end].T, sources, destinations)
-
-
 def _scored(flows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return each window's start, whether it alerts, and the hosts that lead its groups. Also return the incidents."""
-    categorical = tuple(name for name in ("port", "protocol") if name in flows)
-    model = Model(WINDOW * 10**6, categorical, tuple(flows.columns.drop(["time", "src", "dst", *categorical])))
+    model = model_of(flows, WINDOW)
     description, rows = Description.empty(model), []
     tracker, records = Tracker("", model), list[Record]()
-    for window in _windows(flows, model):
+    for window in windows_in(flows, model):
         description, verdict = step(description, window, options)
         records += tracker.after_window(window.start, verdict, None)
         groups = verdict.explanation["groups"] if verdict.alert and verdict.explanation else []

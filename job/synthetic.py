@@ -116,7 +116,7 @@ def beats(start: float, seconds: float, period: float, random: np.random.Generat
 
 
 def demo_traffic(seed: int = 0, start: float = START + 6 * 3600) -> pa.Table:
-    """Return six hours: an implant throughout, two quiet attacks, a scan, a brute-force run and a flood that returns."""
+    """Return six hours with an implant, two quiet attacks, a scan, a brute-force run and a flood that returns."""
     random = np.random.default_rng(seed)
     episodes = [("scan", 230, 5, 14), ("flood", 260, 8, 25), ("brute-force", 295, 12, 5), ("flood", 330, 6, 20)]
     tables = [attack(name, start + 60 * at, 60 * minutes, rate, random) for name, at, minutes, rate in episodes]

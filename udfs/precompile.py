@@ -10,11 +10,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from state.tables import Rows, row_type
 from state.watermarks import SensorWatermark
 from udfs.event_time.watermark import Scale, advance, confirm_jump
+from udfs.kernels.hashing import buffers_of
 from udfs.kernels.prebuilt import start_build
+from udfs.method.sides import mark_sides, network_table
 from udfs.method.tables import fetch, store
 from udfs.reading.containers.blocks import Block
 from udfs.reading.containers.spread_json import one_record_a_line
@@ -50,10 +53,17 @@ def _overfill_a_table() -> None:
         table = store(table, fetch(table, keys), np.ones(len(keys), np.float32), 0)
 
 
+def _count_inside() -> None:
+    """As `inspect` does."""
+    rows = np.arange(1)
+    mark_sides(np.zeros(1, np.uint8), rows, rows, *buffers_of(pa.array(["::1"])), network_table(()))
+
+
 def call_other_kernels() -> None:
     """Call those that `warm_up` does not."""
     _read_each_syntax()
     _move_a_watermark()
+    _count_inside()
     _overfill_a_table()
 
 

@@ -6,7 +6,7 @@ import pyarrow as pa
 from state.description import Description, Model
 from udfs.method.explain.profile import profile
 from udfs.method.options import WARM_UP, Options
-from udfs.method.step import step
+from udfs.method.step import leads_of, step
 from udfs.method.window import Window
 
 
@@ -15,9 +15,10 @@ def warm_up() -> None:
     description = Description.empty(Model(600_000_000, ("port",), ("bytes",), 4))
     for number in range(WARM_UP + 3):
         flows, start = 2 if number <= WARM_UP else 2100, number * description.model.window
-        texts, values = pa.array([str(flows)] * flows), np.full((1, flows), float(flows))
-        window = Window(start, np.full(flows, start), [texts], values, texts, texts)
+        ports, source, destination = (pa.array([text] * flows) for text in (str(flows), "192.0.2.1", "10.0.0.1"))
+        window = Window(start, np.full(flows, start), [ports], np.full((1, flows), 9e3 * flows), source, destination)
         description, _ = step(description, window, Options())
+    list(leads_of(description))
     profile(description, ("bytes",))
 
 

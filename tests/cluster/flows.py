@@ -30,12 +30,13 @@ AN_HOUR_LATER = [(partition, re.sub(rb" 00:\d\d:\d\d", b" 01:30:00", line)) for 
 
 
 def results_at(broker, prefix):
-    results = {kind: broker.committed(f"{prefix}-{kind}") for kind in ("scores", "switches", "regimes", "incidents")}
+    results = {kind: broker.committed(f"{prefix}-{kind}") for kind in EXPECTED}
     assert all(key.decode() == record["sensor"] for messages in results.values() for key, record in messages)
     return {kind: in_order(record for _, record in messages) for kind, messages in results.items()}
 
 
 EXPECTED_AT_STOP = EXPECTED | {
-    "incidents": [record for record in EXPECTED["incidents"] if record["closed_because"] != "end_of_input"]
+    "incidents": [record for record in EXPECTED["incidents"] if record["closed_because"] != "end_of_input"],
+    "leads": [],
 }
-"""A job that is stopped leaves its incidents open."""
+"""A job that is stopped leaves its incidents open, and has listed no leads in under an hour."""

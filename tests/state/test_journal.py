@@ -8,6 +8,7 @@ import pyarrow as pa
 from benchmarks.traffic import model_for, windows_of
 from state.journal import MOST_COPIES, SEGMENTS
 from state.keyed import DescriptionStore
+from state.memories import tables_of
 from tests.helpers import UNITS, host_tables, traffic
 from tests.state.test_keyed import RecordingState
 from udfs.method.options import Options
@@ -41,23 +42,24 @@ def run(windows, state, restart_every):
 
 def assert_restores(state, description):
     restored = DescriptionStore(state, MODEL).load("a")
-    for saved, table in zip(host_tables(restored), host_tables(description), strict=True):
+    for saved, table in (
+        (tables_of(restored.memories)[name], table) for name, table in tables_of(description.memories).items()
+    ):
         assert np.array_equal(saved.words, table.words)
         assert (saved.version, saved.hand) == (table.version, table.hand)
 
 
-def test_100_000_hosts_stay_under_10_mb_and_a_window_writes_a_small_part():
+def test_100_000_hosts_stay_under_26_mb_and_a_window_writes_a_small_part():
     state, sizes, writes = RecordingState(), [], []
     for _, description, written in run(windows_among(100_000, 160, 2000), state, 50):  # noqa: B007
         sizes.append(len(state.head) + sum(map(len, state.hosts.values())))
         writes.append(written)
     assert [table.count for table in host_tables(description)[:2]] == [65_536, 81_920]
-    assert 6e6 < max(sizes) < 10e6
+    tables = tables_of(description.memories).values()
+    assert 14e6 < max(sizes) < 26e6
     assert np.mean(writes[100:]) < 0.1 * max(sizes)
     assert_restores(state, description)
-    assert (
-        MOST_COPIES * sum((table.row_type.itemsize + 4) * table.capacity for table in host_tables(description)) < 9.1e6
-    )
+    assert MOST_COPIES * sum((table.row_type.itemsize + 4) * table.capacity for table in tables) < 26e6
 
 
 def test_restarts_change_no_verdict_while_rows_are_evicted():
@@ -71,7 +73,7 @@ def test_restarts_change_no_verdict_while_rows_are_evicted():
 def test_many_small_windows_make_few_segments():
     state = RecordingState()
     *_, (_, description, _) = run(windows_among(3000, 3 * SEGMENTS, 10), state, 100)
-    assert SEGMENTS < len(state.hosts) <= 3 * SEGMENTS
+    assert SEGMENTS < len(state.hosts) <= len(tables_of(description.memories)) * SEGMENTS
     assert_restores(state, description)
 
 

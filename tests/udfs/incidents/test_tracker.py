@@ -70,15 +70,15 @@ def test_open_incidents_are_bounded(monkeypatch):
 def test_the_search_of_a_beacon_reaches_back_and_a_long_incident_is_updated():
     times = beats(DAY, 4 * HOUR, 60, np.random.default_rng(0))
     _, incidents = in_the_office(4, like(BEACON, times, "10.0.3.7", "203.0.113.200"))
-    assert [record["status"] for record in incidents] == ["open", "update", "update", "closed"]
+    assert [record["status"] for record in incidents] == ["open", "update", "update", "update", "closed"]
     opened, last = incidents[0], incidents[-1]
     assert len(opened["samples"]) < len(last["samples"]) == 10
     assert last["search"]["filter"] == "host 10.0.3.7 and host 203.0.113.200 and port 443"
     since, start = (
         datetime.fromisoformat(time).timestamp() - START for time in (last["search"]["from"], last["start"])
     )
-    assert np.mean(times >= since) > 0.9
-    assert start - since > 30 * MINUTE
+    assert times.min() >= since
+    assert start - since > 10 * MINUTE
 
 
 def test_what_is_learnt_as_ordinary_closes_with_that_reason():

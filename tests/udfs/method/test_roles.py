@@ -71,9 +71,12 @@ def test_the_options_go_before_the_names():
 def test_every_format(format_):
     roles, continuous, categorical = format_.roles, list(format_.continuous), list(format_.categorical)
     wanted = ("fwd_bytes", "bwd_bytes") if "fwd_bytes" in continuous else ("bytes", None)
-    assert named(continuous, *roles[:3]) == (*wanted, "duration" if "duration" in continuous else None)
+    assert named(continuous, roles.sent, roles.received, roles.duration) == (
+        *wanted,
+        "duration" if "duration" in continuous else None,
+    )
     names = "port", "protocol", "direction"
-    assert named(categorical, *roles[3:]) == tuple(name if name in categorical else None for name in names)
+    assert named(categorical, *roles[-3:]) == tuple(name if name in categorical else None for name in names)
     assert (format_.name in ONE_WAY_FORMATS, format_.note_on_bytes) == (bool(format_.orientation), None)
     if format_.orientation:
         blind = with_flags(format_, Flags(categorical=("port",)))
@@ -101,4 +104,10 @@ def test_a_duration_is_in_seconds(name, unit, is_duration):
 )
 def test_port_and_protocol(pair):
     names = ("src_port", "sport", "app_proto", "network.protocol", *pair.split(","))
-    assert roles_of(Model(1, names, ()), Options())[3:5] == (4, 5)
+    assert roles_of(Model(1, names, ()), Options())[-3:-1] == (4, 5)
+
+
+def test_packets_are_told_apart_as_bytes_are():
+    names = "bwd_packets", "fwd_packet_length_mean", "fwd_bytes", "fwd_packets", "packets"
+    roles = roles_of(Model(1, (), names), Options())
+    assert (roles.sent_packets, roles.received_packets) == (3, 0)

@@ -12,6 +12,7 @@ from benchmarks.traffic import windows_of
 from state.description import Description, Model
 from state.memories import recall
 from tests.helpers import MODEL, drive, encode, traffic, window_of
+from udfs.lead_lists import final_leads
 from udfs.method.cyberscope.opsifi.tensor import make_tensor
 from udfs.method.cyberscope.opsifi.window_fit import opsifi_decomposition
 from udfs.method.detectors.hosts.memory import Hosts
@@ -21,6 +22,7 @@ from udfs.method.options import WARM_UP, Options
 from udfs.method.step import step
 from udfs.method.window import Window
 from udfs.results import score_record, to_json
+from udfs.rules.rules import Rules
 
 WINDOWS = list(windows_of(traffic((None, 30), ("scan", 3), (None, 3), ("flood", 3)), MODEL))
 
@@ -141,9 +143,13 @@ def test_any_addresses_sizes_and_order_of_windows_give_records_that_can_be_writt
         values = random.choice([0, -1, 70, 1e300, np.inf, np.nan], (2, flows))
         window = Window(start, start + random.integers(0, length, flows), [ports], values, *addresses)
         if number:
-            watched = replace(recall(description.memories, "hosts", Hosts), observed=3e6)
-            description = replace(description, windows=WARM_UP, memories=description.memories | {"hosts": watched})
+            hosts = recall(description.memories, "hosts", Hosts)
+            hosts = replace(hosts, watched=np.full(1, 3e6, hosts.watched.dtype))
+            description = replace(description, windows=WARM_UP, memories=description.memories | {"hosts": hosts})
         description, verdict = step(description, window, Options(false_alert_rate=0.99))
         record = json.loads(to_json(score_record("a", window, length, verdict)))
         assert record["score"] >= 0
         assert all(group["summary"].isprintable() for group in (record["explanation"] or {"groups": []})["groups"])
+        assert all(
+            json.loads(to_json(lead))["summary"].isprintable() for lead in final_leads("a", description, Rules())
+        )

@@ -5,7 +5,7 @@ import pytest
 
 from state import fragments as fragments_module
 from state.errors import UserError
-from state.fragments import CLOSE, END, FORGET, SILENT, Fragment
+from state.fragments import CLOSE, END, FORGET, SILENT, Fragment, decode_payload
 from tests.helpers import MODEL, UNITS, expected_results, in_order, traffic
 from tests.udfs.operators.harness import WindowHarness, one_by_one
 from tests.udfs.operators.inputs import flow_table
@@ -29,7 +29,7 @@ def whole(sensor, model=MODEL):
 
 def results(harness):
     harness.send(Fragment(sensor, 0, END) for sensor in SENSORS)
-    side = {kind: in_order(harness.side[kind]) for kind in ("switches", "regimes", "incidents")}
+    side = {kind: in_order(harness.side[kind]) for kind in ("switches", "regimes", "incidents", "leads")}
     return {"scores": in_order(harness.output), **side}
 
 
@@ -83,7 +83,11 @@ def test_a_series_of_windows_is_saved_once_and_changes_no_result(most_bytes, ele
 def test_joined_windows_are_saved_once_and_change_no_result():
     flows = flow_table(SENSORS["a"])
     harness, joined = scorer(), list(cut_joined("a", flows, MODEL))
-    assert [one for fragment in joined for one in separate(fragment, MODEL)] == whole("a")
+    separated = [one for fragment in joined for one in separate(fragment, MODEL)]
+    ours, expected = (
+        [(*one[:3], decode_payload(one.payload, MODEL)) for one in each] for each in (separated, whole("a"))
+    )
+    assert ours == expected
     for element in joined:
         harness.send([element])
         harness.checkpoint()

@@ -18,7 +18,7 @@ ALIKE = 0.12 * LOG_STEPS
 NEAR = 0.5 * LOG_STEPS
 """A gap is near the beat if it is this close, which allows for a jitter of a half."""
 SIZE_CLASS = LOG_STEPS // 2
-"""The width of a class of sizes, in logs of the bytes sent."""
+"""The width of a class of sizes, in logs of the bytes sent. Answers vary more, so for them it is twice that."""
 SAME_CALL = math.log(10) * LOG_STEPS
 """A flow that follows within a tenth of the usual gap is part of the same call, as a POST after a GET is."""
 SHORTEST_GAP = 1.0
@@ -62,7 +62,8 @@ def by_size(flows: Columns, host_keys: np.ndarray, returns: np.ndarray) -> tuple
     chosen, keys, count = np.empty(len(returns), np.intp), np.empty(len(returns), np.uint64), 0
     for i in returns:
         if flows.direction[i] in (OUTBOUND, INTERNAL) and flows.traits[i] & 3 != ICMP:
-            key = pair_key(host_keys[flows.source[i]], np.uint64(_log(flows.sent[i]) // SIZE_CLASS))
+            size_class = _log(flows.sent[i]) // SIZE_CLASS << 8 | _log(flows.received[i]) // (2 * SIZE_CLASS)
+            key = pair_key(host_keys[flows.source[i]], np.uint64(size_class))
             chosen[count], keys[count], count = i, mix(key ^ np.uint64(_service(flows, i))), count + 1
     numbers, distinct, _ = number_keys(keys[:count])
     return chosen[:count], numbers, distinct.ravel()
@@ -110,7 +111,8 @@ def _compare(row: Any, sent: int, received: int, gap: int, has_rhythm: bool, des
     )
     row.size_votes, row.gap_votes = _voted(row.size_votes, is_alike), _voted(row.gap_votes, off_beat <= NEAR)
     row.destination_votes = _voted(row.destination_votes, destination == row.destination)
-    row.flags |= IS_IN_STEP * ((is_alike or off_beat <= NEAR) and gap <= row.usual_gap + SAME_CALL)
+    has_trait = (is_alike and 2 * row.alike > row.compared) or (off_beat <= NEAR and 2 * row.near_beat > row.compared)
+    row.flags |= IS_IN_STEP * (has_trait and gap <= row.usual_gap + SAME_CALL)
     if is_alike:
         row.usual_sent += (sent - row.usual_sent) // row.size_votes
         row.usual_received += (received - row.usual_received) // row.size_votes
@@ -184,6 +186,7 @@ def follow(
         if row.calls:
             _compare(row, sent, received, gap, 2 * pause >= seconds, destination)
             row.long_queries += flows.traits[i] & LONG_QUERY > 0
+            row.flags |= IS_IN_STEP * (flows.traits[i] & LONG_QUERY > 0)
             row.unanswered += flows.traits[i] & UNANSWERED > 0
         if not row.size_votes:
             row.usual_sent, row.usual_received, row.size_votes, row.alike = sent, received, 1, 0

@@ -50,18 +50,18 @@ def conversation_sentence(row: Any, kind: int, source: str, destination: str | N
         if row["port"] != NO_PORT
         else f" over {protocol}" * bool(protocol)
     )
-    takes_turns = 5 * int(row["turns"]) > row["compared"]
-    target = f"{destination} and other hosts" if takes_turns and destination else destination or "other hosts"
+    takes_turns = 5 * int(row["turns"]) > int(row["compared"])
+    target = f" to {destination}{' and other hosts' * takes_turns}" if destination else ""
     if kind == UPLOAD:
         back = f", and got {in_bytes(row['received'])} back" if row["received"] else ""
-        deed = f"sent {in_bytes(row['sent'])} to {target}{service}{back}"
+        deed = f"sent {in_bytes(row['sent'])}{target}{service}{back}"
     elif kind == LENGTH:
-        deed = f"held a connection to {target}{service} for {duration(row['longest'])}"
+        deed = f"held a connection{target}{service} for {duration(row['longest'])}"
     else:
         span = duration(max(end - int(row["since"]), 1))
-        deed = f"made {row['flows']:,} connections to {target}{service} in {span}"
+        deed = f"made {row['flows']:,} connections{target}{service} in {span}"
         deed += f", in {row['calls']:,} bursts" if row["flows"] > BURSTY * row["calls"] else ""
-        lately = "of late " if row["calls"] > row["compared"] + 1 else ""  # The counts are of its latest calls.
+        lately = "of late " if row["calls"] > int(row["compared"]) + 1 else ""  # The counts are of its latest calls.
         deed += f", {lately}mostly {', '.join(manner)}" if (manner := _manner(row)) else ""
     if row["direction"] == INBOUND or not destination:
         return printable(f"{source} {deed}")

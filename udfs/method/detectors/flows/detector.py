@@ -17,7 +17,7 @@ from udfs.method.options import TRUSTED_WINDOWS, WARM_UP
 from udfs.method.traffic import Traffic
 
 FLOWS_SHARE = 0.5
-"""The share of the false alerts that is left to a window's flows as a whole, once hosts can alert too."""
+"""The share of the false alerts that is left to a window's flows as a whole, beside hosts or lasting surprisal."""
 LEADING_SOURCE = 0.1
 """A source with this share of a window's surprisal is one of those behind it."""
 FAMILIAR_SHARE = 0.3
@@ -66,7 +66,7 @@ class UnusualFlows(Detector):
         self._lasting = (
             None if any(one.judges_hosts for one in earlier) else assess_sustained(sustained, seen.assessment)
         )
-        self.odds = odds + self._lasting.odds if self._lasting else odds * FLOWS_SHARE
+        self.odds = odds * FLOWS_SHARE + (self._lasting.odds if self._lasting else 0.0)
         if seen.traffic and self.odds > _TAIL_ODDS:
             familiar = {source for detector in earlier for source in detector.familiar_sources()}
             is_explained, unfamiliar = _leaders(seen.traffic, familiar, seen.held)

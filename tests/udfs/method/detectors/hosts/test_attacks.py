@@ -59,11 +59,11 @@ ATTACKS = {
     ),
     "guessing": (
         guessing(),
-        r"203\.0\.113\.5 sent 1[01]\d alike flows to 10\.1\.0\.10 on port 22 in (28|30) minutes.*",
+        r"203\.0\.113\.5 made 120 connections to 10\.1\.0\.10 on port 22 in 30 minutes, .*",
     ),
     "beacon": (
         beacon(),
-        r"10\.0\.3\.7 sent 1[5-7]\d alike flows at regular intervals to 203\.0\.113\.5 on port 443 .*",
+        r"10\.0\.3\.7 made 180 connections to 203\.0\.113\.5 on port 443 in 3 hours, mostly about [56]. seconds .*",
     ),
     "exfiltration": (
         like(replace(HTTPS, sent=300_000, spread=0.3), spread(15, BEGIN, 15 * MINUTE), INSIDER, STRANGER),
@@ -107,7 +107,7 @@ def test_ipv6_addresses_are_hosts_like_any_other():
 def test_a_source_with_no_destination_column_is_still_named():
     windows = windows_of(pa.concat_tables([office(0, DAY + 2 * HOUR), guessing()]), MODEL)
     _, verdicts = drive([replace(window, destinations=None) for window in windows], MODEL)
-    assert re.match(r"203\.0\.113\.5 sent \d+ alike flows on port 22", verdicts[-16].explanation["summary"])
+    assert re.match(r"203\.0\.113\.5 made \d+ connections on port 22", verdicts[-16].explanation["summary"])
 
 
 def test_a_new_laptop_is_ordinary():

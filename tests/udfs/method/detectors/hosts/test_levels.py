@@ -29,20 +29,22 @@ def test_levels_are_decaying_sums():
     for number, window in enumerate(windows_of(office(0, HOUR), MODEL)):
         expected = Counter({key: level * 0.5 ** (120 / HALF_LIVES[key[0]]) for key, level in expected.items()})
         sources, destinations = hash_texts(window.sources).tolist(), hash_texts(window.destinations).tolist()
-        for source, destination, sent in zip(sources, destinations, window.values[1], strict=True):
+        for source, destination, sent, received in zip(sources, destinations, *window.values[1:3], strict=True):
             expected[FLOWS, source, source] += 1
-            expected[SENT, source, destination] += sent
+            expected[SENT, source, destination] += sent * (sent > 4 * received)
             expected[NEW_SOURCES, destination, destination] += (source, destination) not in pairs
             pairs.add((source, destination))
         flows = traffic_in(window)
-        measured = measure(hosts, flows, HALF_LIVES, np.zeros(len(HALF_LIVES)), 120 * number)
+        measured = measure(hosts, flows, HALF_LIVES, np.zeros((len(HALF_LIVES), 2)), 120 * number)
         checked = 0
         for host, statistic, partner, level, *_ in zip(*measured.levels, strict=True):
             if statistic in (FLOWS, SENT, NEW_SOURCES):
                 key = statistic, int(flows.host_keys[host]), int(flows.host_keys[partner])
                 assert level == pytest.approx(expected[key], rel=0.005)
                 checked += statistic < PAIR_STATISTICS
-        assert checked == len(set(sources))
+        assert checked == len(
+            {key for key, *sizes in zip(sources, *window.values[1:3], strict=True) if sizes[0] > 4 * sizes[1]}
+        )
         for field in ("hosts", "pairs"):
             rows = getattr(measured, field)
             setattr(hosts, field, store(getattr(hosts, field), rows, np.ones(len(rows.slots)), 120 * number))
