@@ -54,12 +54,15 @@ class Window:
     """Whether the direction of some flows is only a rough guess."""
     local: np.ndarray | None = None
     """uint8[n]: which ends of each flow its record marks as local, as a sum of LOCAL_SOURCE and LOCAL_DESTINATION."""
+    ids: pa.StringArray | None = None
+    """What its sensor calls each flow, such as Zeek's `uid`. An empty one is missing. No score depends on them."""
 
     def __post_init__(self) -> None:
         vars(self).update(
             categories=[_as_texts(column) for column in self.categories],
             sources=None if self.sources is None else _as_texts(self.sources),
             destinations=None if self.destinations is None else _as_texts(self.destinations),
+            ids=None if self.ids is None else _as_texts(self.ids),
         )
 
     def __len__(self) -> int:
@@ -89,7 +92,8 @@ class Window:
             times, values = all_times[first:end], all_values[:, first:end].copy()
             start = times.item(0) // length * length
             local = None if self.local is None else self.local[first:end]
-            window = Window(start, times, categories, values, sources, destinations, self.is_approximate, local)
+            ids = None if self.ids is None else self.ids.slice(first, end - first)
+            window = Window(start, times, categories, values, sources, destinations, self.is_approximate, local, ids)
             vars(window)["keys"] = self.keys[:, first:end].copy()
             yield window
 
@@ -111,8 +115,8 @@ def check_window(window: Window, model: Model) -> None:
         raise ValueError(f"values must have the shape ({len(model.continuous)}, {flows})")
     if list(map(len, window.categories)) != [flows] * len(model.categorical):
         raise ValueError(f"categories must be {len(model.categorical)} arrays of {flows} texts")
-    for addresses in (window.sources, window.destinations):
-        if addresses is not None and len(addresses) != flows:
-            raise ValueError(f"sources and destinations must each be None or an array of {flows} texts")
+    for texts in (window.sources, window.destinations, window.ids):
+        if texts is not None and len(texts) != flows:
+            raise ValueError(f"sources, destinations and ids must each be None or an array of {flows} texts")
     if not _lie_within(window.arrays[0], window.start, model.window):
         raise ValueError("every time must lie inside the window")
