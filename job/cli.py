@@ -14,14 +14,11 @@ from job.commands.connector import fetch_connector
 from job.commands.evaluate import evaluate
 from job.commands.hunt import hunt
 from job.commands.inspection import inspect
-from job.commands.labels import Labels, read_labels
-from job.commands.report.page import report
+from job.commands.label_flags import add_label_flags, given_labels
+from job.commands.report.command import declare_report
 from job.commands.run import run
 from job.commands.watch.command import NOTIFY_VARIABLE, watch
-from job.config.run_file import load_run
-from job.config.setting_values import names
 from job.config.settings import GROUPS, INPUT, add_flags, load_settings
-from job.config.topics import SCHEME
 from job.results.opening import open_results
 from state.errors import UserError
 from state.incidents import MEDIUM, SEVERITIES
@@ -31,31 +28,6 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         message = re.sub(r"(?<!kafka)://[^\s']+", "://...", message)  # A mistyped --notify must not show its URL.
         raise UserError(f"{message} (see {self.prog} --help)")
-
-
-def _add_label_flags(parser: argparse.ArgumentParser, *, required: bool) -> None:
-    parser.add_argument("inputs", nargs="*", metavar="INPUT", help="labelled flows (default: the run's input)")
-    parser.add_argument("--label-field", metavar="F", required=required, help="the field that holds each flow's label")
-    parser.add_argument(
-        "--benign",
-        metavar="A,B",
-        type=names,
-        help="labels that mean no attack; * matches any text "
-        "(default: empty, 0, false, and any with the word benign, normal or background)",
-    )
-    add_flags(parser, [INPUT])
-
-
-def _labels(given: argparse.Namespace) -> Labels:
-    if given.results.startswith(SCHEME):
-        raise UserError("labels can be laid only over results in a folder, which knows the run's input")
-    inputs, settings = load_run(Path(given.results))
-    return read_labels(given.inputs or inputs, load_settings(given, settings), given.label_field, given.benign)
-
-
-def _report(given: argparse.Namespace) -> None:
-    page = given.to or Path("" if given.results.startswith(SCHEME) else given.results) / "report.html"
-    report(open_results(given.results, given.kafka_config), _labels(given) if given.label_field else {}, page)
 
 
 def _watch(given: argparse.Namespace) -> None:
@@ -132,16 +104,13 @@ def make_parser() -> argparse.ArgumentParser:
 
     reporting = command("report", "write DIR/report.html, and print the top incidents")
     add_results(reporting)
-    _add_label_flags(reporting, required=False)
-    to_help = "where to write the page (default: DIR/report.html; for Kafka, report.html)"
-    reporting.add_argument("--to", type=Path, metavar="FILE", help=to_help)
-    reporting.set_defaults(act=_report)
+    declare_report(reporting)
 
     grading = command("evaluate", "grade a run against labels")
     grading.add_argument("results", metavar="DIR", help="the results of a run")
-    _add_label_flags(grading, required=True)
+    add_label_flags(grading, required=True)
     grading.add_argument("--json", action="store_true", help="print one JSON object")
-    grading.set_defaults(act=lambda given: evaluate(Path(given.results), _labels(given), as_json=given.json))
+    grading.set_defaults(act=lambda given: evaluate(Path(given.results), given_labels(given), as_json=given.json))
 
     fetching = command("connector", "get Flink's Kafka connector, and print the jar's path")
     fetching.add_argument("--to", type=Path, metavar="DIR", help="where to put it (default: the user's cache)")
