@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
+from itertools import product
 from typing import NamedTuple, NotRequired, TypedDict, TypeVar
 
 import pyarrow as pa
@@ -53,14 +54,15 @@ class PayloadHeader(TypedDict):
     compressed: NotRequired[bool]
     """Whether the batch has been through `state.compression`."""
     local: NotRequired[bool]
-    """Whether the batch has the column of that name."""
+    ids: NotRequired[bool]
+    """Whether the batch has the columns `local` and `id`."""
 
 
 @cache
-def flow_schema(categorical: int, continuous: int) -> pa.Schema:
+def flow_schema(categorical: int, continuous: int, ids: bool = False) -> pa.Schema:
     """Return the columns of a table of flows with that many attributes. No column holds nulls.
 
-    `local` tells which ends the record marks as local, as `Window.local` does.
+    `local` tells which ends the record marks as local, as `Window.local` does. Only a format with ids pays for them.
     """
     return pa.schema(
         [
@@ -70,52 +72,52 @@ def flow_schema(categorical: int, continuous: int) -> pa.Schema:
             *((f"c{c}", pa.string()) for c in range(categorical)),
             *((f"x{m}", pa.float64()) for m in range(continuous)),
             ("local", pa.uint8()),
+            *[("id", pa.string())] * ids,
             ("sensor", pa.string()),
         ]
     )
 
 
 @cache
-def payload_schema(model: Model) -> pa.Schema:
-    schema = flow_schema(len(model.categorical), len(model.continuous))
+def payload_schema(model: Model, ids: bool = False) -> pa.Schema:
+    schema = flow_schema(len(model.categorical), len(model.continuous), ids)
     return schema.remove(len(schema) - 1)
 
 
 @cache
-def _prefix(model: Model) -> bytes:
-    return pack(PayloadHeader(model=model_header(model), local=True))
-
-
-@cache
-def _compressed_prefix(model: Model) -> bytes:
-    return pack(PayloadHeader(model=model_header(model), compressed=True, local=True))
+def _prefixes(model: Model) -> dict[tuple[bool, bool], bytes]:
+    """Return what this model's payloads begin with, by whether they are compressed and whether they have ids."""
+    return {
+        (compressed, ids): pack(PayloadHeader(model=model_header(model), compressed=compressed, local=True, ids=ids))
+        for compressed, ids in product((False, True), repeat=2)
+    }
 
 
 def encode_payload(flows: pa.RecordBatch, model: Model) -> bytes:
-    return b"".join([_prefix(model), flows.serialize()])
+    return b"".join([_prefixes(model)[False, flows.num_columns > len(payload_schema(model))], flows.serialize()])
 
 
 def compress_payload(payload: bytes, model: Model) -> bytes:
     """Compress what `encode_payload` gave for this model. Any other payload is returned as it is."""
-    if not payload.startswith(_prefix(model)):
-        return payload
-    return _compressed_prefix(model) + compress(memoryview(payload)[len(_prefix(model)) :])
+    prefixes = _prefixes(model)
+    for ids in (False, True):
+        if payload.startswith(prefixes[False, ids]):
+            return prefixes[True, ids] + compress(memoryview(payload)[len(prefixes[False, ids]) :])
+    return payload
 
 
 def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, bool]:
     """Return the flows, and whether a migration had to guess their direction."""
-    saved_model, read = model, pa.ipc.read_record_batch
-    if payload.startswith(_prefix(model)):
-        batch = pa.py_buffer(payload)[len(_prefix(model)) :]
-    elif payload.startswith(_compressed_prefix(model)):
-        batch = decompress(memoryview(payload)[len(_compressed_prefix(model)) :])
-    else:
-        header: PayloadHeader
-        header, body = unpack(payload)
-        saved_model = check_model(header["model"], model)
-        batch = decompress(body) if header.get("compressed") else pa.py_buffer(body)
-        read = read if header.get("local") else read_unmarked
-    flows = read(batch, payload_schema(saved_model))
+    for (compressed, ids), prefix in _prefixes(model).items():
+        if payload.startswith(prefix):
+            batch = decompress(memoryview(payload)[len(prefix) :]) if compressed else pa.py_buffer(payload)[len(prefix) :]
+            return pa.ipc.read_record_batch(batch, payload_schema(model, ids)), False
+    header: PayloadHeader
+    header, body = unpack(payload)
+    saved_model = check_model(header["model"], model)
+    batch = decompress(body) if header.get("compressed") else pa.py_buffer(body)
+    read = pa.ipc.read_record_batch if header.get("local") else read_unmarked
+    flows = read(batch, payload_schema(saved_model, header.get("ids", False)))
     if saved_model is model:
         return flows, False
     return pa.record_batch(orient_fragment(flows, model), schema=payload_schema(model)), True

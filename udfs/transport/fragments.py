@@ -1,7 +1,7 @@
 """Cutting a sensor's flows into window fragments, and joining fragments into a window."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +20,7 @@ from state.fragments import (
     decode_payload,
     encode_payload,
     encode_series,
+    payload_schema,
 )
 from udfs.kernels.ordering import runs
 from udfs.method.window import Window
@@ -133,8 +134,17 @@ def compressed(fragment: Fragment, model: Model) -> Fragment:
     return fragment._replace(payload=compress_payload(fragment.payload, model))
 
 
+def _joined(batches: Sequence[pa.RecordBatch]) -> pa.Table:
+    """Flows that an older release has saved have no ids, and get empty ones beside flows that do."""
+    widest = max(batch.num_columns for batch in batches)
+    return pa.Table.from_batches(
+        batch if batch.num_columns == widest else batch.append_column("id", pa.repeat("", len(batch)))
+        for batch in batches
+    )
+
+
 def join_payloads(first: bytes, second: bytes, model: Model) -> bytes:
-    return _payload(pa.Table.from_batches([decode_payload(payload, model)[0] for payload in (first, second)]), model)
+    return _payload(_joined([decode_payload(payload, model)[0] for payload in (first, second)]), model)
 
 
 def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
@@ -143,7 +153,8 @@ def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
     if len(batches) == 1:
         columns = batches[0].columns
     else:
-        columns = [column.combine_chunks() for column in pa.Table.from_batches(batches).columns]
+        columns = [column.combine_chunks() for column in _joined(batches).columns]
+    ids = columns.pop() if len(columns) > len(payload_schema(model)) else None
     times, sources, destinations, *attributes, marks = columns
     categories, continuous = attributes[: len(model.categorical)], attributes[len(model.categorical) :]
     values = np.empty((len(continuous), len(times)))
@@ -151,4 +162,4 @@ def assemble(start: int, payloads: Iterable[bytes], model: Model) -> Window:
         values[m] = column.to_numpy()
     ends = marks.to_numpy()
     local = ends.copy() if np.count_nonzero(ends) else None  # Arrow's memory is read-only, which kernels do not take.
-    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations, any(guessed), local)
+    return Window(start * 1000, times.to_numpy(), categories, values, sources, destinations, any(guessed), local, ids)

@@ -26,6 +26,15 @@ _ANY_SIZES = 1_000_000, 2
 """A window and a number of components, where only a model's attributes matter."""
 
 
+def sensors_of(columns: Columns, key: Field) -> pa.Array:
+    if not key:
+        return pa.repeat(ONLY_SENSOR, len(columns))
+    names = to_names(columns.raw(key))
+    lengths = pc.utf8_length(names).to_numpy()
+    columns.mark_bad(key, lengths > MAX_SENSOR_NAME, MALFORMED, f"a name of up to {MAX_SENSOR_NAME} characters")
+    return names if lengths.all() else pc.if_else(lengths == 0, UNNAMED_SENSOR, names)
+
+
 @dataclass(frozen=True)
 class Format:
     """A declaration. The flags replace any of its parts. Declarations of one name are dialects, and may be mixed."""
@@ -39,9 +48,13 @@ class Format:
     source: tuple[Field, ...] = ()
     destination: tuple[Field, ...] = ()
     """The first of these fields that has a value."""
+    id: Field = ()
+    """What the sensor calls a flow. All dialects of a format have one, or none does."""
     lateness: float = 120
     """Seconds by which a live stream's records may trail its newest."""
     skip: tuple[Skip, ...] = ()
+    has_context: bool = False
+    """Whether the records that are no flow may give names and signatures."""
     filler: str = ""
     """A pattern for whole lines that are no records, such as a footer's."""
     columns_vary: bool = False
@@ -86,7 +99,7 @@ class Format:
 
     @property
     def schema(self) -> pa.Schema:
-        return flow_schema(len(self.categorical), len(self.continuous))
+        return flow_schema(len(self.categorical), len(self.continuous), bool(self.id))
 
     @property
     def units(self) -> tuple[str, ...]:
@@ -119,6 +132,7 @@ class Format:
         """The fields to read."""
         rules = *self.skip, *self.local_source, *self.local_destination
         optional = [*self.source, *self.destination, *(field for rule in rules for field in rule.fields)]
+        optional += [self.id] * bool(self.id)
         optional += [field for part in self.parts for field in part.optional_fields]
         return list(dict.fromkeys([*self.required, *optional, *(self.orientation.fields if self.orientation else ())]))
 
@@ -128,16 +142,6 @@ class Format:
         return list(
             dict.fromkeys([*self.wanted, *self.clues, *(self.may_be_empty.fields if self.may_be_empty else ())])
         )
-
-    def _sensors(self, columns: Columns) -> pa.Array:
-        if not self.sensor:
-            return pa.repeat(ONLY_SENSOR, len(columns))
-        names = to_names(columns.raw(self.sensor))
-        lengths = pc.utf8_length(names).to_numpy()
-        columns.mark_bad(
-            self.sensor, lengths > MAX_SENSOR_NAME, MALFORMED, f"a name of up to {MAX_SENSOR_NAME} characters"
-        )
-        return names if lengths.all() else pc.if_else(lengths == 0, UNNAMED_SENSOR, names)
 
     def _local_ends(self, columns: Columns, replies: np.ndarray | None) -> np.ndarray:
         local = np.zeros(len(columns), np.uint8)
@@ -173,7 +177,8 @@ class Format:
         )
         columns.mark_bad_times(self.time.fields[0], np.asarray(time) == NO_TIME)
         local = self._local_ends(columns, oriented.replies if oriented else None)
-        flows = pa.table([time, source, destination, *attributes, local, self._sensors(columns)], schema=self.schema)
+        ids, sensors = [to_texts(columns.raw(self.id))] if self.id else [], sensors_of(columns, self.sensor)
+        flows = pa.table([time, source, destination, *attributes, local, *ids, sensors], schema=self.schema)
         if not columns.faults:
             return flows, columns.rows
         kept = np.delete(np.arange(len(flows)), list(columns.faults))

@@ -36,7 +36,7 @@ def fingerprints(flows: pa.Table, format_: Format) -> np.ndarray:
     exact = [f"x{m}" for m, unit in enumerate(format_.units) if unit != "s"]
     hashes = np.zeros(len(flows), np.uint64)
     for name, column in zip(flows.column_names, flows.columns, strict=True):
-        if pa.types.is_string(column.type):
+        if pa.types.is_string(column.type) and name != "id":  # One of two writings may lack the ids.
             hashes = (hashes ^ hashes >> np.uint64(29) ^ hash_texts(column.combine_chunks())) * _MULTIPLIER
         elif name in exact:
             bits = np.nan_to_num(column.to_numpy(), nan=-1).view(np.uint64)

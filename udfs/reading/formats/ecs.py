@@ -59,6 +59,7 @@ _FILEBEAT = Format(
         Skip(_DIRECTION, "inbound|internal"),
         Skip(("zeek.connection.local_resp", "connection.local.responder"), TRUE),
     ),
+    id=("zeek.session_id", "suricata.eve.flow_id", "log.id.uid", "flow.id"),
     lateness=660,  # The longer of Zeek's and Suricata's.
     skip=(
         Skip(_ANY_COUNT, ""),

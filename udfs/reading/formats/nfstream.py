@@ -20,6 +20,7 @@ FORMATS = [
         },
         source=(("src_ip",),),
         destination=(("dst_ip",),),
+        id=("id",),
         lateness=180,  # Its idle timeout is 2 minutes.
         columns_vary=True,
         yields_to_flags=True,

@@ -22,6 +22,8 @@ _FLOW = Format(
     },
     source=(("src_ip",),),
     destination=(("dest_ip",),),
+    id=("flow_id",),
+    has_context=True,
     lateness=660,
     skip=(Skip(_TYPE, "flow", unless=True),),
     keywords=(b"pkts_toserver", b"netflow"),
