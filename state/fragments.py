@@ -24,9 +24,13 @@ JOINED = 10
 """The same, but their flows are in one payload. Small windows are cheaper to encode and decode that way."""
 CLOSE, CLOSE_SPILLED = 2, 7
 """The kinds of control record, which has no flows, that say that a window is complete."""
+CLOSING = WHOLE, CLOSE, CLOSE_SPILLED
+"""The kinds on which one window is scored."""
 FORGET, SILENT, LAST_WINDOWS, END = 3, 4, 8, 5
 """Those about a sensor: it has expired; it has been silent since `start`; the input's last windows begin at `start`;
 the input has ended."""
+CONTEXT = 11
+"""The kind that carries only context, which has found no room to wait for its window."""
 SPILL_BYTES = 16 << 20
 """PyFlink reads a window's contents as one message, for which a stock TaskManager has 128 MB of direct memory."""
 CARRIED_WINDOWS: RecordSchema[bool] = RecordSchema("carried-windows", bool, bool)
@@ -110,7 +114,9 @@ def decode_payload(payload: bytes, model: Model) -> tuple[pa.RecordBatch, bool]:
     """Return the flows, and whether a migration had to guess their direction."""
     for (compressed, ids), prefix in _prefixes(model).items():
         if payload.startswith(prefix):
-            batch = decompress(memoryview(payload)[len(prefix) :]) if compressed else pa.py_buffer(payload)[len(prefix) :]
+            batch = (
+                decompress(memoryview(payload)[len(prefix) :]) if compressed else pa.py_buffer(payload)[len(prefix) :]
+            )
             return pa.ipc.read_record_batch(batch, payload_schema(model, ids)), False
     header: PayloadHeader
     header, body = unpack(payload)

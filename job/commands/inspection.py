@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from udfs.reading.reader import InputFile
 from udfs.reading.syntax.records import Field, find
 from udfs.timestamps import iso_time
 
-_SENSORS_SHOWN = 5
+_SENSORS_SHOWN, _FILES_SHOWN = 5, 3
 
 
 def _byte_attributes(format_: Format) -> list[str | None]:
@@ -87,11 +88,11 @@ def inspect_files(inputs: Sequence[str], settings: Settings) -> dict[str, Any]:
     notes: list[str] = []
     files = open_files(inputs, settings.part(Flags), notes.append)
     inside = Inside()
-    census = Census.of(files, None if settings.home_networks else inside.add)
+    census = Census.of(files, None if settings.home_networks else inside.add, with_context=True)
     found: dict[str, Any] = {
         "schema": 1,
         "format": files[0].format.name,
-        "files": len(files),
+        "files": sum(file.holds_flows for file in files),
         "flows": census.flows,
         "rejected": census.reasons.total(),
         "skipped": census.skipped,
@@ -104,6 +105,7 @@ def inspect_files(inputs: Sequence[str], settings: Settings) -> dict[str, Any]:
             "marked_flows": inside.marked_flows,
             "addresses": inside.main_addresses(),
         },
+        "context": [{"file": path, **counts} for path, counts in census.context.items()],
         "notes": [note.removeprefix("note: ") for note in notes],
         "first_flows": [_example(flow, files[0]) for flow in census.examples],
         "rejects_by_reason": dict(census.reasons),
@@ -147,6 +149,14 @@ def _inside_lines(inside: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "", "--home-networks changes that"
 
 
+def _context_lines(context: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    for kind in ("names", "signatures"):
+        if files := sorted((one for one in context if one[kind]), key=lambda one: -one[kind]):
+            shown = ", ".join(PurePath(one["file"]).name for one in files[:_FILES_SHOWN])
+            shown += f" and {len(files) - _FILES_SHOWN:,} more" * (len(files) > _FILES_SHOWN)
+            yield kind, f"{sum(one[kind] for one in files):,} with their repeats, from {shown}"
+
+
 def _lines(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     mapping = found["mapping"]
     yield "format", f"{found['format']}, {count(found['files'], 'file')}"
@@ -155,6 +165,7 @@ def _lines(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "rejected", f"{found['rejected']:,}" + f" ({reasons})" * bool(reasons)
     yield from (("", f"{attribute['origin']}: {attribute['detail']}") for attribute in found["first_rejects"])
     yield "skipped", f"{found['skipped']:,}"
+    yield from _context_lines(found["context"])
     yield from (("note", note) for note in found["notes"])
     yield "mapping", f"{'time':14}{mapping['time']}"
     yield from (("", f"{name:14}{mapping[name]}") for name in ("sensor", "source", "destination") if mapping[name])

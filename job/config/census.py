@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from job.config.setting_values import microseconds
+from state.context import SIGNATURE
 from udfs.kernels.ordering import runs
 from udfs.method.options import WARM_UP
 from udfs.reading.batch import Batch
@@ -35,16 +36,24 @@ class Census:
         self.lags: Counter[int] = Counter()
         """Flows by the whole seconds, rounded up to two digits, that they trail their sensor's newest in the file."""
         self.seconds: list[pa.Table] = []
+        self.context: dict[str, Counter[str]] = {}
+        """By file, how many names and how many signatures it gives."""
 
     @classmethod
-    def of(cls, files: Iterable[InputFile], also: Callable[[pa.Table], None] | None = None) -> "Census":
+    def of(
+        cls, files: Iterable[InputFile], also: Callable[[pa.Table], None] | None = None, *, with_context: bool = False
+    ) -> "Census":
         """Read the files. Each batch's flows are `also` given to that function."""
         census = cls()
-        for file in files:
+        for file in (file for file in files if file.holds_flows or with_context):
             census.newest = {}
             for batch in file.read():
                 census.add(batch)
-                if also:
+                if rows := len(batch.context):
+                    signatures = int(np.count_nonzero(batch.context["kind"].to_numpy() == SIGNATURE))
+                    counts = census.context.setdefault(str(file.path), Counter())
+                    counts.update(names=rows - signatures, signatures=signatures)
+                if also and file.holds_flows:
                     also(batch.flows)
             census.sensors |= census.newest.keys()
         return census

@@ -7,18 +7,21 @@ from pathlib import Path
 
 from state.errors import UserError
 from udfs.method.explain.sentence import printable
+from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.archives import Source, files_in
 from udfs.reading.containers.listing import list_files
 from udfs.reading.containers.opening import UnknownFormatError
+from udfs.reading.detect.context_logs import NoSensorError, context_reader, is_named_as_context
 from udfs.reading.detect.duplicates import REPEATS_OPEN, is_of_open_connections, overlaps
 from udfs.reading.detect.inference import ASSUMED_ORDER
 from udfs.reading.detect.matching import check_alike
-from udfs.reading.detect.recognition import recognise_file
+from udfs.reading.detect.recognition import read_head, recognise_file
 from udfs.reading.flags import Flags
-from udfs.reading.reader import InputFile
+from udfs.reading.reader import InputFile, TextFile
 
 Say = Callable[[str], None]
 """Tells the user something."""
+PassedOver = dict[Source, UnknownFormatError]
 _REPEATS = "other files hold all their flows"
 _OVERLAPS = "some flows stand in other files too, and count twice"
 
@@ -46,28 +49,53 @@ def _made_consistent(files: list[InputFile], flags: Flags) -> list[InputFile]:
     return [reread_if_needed(file) for file in files]
 
 
-def _recognise_all(names: Sequence[str], flags: Flags) -> tuple[list[InputFile], dict[Source, UnknownFormatError]]:
-    """Return the files that hold flows, and why each other one does not. A file that is named must hold some."""
-    files: list[InputFile] = []
-    passed_over, named = {}, {Path(name).absolute() for name in names}
+def _recognise_all(names: Sequence[str], named: set[Path], flags: Flags) -> tuple[list[InputFile], PassedOver]:
+    """Return the files that hold flows, and why each other one does not."""
+    files, passed_over = list[InputFile](), PassedOver()
     for path in (file for listed in list_files(names) for file in files_in(listed)):
         try:
             if is_of_open_connections(path.name) and path not in named:
                 raise UnknownFormatError(f"{path} repeats open connections: flows are in the conn log", REPEATS_OPEN)
             files += filter(None, [recognise_file(path, flags)])
         except UnknownFormatError as error:
-            if path in named:
-                raise
             passed_over[path] = error
+        except UserError as error:
+            if not is_named_as_context(path):
+                raise
+            passed_over[path] = UnknownFormatError(str(error), "they cannot be read")
     return files, passed_over
 
 
+def _context_files(passed_over: PassedOver, named: set[Path], flags: Flags, flows: Format) -> list[InputFile]:
+    """Take the files that give context out of `passed_over`. Any other that is named must hold flows."""
+    files = list[InputFile]()
+    for path in list(passed_over):
+        try:
+            if reader := context_reader(read_head(path), flags, flows):
+                files.append(TextFile(path, reader))
+                del passed_over[path]
+        except NoSensorError as error:
+            passed_over[path] = error
+            continue
+        except UserError:
+            pass  # It has been refused for the same reason as a file of flows.
+        if path in passed_over and path in named and not is_named_as_context(path):
+            raise passed_over[path]
+    return files
+
+
 def open_files(names: Sequence[str], flags: Flags, say: Say = lambda _: None) -> list[InputFile]:
-    """Recognise every file, and say what was assumed. Other kinds of file in a folder or an archive are passed over."""
-    files, passed_over = _recognise_all(names, flags)
+    """Recognise every file, and say what was assumed. Other kinds of file in a folder or an archive are passed over.
+
+    The files that hold flows come first, and then those that give only context.
+    """
+    named = {Path(name).absolute() for name in names}
+    files, passed_over = _recognise_all(names, named, flags)
     if not files:
-        raise next(iter(passed_over.values()), UserError(f"there is nothing to read in {', '.join(names)}"))
+        errors = [passed_over[path] for path in sorted(passed_over, key=lambda path: path not in named)]
+        raise next(iter(errors), UserError(f"there is nothing to read in {', '.join(names)}"))
     files = _made_consistent(files, flags)
+    context_files = _context_files(passed_over, named, flags, files[0].format)
     for file in files:
         check_alike(files[0].format, file.format, str(file.path))
     not_read, noted = defaultdict[str, list[Source]](list), defaultdict[str, list[Source]](list)
@@ -84,4 +112,6 @@ def open_files(names: Sequence[str], flags: Flags, say: Say = lambda _: None) ->
         say(printable(f"note: not read, since {since}: {_some(paths)}"))
     for note, paths in noted.items():
         say(printable(f"note: in {_some(paths)}, {note}"))
-    return files
+    if context_files:
+        say(printable(f"note: read only for names and signatures: {_some([file.path for file in context_files])}"))
+    return files + context_files

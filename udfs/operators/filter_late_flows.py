@@ -7,17 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pyflink.common import Row
+from pyflink.common import Row, Types
 from pyflink.datastream import KeyedProcessFunction, RuntimeContext, TimeDomain
+from pyflink.datastream.state import MapStateDescriptor
 
 from state.description import Model
 from state.fragments import Fragment, WindowKey
-from state.keyed import KeptWindows, RecordStore
+from state.keyed import BYTES, KeptWindows, RecordStore
 from state.watermarks import NEVER, WATERMARKS
 from udfs.event_time.idleness_timer import IdlenessTimer, Moment
 from udfs.event_time.late_data_filter import Group, LateDataFilter, Limits
 from udfs.event_time.lateness import late_warning
 from udfs.event_time.small_windows import keep_small_windows
+from udfs.event_time.waiting_context import WaitingContext
 from udfs.event_time.watermark import current_time
 from udfs.operators.streams import Counting, keyed
 from udfs.operators.windows import END_OF_TIME
@@ -31,6 +33,8 @@ _LONGEST_SLEEP = 60
 """Seconds. A group whose sensors are all silent still wakes on the minute, so that their lag goes on rising."""
 _MOST_KEPT_BYTES = 128 << 20
 """Of small windows, in all groups together."""
+_MOST_CONTEXT_BYTES = 256 << 20
+"""Of context that waits for its windows, in all groups together."""
 _SERIES_BYTES = 1 << 20
 """A bundle of such elements must fit in a TaskManager's direct memory."""
 _MAX_GAUGES = 1000
@@ -50,6 +54,10 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         self._store = RecordStore(runtime_context, WATERMARKS, self._model)
         self._filter, self._idleness_timer = LateDataFilter(self._model, self._limits), IdlenessTimer(self._brokers)
         self._kept_state, self._kept = KeptWindows.state_in(runtime_context), dict[int, KeptWindows]()
+        self._context_state = runtime_context.get_map_state(
+            MapStateDescriptor("waiting-context", Types.STRING(), BYTES)
+        )
+        self._context: dict[int, WaitingContext] = {}
         self._next_tick: dict[int, int] = {}
         self._file_watermarks: dict[int, int] = {}
         self._flows = self._late = 0
@@ -77,6 +85,19 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         group, window = self._store.load(key), self._model.window
         return {(name, number * window // 1000) for name, sensor in group.items() for number in sensor.open}
 
+    def _waiting_context(self, key: int) -> WaitingContext:
+        if key not in self._context:
+            most_bytes = _MOST_CONTEXT_BYTES // self._limits.sensor_groups
+            self._context[key] = WaitingContext(KeptWindows(self._context_state), self._model, most_bytes)
+        return self._context[key]
+
+    def _make_room_for_context(self, key: int) -> Iterator[Any]:
+        fragments, dropped = self._waiting_context(key).make_room(self._store.load(key))
+        if dropped:
+            self.counters.add("context_dropped", dropped)
+            logging.warning("dropped %d names or signatures of sensors that have sent no flow", dropped)
+        return keyed(fragments)
+
     def _emit(
         self, outputs: Iterable[Fragment | Reject], key: int, were_open: set[WindowKey] | None = None
     ) -> Iterator[Any]:
@@ -89,7 +110,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
                 rejects.append(output)
             else:
                 fragments.append(compressed(output, self._model))
-        yield from keyed(in_series(fragments, _SERIES_BYTES))
+        yield from keyed(in_series(self._waiting_context(key).carried_by(fragments), _SERIES_BYTES))
         yield from self.reject(rejects, key)
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:
@@ -109,6 +130,12 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         if key == REPORT_KEY:  # It is for `ReadMessages`, which gets a copy.
             return
         micro_batch = MicroBatch.decode(payload)
+        self._waiting_context(key).add(micro_batch.context)
+        if len(micro_batch.flows):  # Context alone tells nothing about a sensor's time or its silence.
+            yield from self._admit(key, micro_batch, ctx)
+        yield from self._make_room_for_context(key)
+
+    def _admit(self, key: int, micro_batch: MicroBatch, ctx: Any) -> Iterator[Any]:
         self._file_watermarks[key] = micro_batch.low_watermark
         now = self._now(key, ctx, record_arrived=True)
         yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now), key, self._open_windows(key))

@@ -41,7 +41,7 @@ class FollowFiles(Counting, KeyedProcessFunction):
         self._noted: set[str] = set()
 
     def _pass_over(self, path: Source, since: str) -> None:
-        """Say once for each kind of log, such as dns.log and its rotated copies, that it is not read."""
+        """Say once for each kind of log, such as weird.log and its rotated copies, that it is not read."""
         self.counters.add("files_passed_over", 1, 0)
         kind = re.sub(r"\d", "", path.name.partition(".")[0])
         if kind not in self._noted and len(self._noted) < _MOST_NOTES:
@@ -61,7 +61,8 @@ class FollowFiles(Counting, KeyedProcessFunction):
                 self._pass_over(*read)
             else:
                 lines, times = np.arange(len(read.block)) + read.block.first_line, np.zeros(len(read.block), np.int64)
-                is_new = self.new_lines(read.block.name, lines)
+                # A file that gains its first flow is read again, and those lines are then no replay.
+                is_new = None if read.is_context else self.new_lines(read.block.name, lines)
                 yield from self.account(read.batch.rows, read.batch.rejects, read.batch.skipped, is_new)
                 times[read.batch.rows] = read.batch.flows["time"].to_numpy() // 1000
                 micro_batches = make_micro_batches(

@@ -15,6 +15,7 @@ from state.fragments import CARRIED_WINDOWS, pack_payloads
 from state.incidents import PastIncidents
 from state.keyed import DescriptionStore, HeldFlows, RecordStore
 from state.model_file import ModelFolders, SensorModel, file_name, read_sensor, write_sensor
+from udfs.method.context import with_context_of
 
 
 class Handover:
@@ -77,6 +78,7 @@ class Handover:
         if self._folders.target:
             saved = self._leaving.pop(sensor, SensorModel(description))
             saved.past_incidents = past_incidents
+            saved.description = with_context_of(saved.description, description)  # The last windows keep only flows.
             write_sensor(self._folders.target, sensor, saved)
 
     def forget(self, sensor: str) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyflink.datastream import ProcessFunction
 
 from state.description import Model
-from udfs.event_time.sorting import sorted_runs
+from udfs.event_time.sorting import context_runs, sorted_runs
 from udfs.operators.streams import Counting, keyed
 from udfs.reading.batch import Batch
 from udfs.reading.containers.archives import outermost, size_of
@@ -60,21 +60,25 @@ def assign_splits(files: list[InputFile], parallelism: int) -> list[list[InputSp
 
 
 class ReadFiles(Counting, ProcessFunction):
-    """Takes the number of a task, reads that task's input splits, and emits their flows as sorted runs."""
+    """Takes the number of a task, reads that task's input splits, and emits their flows and context as sorted runs."""
 
     def __init__(self, tasks: list[list[InputSplit]], model: Model, progress: Path | None) -> None:
         self._tasks, self._model, self.progress = tasks, model, progress
 
+    def _runs(self, flows: list[pa.Table], context: list[pa.Table]) -> Iterator[Any]:
+        yield from keyed(sorted_runs(pa.concat_tables(flows), self._model))
+        yield from keyed(context_runs(pa.concat_tables(context), self._model))
+
     def process_element(self, task: int, ctx: ProcessFunction.Context) -> Iterator[Any]:
-        tables: list[pa.Table] = []
-        table_bytes = 0
+        flows, context, size = list[pa.Table](), list[pa.Table](), 0
         for split in self._tasks[task]:
             for batch in split.read():
                 yield from self.account(batch.rows, batch.rejects, batch.skipped)
-                tables.append(batch.flows)
-                table_bytes += batch.flows.nbytes
-                if table_bytes >= _SORT_BYTES:
-                    yield from keyed(sorted_runs(pa.concat_tables(tables), self._model))
-                    tables, table_bytes = [], 0
-        if tables:
-            yield from keyed(sorted_runs(pa.concat_tables(tables), self._model))
+                flows.append(batch.flows)
+                context.append(batch.context)
+                size += batch.flows.nbytes + batch.context.nbytes
+                if size >= _SORT_BYTES:
+                    yield from self._runs(flows, context)
+                    flows, context, size = [], [], 0
+        if flows:
+            yield from self._runs(flows, context)

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from pyflink.datastream import ProcessWindowFunction, RuntimeContext
 
-from state.description import Model
+from state.description import Description, Model
 from state.fragments import (
     CLOSE_SPILLED,
+    CONTEXT,
     END,
     FORGET,
     JOINED,
@@ -30,6 +31,7 @@ from state.model_file import ModelFolders
 from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
 from udfs.incidents.tracker import Tracker
 from udfs.lead_lists import final_leads, hourly_leads
+from udfs.method.context import remember
 from udfs.method.options import WARM_UP, Options
 from udfs.method.verdict import Verdict
 from udfs.method.window import THIN_WINDOW, Window
@@ -40,6 +42,7 @@ from udfs.relearning import step_and_relearn
 from udfs.results import Record, regime_record, score_record, switch_record, to_json
 from udfs.rules.rules import Rules
 from udfs.rules.rules_file import RulesFile
+from udfs.transport.context import ContextQueue
 from udfs.transport.fragments import assemble, separate
 
 
@@ -86,6 +89,8 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         self._past_incidents = RecordStore(runtime_context, PAST_INCIDENTS, self._model)
         self._unsaved: set[RecordStore[Any]] = set()
         """Those of the two that the current element has changed. They are saved once, however many windows it holds."""
+        self._context = ContextQueue()
+        """What the current element carries, until the window of its time is scored."""
         self._open_by_sensor: dict[str, int] = {}
         self.counters.gauge("open_incidents", lambda: sum(self._open_by_sensor.values()))
 
@@ -104,6 +109,13 @@ class ScoreWindows(Counting, ProcessWindowFunction):
                 self.counters.tell(incident_line(record))
             yield INCIDENTS, to_json(record)
 
+    def _remember_context(self, sensor: str, window: Window | None = None) -> Description:
+        """Add the context up to the window's end, or else all of it. Return the description with that."""
+        description = self._descriptions.load(sensor)
+        if len(context := self._context.take_before(window.start + self._model.window if window else math.inf)):
+            self._descriptions.update(sensor, description, description := remember(description, context, window))
+        return description
+
     def _score(self, tracker: Tracker, start: int, payloads: list[bytes], *, learns: bool = True) -> _Scored:
         window = assemble(start, payloads, self._model)
         if learns:
@@ -113,7 +125,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     def _score_window(self, tracker: Tracker, window: Window, *, learns: bool = True) -> _Scored:
         sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
-        before = self._descriptions.load(sensor)
+        before = self._remember_context(sensor, window)
         mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
         after, verdict = step_and_relearn(before, window, self._options, mute=mute)
         if learns:
@@ -191,14 +203,15 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             windows = list(assemble(fragment.start, [fragment.payload], self._model).split(self._model.window))
             return [self._score_window(tracker, window) for window in windows]
         whole_windows = separate(fragment, self._model) if fragment.kind == JOINED else decode_series(fragment)
-        return [scored for whole in whole_windows for scored in self._take_fragments(tracker, [whole])]
+        unloaded = map(self._context.unload, whole_windows)
+        return [scored for whole in unloaded for scored in self._take_fragments(tracker, [whole])]
 
     def _end(self, tracker: Tracker) -> Iterator[Any]:
         yield from self._report(tracker, self._score_carried(tracker, math.inf))
         yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
         description = self._descriptions.load(tracker.sensor)
         yield from ((LEADS, to_json(lead)) for lead in final_leads(tracker.sensor, description, tracker.rules))
-        self._handover.leave_model(tracker.sensor, description, tracker.past)
+        self._handover.leave_model(tracker.sensor, self._remember_context(tracker.sensor), tracker.past)
 
     def _forget(self, tracker: Tracker) -> Iterator[Any]:
         yield from self._emit_incidents(tracker, tracker.close_all(EXPIRED))
@@ -218,8 +231,10 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         if past := self._handover.start_sensor(sensor, self._descriptions):
             tracker.past.update(past)
             self._past_incidents.save(sensor)
-        last = fragments[-1]
-        if last.kind == SILENT:
+        last = fragments[-1] = self._context.unload(fragments[-1])
+        if last.kind == CONTEXT:
+            self._remember_context(sensor)
+        elif last.kind == SILENT:
             regime = self._descriptions.load(sensor).current
             yield from self._emit_incidents(tracker, tracker.after_silence(last.start * 1000, regime))
         elif last.kind == END:

@@ -1,11 +1,12 @@
 """What reading yields. Every line ends up as a flow, a reject or one of the skipped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
 from udfs.reading.containers.blocks import Block
+from udfs.reading.formats.context import NO_CONTEXT
 from udfs.reading.rejects import Reject
 
 FIRST_FLOWS, LAST_FLOWS = slice(15), slice(-15, None)
@@ -23,7 +24,13 @@ class Batch:
     records: Block | None = None
     record_rows: np.ndarray | None = None
     """The records with no envelope, and which of them each flow is. Parquet has none."""
+    context: pa.Table = field(default_factory=lambda: NO_CONTEXT)
+    """The names and signatures that the skipped lines give, with their sensors."""
 
     def time_at(self, end: slice) -> int:
         """Return the median event time of a few flows at one end, which one stray flow cannot move."""
         return int(np.median(self.flows["time"].to_numpy()[end]))
+
+    def context_time_at(self, end: slice) -> int:
+        """Do the same for the context, whose rows are not in the order of the input."""
+        return int(np.median(np.sort(self.context["time"].to_numpy())[end])) if len(self.context) else 0

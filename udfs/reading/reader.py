@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from state.errors import UserError
 from udfs.reading.batch import LAST_FLOWS, Batch
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.fields import Columns
@@ -17,6 +18,7 @@ from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.archives import Source
 from udfs.reading.containers.blocks import Block, long_lines, split_blocks
 from udfs.reading.containers.opening import read_chunks
+from udfs.reading.formats.context import NO_CONTEXT, context_fields, gives_context, read_context, tagged
 from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault, Reject
 from udfs.reading.syntax.delimited import Delimited
 from udfs.reading.syntax.envelopes import Envelope, Unwrapped
@@ -35,6 +37,19 @@ class Skipped(NamedTuple):
     lines: int
 
 
+class Others(NamedTuple):
+    """Records of other logs or events. They count as skipped, and may give context."""
+
+    syntax: Syntax
+    rows: np.ndarray
+
+
+def _first_of(rejects: list[Reject]) -> list[Reject]:
+    """Let one reject stand for a block's damaged context, so that it cannot outnumber the flows and fail the run."""
+    more = f"; {len(rejects) - 1:,} more records of other logs near it cannot be read" * (len(rejects) > 1)
+    return [reject._replace(detail=reject.detail + more) for reject in rejects[:1]]
+
+
 @dataclass(frozen=True)
 class Reader:
     """All that is needed to read one input."""
@@ -48,6 +63,8 @@ class Reader:
     notes: tuple[str, ...] = ()
     """What was assumed about the input."""
     envelope: Envelope = field(default_factory=Envelope)
+    reads_flows: bool = True
+    """If not, the input is read only for its context, and `format` is that of the flows beside it."""
 
     def _sections(self, block: Block) -> list[Section]:
         """Cut a block of records at its headers."""
@@ -71,8 +88,8 @@ class Reader:
     def going_on_from(self, event_time: int) -> "Reader":
         return replace(self, conventions=replace(self.conventions, near=event_time))
 
-    def _parse(self, unwrapped: Unwrapped, wanted: list[Field]) -> Iterator[Columns | Fault | Skipped]:
-        """Yield the flow records, the lines that cannot be parsed, and counts of the lines to skip."""
+    def _parse(self, unwrapped: Unwrapped, wanted: list[Field]) -> Iterator[Columns | Fault | Skipped | Others]:
+        """Yield the flow records, the lines that cannot be parsed, counts of the lines to skip, and other records."""
         block, borrowed = unwrapped.records, unwrapped.columns
         if block.damage:
             yield Fault(0, MALFORMED, block.damage)
@@ -83,8 +100,9 @@ class Reader:
             rows, too_long = long_lines(block, all_rows)
             yield from too_long
             lacking = [field[0] for field in self.format.required if syntax.lacks(field) and field not in borrowed]
-            if isinstance(syntax, Delimited) and syntax.zeek and any(map(syntax.lacks, self.format.marks)):
-                yield Skipped(len(rows))  # Another of Zeek's logs.
+            is_zeeks = isinstance(syntax, Delimited) and syntax.zeek
+            if not self.reads_flows or (is_zeeks and any(map(syntax.lacks, self.format.marks))):
+                yield Others(syntax, rows)
             elif lacking:
                 yield from (Fault(row, MALFORMED, f"the header above has no {lacking[0]}") for row in rows.tolist())
             elif len(rows):
@@ -96,8 +114,24 @@ class Reader:
                         flows, other_events = self.format.flows_only(
                             Columns(records, self.conventions, block.first_line)
                         )
-                        yield Skipped(other_events)
+                        if other_events:
+                            yield Others(syntax, np.setdiff1d(records.rows, flows.rows, assume_unique=True))
                         yield flows
+
+    def _context(self, unwrapped: Unwrapped, others: Others) -> tuple[list[pa.Table], list[Fault]]:
+        """The records are parsed a second time, so that an input of nothing but flows pays nothing for this."""
+        (syntax, rows), tables, faults = others, list[pa.Table](), list[Fault]()
+        if not len(rows) or (self.reads_flows and not self.format.has_context):
+            return tables, faults
+        if isinstance(syntax, JsonLines) or gives_context(syntax.names, is_header=True):
+            block, sensors = unwrapped.records, unwrapped.columns.get(self.format.sensor)
+            for records in syntax.parse(block, rows, context_fields(self.format)):
+                if sensors is not None:
+                    records.columns[tagged(self.format.sensor)] = sensors.take(records.rows)
+                found, bad = read_context(Columns(records, self.conventions, block.first_line), self.format)
+                tables += found
+                faults += records.faults + bad
+        return tables, faults
 
     def _is_no_record(self, block: Block, fault: Fault) -> bool:
         """Tell whether a line that could not be read is a title, a comment, a blank row or a footer."""
@@ -108,33 +142,50 @@ class Reader:
             return True
         return self.syntax.is_filler(text) or bool(re.fullmatch(self.format.filler, text.strip()))
 
+    def _rejects(
+        self, block: Block, unwrapped: Unwrapped, faults: list[Fault], unopened: list[tuple[Fault, str]]
+    ) -> list[Reject]:
+        """Return a reject for each envelope that was not opened, and for each fault that is a record's."""
+        refused = unopened + [
+            (fault._replace(row=int(unwrapped.rows[fault.row])), unwrapped.records.text(fault.row))
+            for fault in sorted(faults)
+            if not self._is_no_record(unwrapped.records, fault)
+        ]
+        refused.sort(key=lambda pair: pair[0].row)
+        return [Reject(fault.reason, fault.detail, block.origin(fault.row), text) for fault, text in refused]
+
     def read(self, block: Block) -> Batch:
         """Turn each record of the block into a flow or a reject, or count it as skipped."""
         unwrapped = self._unwrap(block)
         tables, rows, faults, skipped = [], [np.zeros(0, np.int64)], list[Fault](), unwrapped.skipped
+        context, context_faults = [NO_CONTEXT], list[Fault]()
         for part in self._parse(unwrapped, self.format.wanted):
             if isinstance(part, Fault):
                 faults.append(part)
             elif isinstance(part, Skipped):
                 skipped += part.lines
+            elif isinstance(part, Others):
+                found, bad = self._context(unwrapped, part)
+                context, context_faults, skipped = context + found, context_faults + bad, skipped + len(part.rows)
             elif len(part):
                 part_flows, part_rows = self.format.read(part)
                 tables.append(part_flows)
                 rows.append(part_rows)
                 faults += part.faults.values()
-        records, refused = unwrapped.records, unwrapped.faults
-        for fault in sorted(faults):
-            if self._is_no_record(records, fault):
-                skipped += 1
-            else:
-                refused.append((fault._replace(row=int(unwrapped.rows[fault.row])), records.text(fault.row)))
-        refused.sort(key=lambda pair: pair[0].row)
-        rejects = [Reject(fault.reason, fault.detail, block.origin(fault.row), text) for fault, text in refused]
+        if self.reads_flows:
+            rejects = self._rejects(block, unwrapped, faults, unwrapped.faults)
+            skipped += len(faults) + len(unwrapped.faults) - len(rejects)
+            damaged = _first_of(self._rejects(block, unwrapped, context_faults, []))
+            rejects, skipped = rejects + damaged, skipped - len(damaged)
+        else:  # The counts are those of the flows' inputs.
+            rejects, skipped = _first_of(self._rejects(block, unwrapped, faults + context_faults, unwrapped.faults)), 0
 
         flows, lines = pa.concat_tables(tables or [self.format.schema.empty_table()]), np.concatenate(rows)
         if (lines[1:] < lines[:-1]).any():
             flows, lines = flows.take(np.argsort(lines)), np.sort(lines)
-        return Batch(flows, unwrapped.rows[lines], rejects, skipped, records, lines)
+        return Batch(
+            flows, unwrapped.rows[lines], rejects, skipped, unwrapped.records, lines, pa.concat_tables(context)
+        )
 
     def columns(self, blocks: Iterable[Block]) -> Iterator[Columns]:
         """Yield the records as they are written, to infer how they are to be read."""
@@ -183,8 +234,20 @@ class TextFile:
     def notes(self) -> tuple[str, ...]:
         return self.reader.notes
 
+    @property
+    def holds_flows(self) -> bool:
+        return self.reader.reads_flows
+
+    def _blocks(self) -> Iterator[Block]:
+        try:
+            yield from split_blocks(read_chunks(self.path), str(self.path))
+        except UserError as error:
+            if self.holds_flows:
+                raise
+            yield Block(b"\n", str(self.path), damage=str(error))
+
     def read(self, threads: int = 1) -> Iterator[Batch]:
-        return self.reader.read_blocks(split_blocks(read_chunks(self.path), str(self.path)), threads)
+        return self.reader.read_blocks(self._blocks(), threads)
 
 
 @dataclass(frozen=True)
@@ -194,6 +257,7 @@ class ParquetFile:
     format: Format
     conventions: Conventions
     notes: tuple[str, ...]
+    holds_flows = True
 
     def read(self, split: int = 0, splits: int = 1) -> Iterator[Batch]:
         """Read every `splits`-th row group."""

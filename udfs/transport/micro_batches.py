@@ -17,6 +17,7 @@ from udfs.kernels.hashing import hash_texts
 from udfs.kernels.ordering import runs
 from udfs.reading.batch import Batch
 from udfs.reading.containers.blocks import Block
+from udfs.reading.formats.context import NO_CONTEXT
 from udfs.reading.rejects import Reject
 from udfs.transport.ipc import from_bytes, to_bytes
 
@@ -24,7 +25,7 @@ ORIGIN_COLUMNS = ["partition", "arrival", "offset"]
 
 
 class MicroBatch(NamedTuple):
-    """Flows of one group of sensors."""
+    """Flows and context of one group of sensors."""
 
     flows: pa.Table
     texts: bytes | memoryview
@@ -32,16 +33,19 @@ class MicroBatch(NamedTuple):
     name: str
     """The topic or the file that they are from."""
     low_watermark: int
+    context: pa.Table = NO_CONTEXT
 
     def encode(self) -> bytes:
-        flows = to_bytes(self.flows)
-        return pack({"name": self.name, "low_watermark": self.low_watermark, "length": len(flows)}, flows, self.texts)
+        flows, context = to_bytes(self.flows), to_bytes(self.context) if len(self.context) else b""
+        header = {"name": self.name, "low_watermark": self.low_watermark, "length": len(flows), "context": len(context)}
+        return pack(header, flows, context, self.texts)
 
     @classmethod
     def decode(cls, data: bytes) -> "MicroBatch":
         header, body = unpack(data)
-        flows, texts = body[: header["length"]], body[header["length"] :]
-        return cls(from_bytes(flows), texts, header["name"], header["low_watermark"])
+        middle, end = header["length"], header["length"] + header.get("context", 0)
+        context = from_bytes(body[middle:end]) if end > middle else NO_CONTEXT
+        return cls(from_bytes(body[:middle]), body[end:], header["name"], header["low_watermark"], context)
 
     def rejects(self, rows: np.ndarray, reason: str, detail: str) -> Iterator[Reject]:
         """Turn these flows back into the records that they came from."""
@@ -50,6 +54,19 @@ class MicroBatch(NamedTuple):
         for row, flow in zip(rows.tolist(), refused, strict=True):
             place = self.name if flow["partition"] < 0 else f"{self.name}/{flow['partition']}"
             yield Reject(reason, detail, f"{place}:{flow['offset']}", records.text(row), flow["sensor"])
+
+
+def _groups_of(table: pa.Table, sensor_groups: int) -> np.ndarray:
+    return ((hash_texts(table["sensor"].combine_chunks()) >> np.uint64(8)) % np.uint64(sensor_groups)).astype(np.int64)
+
+
+def _context_by_group(context: pa.Table, sensor_groups: int) -> dict[int, pa.Table]:
+    if not len(context):
+        return {}
+    groups = _groups_of(context, sensor_groups)
+    order = np.argsort(groups, kind="stable")
+    context, groups = context.take(order), groups[order]
+    return {int(groups[first]): context[first:end] for first, end in runs(groups)}
 
 
 def make_micro_batches(
@@ -69,8 +86,7 @@ def make_micro_batches(
     """
     assert batch.records is not None and batch.record_rows is not None
     flows, rows, record_rows = batch.flows, batch.rows, batch.record_rows
-    groups = (hash_texts(flows["sensor"].combine_chunks()) >> np.uint64(8)) % np.uint64(sensor_groups)
-    groups = groups.astype(np.int64)
+    groups, context = _groups_of(flows, sensor_groups), _context_by_group(batch.context, sensor_groups)
     # A fetch brings one partition after another, so each group's flows often stand together already.
     changes_of_group, distinct_groups = np.count_nonzero(np.diff(groups)), np.count_nonzero(np.bincount(groups))
     if changes_of_group >= distinct_groups > 0:
@@ -80,5 +96,10 @@ def make_micro_batches(
         flows = flows.append_column(column, [values[rows]])
     name, compressor = block.name.encode(errors="replace").decode(), zstandard.ZstdCompressor(1)
     for first, end in runs(groups):
-        texts = compressor.compress(batch.records.join(record_rows[first:end]))
-        yield int(groups[first]), MicroBatch(flows[first:end], texts, name, int(low_watermark)).encode()
+        group, texts = int(groups[first]), compressor.compress(batch.records.join(record_rows[first:end]))
+        yield (
+            group,
+            MicroBatch(flows[first:end], texts, name, int(low_watermark), context.pop(group, NO_CONTEXT)).encode(),
+        )
+    for group, alone in context.items():
+        yield group, MicroBatch(flows.schema.empty_table(), b"", name, int(low_watermark), alone).encode()

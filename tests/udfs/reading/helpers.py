@@ -40,7 +40,9 @@ def summary_of(batches):
     batches = list(batches)
     flows = pa.concat_tables(batch.flows for batch in batches) if batches else pa.table({"time": []})
     rejects = [reject for batch in batches for reject in batch.rejects]
-    return SimpleNamespace(**flows.to_pydict(), rejects=rejects, skipped=sum(batch.skipped for batch in batches))
+    context = sorted(tuple(row.values()) for batch in batches for row in batch.context.to_pylist())
+    skipped = sum(batch.skipped for batch in batches)
+    return SimpleNamespace(**flows.to_pydict(), rejects=rejects, skipped=skipped, context=context)
 
 
 def write(folder, files):

@@ -47,7 +47,7 @@ def zip_of(files):
 
 MEMBERS = {
     "day/conn.00.log.gz": gzip.compress(tsv(0, 1)),
-    "day/dns.log": b'{"ts":1,"uid":"C","query":"a"}\n',
+    "day/weird.log": b'{"ts":1,"uid":"C","name":"a"}\n',
     "day/._conn.log": tsv(8),
     "../conn.log": tsv(2) + b"broken\n",
 }
@@ -64,7 +64,7 @@ ARCHIVES = {
 @pytest.mark.parametrize("kind", ARCHIVES)
 def test_an_archive_is_read_like_a_folder(tmp_path, read, kind):
     got = read(write(tmp_path / "logs", {"day": ARCHIVES[kind]}))
-    assert (seconds_of(got), "dns.log" in got.notes) == ([0, 1, 2], True)
+    assert (seconds_of(got), "weird.log" in got.notes) == ([0, 1, 2], True)
     assert [reject.origin.endswith("/../conn.log:5") for reject in got.rejects] == [True]
     assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["day"]
 

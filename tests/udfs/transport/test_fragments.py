@@ -6,7 +6,7 @@ import pytest
 from state.description import Model
 from state.errors import UserError
 from state.fragments import PART, flow_schema
-from udfs.transport.fragments import assemble, compressed, cut
+from udfs.transport.fragments import assemble, compressed, cut, join_payloads
 
 MODEL = Model(10_000_000, ("port",), ("bytes",))
 FLOWS = pa.table(
@@ -46,6 +46,13 @@ def test_a_large_fragment_is_compressed_and_joins_a_plain_one():
     assert window.categories[0].to_pylist() == ["1", "4", "5"] * 2001
     assert window.values.tolist() == [[1, 4, 5] * 2001]
     assert window.sources.to_pylist() == ["v", "y", "z"] * 2001
+
+
+def test_flows_with_ids_join_those_that_an_older_release_saved_without():
+    with_ids = FLOWS.append_column("id", [list("ABCDE")]).take([0, 3] * 1000)
+    old, new = (compressed(next(cut("a", flows, MODEL)), MODEL).payload for flows in (FLOWS[:1], with_ids))
+    assert assemble(10_000, [old], MODEL).ids is None
+    assert assemble(10_000, [join_payloads(old, new, MODEL), old], MODEL).ids.to_pylist() == ["", *"AD" * 1000, ""]
 
 
 @pytest.mark.parametrize("flows", [1, 1000])

@@ -4,11 +4,11 @@ import pyarrow as pa
 
 from state.context import SIGNATURE
 from state.description import Description
-from udfs.method.context.names import names_by_host, names_of, remember_names
-from udfs.method.context.signatures import remember_signatures, signatures_of
+from udfs.method.context.names import NAMES, names_by_host, names_of, remember_names
+from udfs.method.context.signatures import SIGNATURES, remember_signatures, signatures_of
 from udfs.method.window import Window
 
-__all__ = ["names_by_host", "names_of", "remember", "signatures_of"]
+__all__ = ["names_by_host", "names_of", "remember", "signatures_of", "with_context_of"]
 
 
 def remember(description: Description, context: pa.RecordBatch, window: Window | None = None) -> Description:
@@ -21,3 +21,8 @@ def remember(description: Description, context: pa.RecordBatch, window: Window |
         description = remember_signatures(description, context.filter(is_signature))
         context = context.filter(~is_signature)
     return remember_names(description, context, window) if len(context) else description
+
+
+def with_context_of(description: Description, other: Description) -> Description:
+    context = {name: other.memories[name] for name in (NAMES, SIGNATURES) if name in other.memories}
+    return description.changed(memories=description.memories | context)

@@ -6,16 +6,19 @@ import os
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from state.errors import UserError
-from udfs.reading.batch import FIRST_FLOWS
+from state.file_positions import FilePosition
+from udfs.reading.batch import FIRST_FLOWS, Batch
 from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.archives import Member, Source, files_in
 from udfs.reading.containers.blocks import Block
 from udfs.reading.containers.listing import list_files
 from udfs.reading.containers.opening import DamagedFileError, UnknownFormatError
+from udfs.reading.detect.context_logs import NoSensorError, context_reader
 from udfs.reading.detect.duplicates import fingerprints, is_of_open_connections
 from udfs.reading.detect.matching import GENERIC, check_alike
 from udfs.reading.detect.recognition import Search, read_head, recognise
@@ -29,6 +32,8 @@ _LOOK_AGAIN_AFTER = 10.0
 """Seconds after which a file that was no flow log, and has changed, is looked at again. Most never stop changing."""
 _ARCHIVE_SETTLES_AFTER = 2.0
 _LONG_HEAD = 1 << 18
+_TELLING_RECORDS = 2
+"""The first may be the header of an export."""
 _STREAMING_COPY = "json_streaming_"
 """The Zeek package json-streaming-logs writes each log a second time, under its name with this prefix."""
 Stamp = tuple[int, int, bool]
@@ -52,11 +57,17 @@ class File:
     """Its fingerprint."""
     problem: str = ""
     blocks: Iterator[Block] | None = None
+    next_read: tuple[Block, Batch, FilePosition] | None = None
+    """The block that has been taken from `blocks` and not yet passed on, and the position after it."""
     done: bool = False
     passed_over: str = ""
     """Why it is not read, if it is not."""
     looked_at: float = field(default_factory=time.time)
     search: Search = field(default_factory=Search)
+
+    @property
+    def is_context(self) -> bool:
+        return bool(self.reader and not self.reader.reads_flows)
 
 
 def may_grow(path: Source) -> bool:
@@ -68,6 +79,18 @@ def may_grow(path: Source) -> bool:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:24]
+
+
+def _context_identity(head: Block) -> str:
+    """It differs from the one that the file gets once it holds a flow, since it is then read anew."""
+    records = islice((row for row in range(len(head)) if not head.line(row).startswith(b"#")), _TELLING_RECORDS)
+    end = max((head.bounds[row + 1] for row in records), default=0)
+    return f"context {_digest(head.data[:end])}" if end else ""
+
+
+def _as_context(file: File, head: Block, reader: Reader) -> File:
+    first_time = reader.read(head).context_time_at(FIRST_FLOWS)
+    return replace(file, identity=_context_identity(head), reader=reader, first_time=first_time, done=False)
 
 
 class FollowedFiles:
@@ -102,6 +125,26 @@ class FollowedFiles:
             return "it repeats conn.log" * (path.parent in self._streaming_copies)
         return ""
 
+    def _without_flows(self, unread: File) -> File | None:
+        """Recognise a file that gives only context, or that lacks the field for that."""
+        try:
+            head = read_head(unread.path, growing=not unread.stamp[2])
+            if head and (reader := context_reader(head, self._flags, self._format)):
+                return _as_context(unread, head, reader)
+        except NoSensorError:
+            return replace(unread, passed_over="its names lack the field of --key-field")
+        except UserError:
+            pass  # It fails in the same way as a file of flows.
+        return None
+
+    def _has_only_grown(self, known: File, stamp: Stamp) -> bool:
+        """Tell for a file of context whether it is still the same, which is far cheaper than recognising it."""
+        try:
+            head = read_head(known.path, growing=not stamp[2])
+        except UserError:
+            return False
+        return bool(head and _context_identity(head) == known.identity)
+
     def _identify(self, path: Source, stamp: Stamp, search: Search) -> File:
         """Recognise a file. It gets no identity while it holds no record, or is unreadable but may still be growing."""
         unread = File(path, "", None, stamp, done=True, passed_over=self._repeats_by_name(path), search=search)
@@ -119,10 +162,16 @@ class FollowedFiles:
                     )
                 if stamp[2] or len(head.data) >= _LONG_HEAD:
                     return replace(file, identity=_digest(head.data[:4096]))
+                if len(batch.context):  # Its first flow may come at any moment, so it gets no rest.
+                    return _as_context(replace(unread, looked_at=0.0), head, replace(reader, reads_flows=False))
         except FileNotFoundError:
             return unread
         except UserError as error:
-            if self._is_other_log(path, error):
+            is_other_log = self._is_other_log(path, error)
+            may_give_context = is_other_log or (self._format.name in GENERIC and isinstance(error, UnknownFormatError))
+            if may_give_context and (context := self._without_flows(unread)):
+                return context
+            if is_other_log:
                 return replace(unread, passed_over="it is no flow log")
             if stamp[2]:
                 return replace(unread, identity=_digest(os.fsencode(str(path))), problem=str(error), done=False)
@@ -156,9 +205,11 @@ class FollowedFiles:
         files, unseen, has_progressed = {}, 0, False
         for path, stamp in self._listed(now):
             known = self.files.get(path)
-            rests = known and known.passed_over and now - known.looked_at < _LOOK_AGAIN_AFTER
-            if known and (known.stamp == stamp or known.blocks or rests):
+            rests = known and now - known.looked_at < _LOOK_AGAIN_AFTER
+            if known and (known.stamp == stamp or known.blocks or (rests and known.passed_over)):
                 files[path] = known
+            elif known and rests and known.is_context and self._has_only_grown(known, stamp):
+                files[path] = replace(known, stamp=stamp, done=False)
             elif not known and has_progressed and time.monotonic() > deadline:
                 unseen += 1
             else:

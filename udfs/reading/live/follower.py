@@ -33,6 +33,8 @@ class Read(NamedTuple):
     batch: Batch
     low_watermark: int
     """The event time, in microseconds, up to which every other file has been read."""
+    is_context: bool = False
+    """Whether its file is read only for context."""
 
 
 def _second_writings(files: list[File], positions: Positions) -> Iterator[File]:
@@ -75,7 +77,10 @@ class Follower:
                 self._repeats.discard(identity)
         return list(waiting.values())
 
-    def _next_block(self, file: File, reader: Reader, position: FilePosition) -> tuple[Block, Batch] | None:
+    def _next_block(
+        self, file: File, reader: Reader, position: FilePosition
+    ) -> tuple[Block, Batch, FilePosition] | None:
+        """Return the position after the block too."""
         if file.blocks is None:
             chunks = read_chunks(file.path, position.offset)
             file.blocks = split_blocks(
@@ -91,13 +96,33 @@ class Follower:
             reader = replace(reader, syntax=replace(reader.syntax, names=tuple(position.column_names)))
         reader = reader.going_on_from(position.event_time) if position.offset and position.event_time else reader
         batch, after = reader.read(block), reader.after(block).syntax
+        position = replace(position)
         position.column_names = list(after.names) if isinstance(after, Delimited) else None
         position.offset += block.taken
         position.next_line += len(block)
         position.is_damaged = bool(block.damage)
         if len(batch.flows):
             position.event_time = batch.time_at(LAST_FLOWS)
-        return block, batch
+        elif file.is_context and len(batch.context):
+            position.event_time = batch.context_time_at(LAST_FLOWS)
+        return block, batch, position
+
+    def _next_file(self, waiting: list[File], positions: Positions) -> File:
+        """Choose the flows that are furthest behind, unless the context up to the end of their next block is unread.
+
+        The flows' order, and so every watermark, is the same with and without context.
+        """
+
+        def furthest_behind(files: list[File]) -> File:
+            file = min(files, key=lambda one: (positions[one.identity].event_time, str(one.path)))
+            if file.reader and not file.next_read:
+                file.next_read = self._next_block(file, file.reader, positions[file.identity])
+            return file
+
+        file = furthest_behind([one for one in waiting if not one.is_context] or waiting)
+        reach = file.next_read[2].event_time if file.next_read and not file.is_context else -1
+        due = [one for one in waiting if one.is_context and positions[one.identity].event_time <= reach]
+        return furthest_behind(due) if due else file
 
     def poll(self, positions: Positions, seconds: float) -> Iterator[Read | Reject | PassedOver]:
         """Read for about that long, always from the file that is furthest behind."""
@@ -106,15 +131,14 @@ class Follower:
             return
         waiting = yield from self._waiting(positions, now)
         while waiting:
-            file = min(waiting, key=lambda other: (positions[other.identity].event_time, str(other.path)))
-            position = positions[file.identity]
-            if file.reader and (read := self._next_block(file, file.reader, position)):
-                others = (
-                    positions[other.identity].event_time for other in waiting if other is not file and other.reader
-                )
-                yield Read(*read, min(others, default=LAST_TIME))
+            file = self._next_file(waiting, positions)
+            if file.next_read:
+                (block, batch, positions[file.identity]), file.next_read = file.next_read, None
+                others = (other for other in waiting if other is not file and other.reader and not other.is_context)
+                read_to = min((positions[other.identity].event_time for other in others), default=LAST_TIME)
+                yield Read(block, batch, read_to, file.is_context)
             else:
-                if file.problem and not position.is_damaged:
+                if file.problem and not (position := positions[file.identity]).is_damaged:
                     position.is_damaged = True
                     yield Reject(MALFORMED, f"the whole file is left out: {file.problem}", f"{file.path}:1", "")
                 file.blocks, file.done = None, True

@@ -10,6 +10,7 @@ from udfs.reading.batch import Batch
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.containers.blocks import Block
 from udfs.reading.containers.opening import UnknownFormatError
+from udfs.reading.detect.context_logs import context_reader
 from udfs.reading.detect.matching import GENERIC, check_alike, declared_format
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
@@ -70,5 +71,9 @@ class TopicReader:
                 self.reader = reader
         batch = self.reader.read(messages)
         self._has_seen_flows |= len(batch.flows) > 0
+        if not (self._has_seen_flows or len(batch.context)):  # Only flows show the reader its envelope.
+            with contextlib.suppress(UserError):
+                if only_context := context_reader(messages, self._flags, self.reader.format):
+                    batch.context = only_context.read(messages).context
         self.reader = self.reader.after(messages, batch)
         return batch

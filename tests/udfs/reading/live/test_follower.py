@@ -84,13 +84,13 @@ def test_links_are_followed_once_and_zeeks_other_logs_are_passed_over(tmp_path):
         link.symlink_to(target)
     (tmp_path / "outside.log").write_text(conn_log(flows, 60))
     (spool / "conn.log").write_text(conn_log(flows))
-    (spool / "dns.log").write_text('{"ts":1.5,"uid":"C","id.orig_h":"10.0.0.1","id.resp_p":53,"query":"a"}\n')
+    (spool / "weird.log").write_text('{"ts":1.5,"uid":"C","id.orig_h":"10.0.0.1","id.resp_p":53,"name":"a"}\n')
     (spool / "stderr.log").write_text("listening on eth0\n")
     write_csv(flows, spool / "other-flows.csv")
     for path in spool.glob("*.*"):
         os.utime(path, (0, 0))
     reads = list(zeek_follower(logs).poll({}, 60))
-    assert sorted(read.path.name for read in reads if isinstance(read, PassedOver)) == ["dns.log", "stderr.log"]
+    assert sorted(read.path.name for read in reads if isinstance(read, PassedOver)) == ["stderr.log", "weird.log"]
     assert [len(read.batch.flows) for read in reads if isinstance(read, Read)] == [len(flows)]
     assert [Path(read.origin).name for read in reads if isinstance(read, Reject)] == ["other-flows.csv:1"]
 
