@@ -10,7 +10,29 @@ from datetime import date, datetime, tzinfo
 from typing import Any
 
 from state.errors import UserError
+from state.incidents import (
+    BEACON,
+    DOWNLOAD,
+    FLOOD,
+    GUESSING,
+    LATERAL_MOVEMENT,
+    LONG_CONNECTION,
+    NEW_REGIME,
+    SCAN,
+    SILENCE,
+    SWEEP,
+    TUNNEL,
+    UNUSUAL_FLOWS,
+    UPLOAD,
+    VOLUME_DROP,
+)
 from udfs.rules.rules import Host, MuteRule, NameRule, Rules, parse_address
+
+_OF_SENSORS = VOLUME_DROP, SILENCE
+_BEHAVIOURS = (
+    *(BEACON, TUNNEL, UPLOAD, DOWNLOAD, SCAN, SWEEP, GUESSING, LATERAL_MOVEMENT, FLOOD, "listed_address"),
+    *(UNUSUAL_FLOWS, LONG_CONNECTION, NEW_REGIME, *_OF_SENSORS),
+)
 
 
 def _text(value: Any) -> str:
@@ -40,6 +62,12 @@ def _regime(value: Any) -> int:
     return value
 
 
+def _behaviour(value: Any) -> str:
+    if value not in _BEHAVIOURS:
+        raise ValueError(f"must be one of {', '.join(_BEHAVIOURS)}")
+    return str(value)
+
+
 def _hours(value: Any) -> tuple[int, int]:
     found = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d) ?- ?([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)", str(value))
     if not found or (found[1].zfill(2), found[2]) == (found[3].zfill(2), found[4]):
@@ -67,6 +95,7 @@ _KEYS: dict[str, dict[str, Callable[[Any], Any]]] = {
         "port": _one_or_more(_ports),
         "sensor": _SENSORS,
         "regime": _REGIMES,
+        "behaviour": _one_or_more(_behaviour),
         "hours": _hours,
         "until": _date,
         "reason": _text,
@@ -112,9 +141,13 @@ def _rule(document: _Document, kind: str, table: dict[str, Any], line: int, has_
             raise document.error(kind, line, "a [[name]] rule needs a regime and a name")
         return NameRule(**values)
     if values.keys() <= {"reason", "until"}:
-        keys = "source, destination, port, sensor, regime or hours"
+        keys = "source, destination, port, sensor, regime, behaviour or hours"
         raise document.error(kind, line, f"this rule would mute everything: give it a {keys}")
-    return MuteRule(**{"reason": f"the rule on line {line}", **values})
+    rule = MuteRule(**{"reason": f"the rule on line {line}", **values})
+    if rule.names_flows and (behaviour := next((one for one in rule.behaviour if one in _OF_SENSORS), None)):
+        problem = f"this rule can never match a {behaviour}, which has no source, destination, port or regime"
+        raise document.error("behaviour", line, problem)
+    return rule
 
 
 def parse_rules(text: str, path: str, zone: tzinfo, *, has_port: bool = True) -> Rules:

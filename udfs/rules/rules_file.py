@@ -1,8 +1,10 @@
 """The file of --rules, which may change while the job runs."""
 
+import codecs
+import os
 import time
 from collections.abc import Callable
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from pathlib import Path
 
 from state.description import Model
@@ -13,6 +15,42 @@ from udfs.rules.rules import Rules
 
 _CHECK_EVERY = 1.0
 """Seconds. A check reads the whole file, which also notices a link that now leads elsewhere."""
+
+
+def _decoded(content: bytes, path: Path) -> tuple[str, str]:
+    """Return a file's text and its encoding. Editors on Windows may write UTF-16."""
+    encoding = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(content[:2], "utf-8")
+    try:
+        return content.decode(encoding).removeprefix("\ufeff"), encoding
+    except UnicodeError:
+        raise UserError(f"{path} is not text in UTF-8") from None
+
+
+def append_rule(path: Path, table: str) -> bool:
+    """Add a `[[mute]]` table at the end of a file, which may be new. Return False if it has that very rule already.
+
+    The bytes that are there stay, as do the file's owner, mode and links. UserError leaves the file as it was.
+    """
+    (rule,) = parse_rules(table, "the new rule", UTC).mutes
+    try:
+        with path.open("a+b", buffering=0) as file:
+            file.seek(0)
+            text, encoding = _decoded(content := file.read(), path)
+            if rule in parse_rules(text, str(path), UTC).mutes:
+                return False
+            added = "\n" * (bool(text) + (text[-1:] not in ("", "\n"))) + table
+            added = added.replace("\n", "\r\n") if "\r\n" in text else added
+            try:
+                parse_rules(text + added, str(path), UTC)
+            except UserError:
+                raise UserError(f"{path} lists its rules as mute = [...]: write each as a [[mute]] table") from None
+            # One write, so that a running job never reads half a rule, which would mute more than the whole.
+            if file.write(encoded := added.encode(encoding)) != len(encoded):
+                os.ftruncate(file.fileno(), len(content))
+                raise UserError(f"cannot write {path}: there is no room")
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+    return True
 
 
 class RulesFile:
@@ -28,12 +66,9 @@ class RulesFile:
 
     def _read(self) -> str:
         try:
-            content = self._path.read_bytes()
-            return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            return _decoded(self._path.read_bytes(), self._path)[0]
         except OSError as error:
             raise UserError(f"cannot read {self._path}: {error.strerror}") from None
-        except UnicodeError:
-            raise UserError(f"{self._path} is not text in UTF-8") from None
 
     def check_against(self, model: Model) -> None:
         """Refuse rules that can never match this input, now and whenever the file changes."""

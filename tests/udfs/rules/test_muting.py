@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from benchmarks.traffic import windows_of
-from job.commands.report.incidents import rule_for
+from job.results.offered_rule import offered_rule
 from state.description import Description
 from tests.helpers import MODEL, changing_traffic, traffic, without_addresses
 from tests.udfs.incidents.analyst import analyse, closed, in_the_office
@@ -33,6 +33,9 @@ def mute(keys):
         ('port = 21\nhours = "00:30-00:10"', False),
         ("port = 21\nuntil = 2026-01-06", True),
         ("port = 21\nuntil = 2026-01-05", False),
+        ('behaviour = "guessing"\nsource = "192.0.2.7"', True),
+        ('behaviour = ["scan", "upload"]', False),
+        ('behaviour = "volume_drop"', False),
         ("regime = 1", True),
         ("regime = 2", False),
     ],
@@ -97,6 +100,6 @@ def test_with_no_addresses_a_muted_flood_hides_no_small_group(other_flows, ports
     ],
     ids=["source", "regime", "port", "drop"],
 )
-def test_the_rule_that_the_report_offers_mutes_its_incident(windows):
+def test_the_offered_rule_mutes_its_incident(windows):
     (incident,) = closed(analyse(windows, Description.empty(MODEL))[1])
-    assert analyse(windows, Description.empty(MODEL), rule_for(incident))[1] == []
+    assert analyse(windows, Description.empty(MODEL), offered_rule(incident).toml())[1] == []

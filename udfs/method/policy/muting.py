@@ -1,18 +1,28 @@
 """A window's evidence without the flows that rules mute. It decides what alerts, and never what is learnt."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from state.incidents import TRAFFIC
+from state.incidents import TRAFFIC, UNUSUAL_FLOWS
 from udfs.method.cyberscope.mdl.selection import Choice
 from udfs.method.cyberscope.opsifi.likelihood import evaluate
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit
-from udfs.method.detector import Detector
-from udfs.method.finding import Finding
+from udfs.method.detector import Detector, Permission
+from udfs.method.finding import OUTLIER_ODDS, Finding
 
 NOT_MUTED = -1
+
+
+class BehaviourMatch(NamedTuple):
+    """The flows that a rule with the key `behaviour` matches. It mutes them only in findings of its behaviours."""
+
+    reason: str
+    behaviours: Collection[str]
+    is_matched: np.ndarray
+    """For each row of the window."""
 
 
 @dataclass(frozen=True)
@@ -20,18 +30,24 @@ class Muted:
     """What the rules say of one window."""
 
     rule_of_row: np.ndarray
-    """For each row of the window, the position in `reasons` of the first rule that matches it, or NOT_MUTED."""
+    """For each row of the window, the position in `reasons` of the first rule that mutes it whatever its behaviour, or
+    NOT_MUTED."""
     reasons: list[str]
-    whole_sensor: str | None
-    """The reason of a rule that mutes the sensor at this time, whatever its flows are."""
+    of_drop: str | None
+    """The reason of a rule that mutes a drop in the sensor's volume at this time."""
+    by_behaviour: Sequence[BehaviourMatch] = ()
 
     def reason_for(self, finding: Finding) -> str | None:
         """Return the reason of the rule that matches most of a finding's flows, if over half of them are muted."""
         if finding.subject.kind != TRAFFIC:
-            return self.whole_sensor
-        rules = self.rule_of_row[finding.rows]
+            return self.of_drop
+        rules, reasons = self.rule_of_row[finding.rows], self.reasons
+        for match in self.by_behaviour:
+            if finding.behaviour in match.behaviours:
+                rules = np.where((rules == NOT_MUTED) & match.is_matched[finding.rows], len(reasons), rules)
+                reasons = [*reasons, match.reason]
         rules = rules[rules != NOT_MUTED]
-        return self.reasons[np.bincount(rules).argmax()] if 2 * len(rules) > len(finding.rows) else None
+        return reasons[np.bincount(rules).argmax()] if 2 * len(rules) > len(finding.rows) else None
 
 
 Mute = Callable[[int, Callable[[], np.ndarray]], Muted]
@@ -47,9 +63,45 @@ def rows_in_regime(window_fit: WindowFit, choice: Choice) -> np.ndarray:
     return explained
 
 
+def _muted_by_behaviour(detectors: Sequence[Detector], muted: Muted) -> np.ndarray:
+    """Tell for each row whether a rule with a behaviour mutes it. A row that shows another behaviour as well stays."""
+    is_muted, shows_another = np.zeros((2, len(muted.rule_of_row)), bool)
+    for match in muted.by_behaviour:
+        if UNUSUAL_FLOWS in match.behaviours:
+            is_muted |= match.is_matched
+    for detector in detectors:
+        for finding in detector.findings(OUTLIER_ODDS) if detector.strongest >= OUTLIER_ODDS else ():
+            if finding.subject.kind != TRAFFIC:
+                continue
+            if muted.reason_for(finding):
+                is_muted[finding.rows] = True
+            elif finding.behaviour != UNUSUAL_FLOWS:
+                shows_another[finding.rows] = True
+    return is_muted & ~shows_another & np.any([match.is_matched for match in muted.by_behaviour], axis=0)
+
+
+class _Unmuted(Detector):
+    """A detector without its muted findings. Ranking would take another behaviour of the same flows for one of them."""
+
+    def __init__(self, detector: Detector, muted: Muted) -> None:
+        self._detector, self._muted, self.odds = detector, muted, detector.odds
+
+    @property
+    def strongest(self) -> float:
+        return self._detector.strongest
+
+    def findings(self, least: float) -> Iterable[Finding]:
+        return (finding for finding in self._detector.findings(least) if not self._muted.reason_for(finding))
+
+    def learn(self, permission: Permission) -> Any:
+        return self._detector.learn(permission)
+
+
 def without_muted(detectors: Sequence[Detector], window_fit: WindowFit, muted: Muted) -> list[Detector]:
     """Judge the window again as if the muted flows were not in it, so that a loud one cannot hide another attacker."""
-    is_kept, rest = muted.rule_of_row[window_fit.tensor.order] == NOT_MUTED, list[Detector]()
+    is_kept, rest = muted.rule_of_row == NOT_MUTED, list[Detector]()
+    if muted.by_behaviour:
+        is_kept &= ~_muted_by_behaviour(detectors, muted)
     for detector in detectors:
-        rest.append(detector.without(is_kept, muted.reason_for, rest))
-    return rest
+        rest.append(detector.without(is_kept[window_fit.tensor.order], muted.reason_for, rest))
+    return [_Unmuted(detector, muted) for detector in rest] if muted.by_behaviour else rest
