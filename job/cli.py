@@ -6,19 +6,23 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
+from job.commands.cases import print_cases
 from job.commands.connector import fetch_connector
 from job.commands.evaluate import evaluate
 from job.commands.hunt import hunt
 from job.commands.inspection import inspect
 from job.commands.label_flags import add_label_flags, given_labels
+from job.commands.mute import mute
 from job.commands.report.command import declare_report
 from job.commands.run import run
-from job.commands.watch.command import NOTIFY_VARIABLE, watch
+from job.commands.watch.command import NOTIFY_VARIABLE, WEBHOOK_VARIABLE, watch
 from job.config.settings import GROUPS, INPUT, add_flags, load_settings
+from job.results.offered_rule import DEFAULT_DAYS
 from job.results.opening import open_results
 from state.errors import UserError
 from state.incidents import MEDIUM, SEVERITIES
@@ -35,6 +39,7 @@ def _watch(given: argparse.Namespace) -> None:
         given.results,
         given.notify,
         given.form,
+        webhooks=given.webhook,
         once=given.once,
         min_severity=given.min_severity,
         sent_file=given.sent_file,
@@ -44,6 +49,21 @@ def _watch(given: argparse.Namespace) -> None:
 
 def _hunt(given: argparse.Namespace) -> None:
     hunt(open_results(given.results, given.kafka_config), given.host, as_json=given.json)
+
+
+def _cases(given: argparse.Namespace) -> None:
+    print_cases(open_results(given.results, given.kafka_config), given.host, as_json=given.json)
+
+
+def _mute(given: argparse.Namespace) -> None:
+    mute(open_results(given.results, given.kafka_config), given.incident, given.rules, given.reason, given.until)
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2027-01-31") from None
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -76,12 +96,15 @@ def make_parser() -> argparse.ArgumentParser:
     add_results(watching)
     notify_help = f"an Apprise URL to send notices to; may be repeated, or stand in ${NOTIFY_VARIABLE}"
     watching.add_argument("--notify", metavar="URL", action="append", default=[], help=notify_help)
+    webhook_help = f"a URL to POST each incident record to, as JSON; may be repeated, or stand in ${WEBHOOK_VARIABLE}"
+    watching.add_argument("--webhook", metavar="URL", action="append", default=[], help=webhook_help)
     watching.add_argument(
         "--min-severity",
         metavar="LEVEL",
         choices=SEVERITIES,
         default=MEDIUM,
-        help=f"the least severity that is sent as a notice: low, medium or high (default: {MEDIUM}); all are printed",
+        help="the least severity that is sent, as a notice or to a webhook: "
+        f"low, medium or high (default: {MEDIUM}); all are printed",
     )
     watching.add_argument("--once", action="store_true", help="handle the incidents that are there, and exit")
     forms = watching.add_mutually_exclusive_group()
@@ -101,6 +124,22 @@ def make_parser() -> argparse.ArgumentParser:
     hunting.add_argument("--host", metavar="ADDRESS", help="print only the leads from or to this address or name")
     hunting.add_argument("--json", action="store_true", help="print each lead's record, one a line")
     hunting.set_defaults(act=_hunt)
+
+    joining = command("cases", "join a run's incidents into cases, and print the most severe first; starts no JVM")
+    add_results(joining)
+    joining.add_argument("--host", metavar="ADDRESS", help="print only the cases that have this address or name")
+    joining.add_argument("--json", action="store_true", help="print each case's record, one a line")
+    joining.set_defaults(act=_cases)
+
+    muting = command("mute", "add the narrowest rule for an incident to a file of rules; starts no JVM")
+    add_results(muting)
+    muting.add_argument("incident", metavar="INCIDENT", help="the incident's id")
+    rules_help = "the file that the run takes as --rules; it is made if it is not there"
+    muting.add_argument("--rules", type=Path, metavar="FILE", required=True, help=rules_help)
+    muting.add_argument("--reason", metavar="TEXT", required=True, help="why it is harmless")
+    until_help = f"the rule's last day, such as 2027-01-31 (default: in {DEFAULT_DAYS} days)"
+    muting.add_argument("--until", type=_date, metavar="DATE", help=until_help)
+    muting.set_defaults(act=_mute)
 
     reporting = command("report", "write DIR/report.html, and print the top incidents")
     add_results(reporting)

@@ -9,7 +9,9 @@ from job.config.settings import GROUPS, Settings, flag_of, help_of
 from job.results.files import KINDS
 
 DOCS = Path(__file__).parent.parent / "docs"
-SCHEMAS = {name: json.loads((DOCS / "schemas" / f"{name}.json").read_text()) for name in (*KINDS, "explanation")}
+SCHEMAS = {
+    name: json.loads((DOCS / "schemas" / f"{name}.json").read_text()) for name in (*KINDS, "cases", "explanation")
+}
 INTRODUCTION = """# Reference
 
 Commands, flags, settings, output fields and the [Python interface](#python-interface) keep working in later releases,

@@ -15,17 +15,17 @@ _FIRST_SENSORS, _FIRST_OF_ONE, _FIRST_OF_SEVERAL = 3, 5, 2
 """What a run's summary shows: the number of sensors, and the leads of each."""
 
 
-def _identity(host: str) -> object:
+def host_identity(host: str) -> object:
     """Return what all spellings of an address or a name have in common.
 
-    >>> _identity("[2001:DB8:0::1]") == _identity("2001:db8::1"), _identity("Laptop-7")
+    >>> host_identity("[2001:DB8:0::1]") == host_identity("2001:db8::1"), host_identity("Laptop-7")
     (True, 'laptop-7')
     """
     return parse_address(host.strip().strip("[]")) or host.strip().casefold()
 
 
 def _is_about(lead: Record, host: str) -> bool:
-    return _identity(host) in [_identity(lead[end]) for end in ("source", "destination") if lead.get(end)]
+    return host_identity(host) in [host_identity(lead[end]) for end in ("source", "destination") if lead.get(end)]
 
 
 def _lead_lines(lead: Record) -> list[str]:

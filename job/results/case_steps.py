@@ -9,15 +9,13 @@ from job.results.files import Record, time_of
 from state.incidents import LOW, UNUSUAL_FLOWS
 from udfs.incidents.records import STATUSES, urgency
 from udfs.method.behaviours import are_akin
+from udfs.method.sides import PRIVATE_NETWORKS
 from udfs.rules.rules import parse_address
 
 LISTED_ADDRESS = "listed_address"
 _CLOCK_SLACK = 5 * 60 * 10**6
 """Two sensors' spans of one attack may miss each other by this much."""
-_PRIVATE = [
-    ipaddress.ip_network(network)
-    for network in ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "169.254.0.0/16", "fe80::/10")
-]
+_PRIVATE = list(map(ipaddress.ip_network, PRIVATE_NETWORKS))
 
 
 @lru_cache(maxsize=4096)
@@ -45,19 +43,26 @@ def latest_records(records: Iterable[Record]) -> list[Record]:
     """Return the latest record of each incident, in the order of their starts."""
     latest: dict[str, Record] = {}
     for record in records:
+        if not isinstance(record["id"], str):
+            raise TypeError("its id is no text")
         if record["id"] not in latest or recency(record) >= recency(latest[record["id"]]):
             latest[record["id"]] = record
     return sorted(latest.values(), key=lambda record: (time_of(record, "start"), record["id"]))
 
 
+def since_of(record: Record) -> int:
+    """Return when an incident's flows began. Its `start` is its first alert, which may come hours later."""
+    start = time_of(record, "start")
+    return min(start, time_of(record, "since")) if record.get("since") else start
+
+
 class Step:
-    """Times are in microseconds."""
+    """Its span is that of its flows, in microseconds."""
 
     def __init__(self, record: Record) -> None:
         self.source, self.destination = _spelling(record["source"]), _spelling(record["destination"])
-        self.start, self.end = time_of(record, "start"), time_of(record, "end")
-        self.incidents = [(self.start, record)]
-        """Each with its start, in that order."""
+        self.start, self.end = since_of(record), time_of(record, "end")
+        self.incidents = [record]
         self.sensors: list[str] = [record["sensor"]]
         self.lead = record
         """The incident that describes it."""
@@ -83,7 +88,7 @@ class Step:
     @property
     def was_answered(self) -> bool:
         """True also if the input does not say."""
-        return any(record.get("answered_share") != 0 for _, record in self.incidents)
+        return any(record.get("answered_share") != 0 for record in self.incidents)
 
     def targets(self) -> tuple[list[str], int]:
         """Return the destinations that its record names, and how many there are at least."""
@@ -113,11 +118,11 @@ def _weight(record: Record) -> tuple[int, bool, float]:
     return severity, record["behaviour"] != UNUSUAL_FLOWS, score
 
 
-def steps_of(incidents: list[Record]) -> list[Step]:
-    """Take and return them in the order of their starts."""
+def steps_of(incidents: Iterable[Record]) -> list[Step]:
+    """Return them in the order of their starts."""
     steps = []
     going_on: dict[Hashable, dict[str, Step]] = defaultdict(dict)
-    for step in map(Step, incidents):
+    for step in sorted(map(Step, incidents), key=lambda step: step.start):
         if step.source or step.destination:
             alike = going_on[step.source, step.destination, step.lead["port"]]
             overlapping = (one for one in alike.values() if step.start <= one.end + _CLOCK_SLACK)

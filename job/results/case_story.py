@@ -20,7 +20,7 @@ from state.incidents import (
 _MOST_TOLD, _MOST_NAMED = 6, 3
 _DEEDS = {
     BEACON: "called {target} again and again, like a beacon",
-    TUNNEL: "sent {target} traffic that looks like a tunnel",
+    TUNNEL: "sent traffic to {target} that looks like a tunnel",
     UPLOAD: "uploaded an unusual amount to {target}",
     DOWNLOAD: "downloaded an unusual amount from {target}",
     SCAN: "scanned {target}",
@@ -28,7 +28,7 @@ _DEEDS = {
     GUESSING: "connected to {target} again and again, like password guessing",
     LATERAL_MOVEMENT: "reached out to {target}, like lateral movement",
     FLOOD: "flooded {target}",
-    LISTED_ADDRESS: "contacted {target}, which matches a threat list",
+    LISTED_ADDRESS: "sent traffic to {target} that matches a threat list",
 }
 
 
@@ -49,7 +49,7 @@ def _later(microseconds: int) -> str:
     minutes = round(microseconds / 60e6)
     if minutes < 2:
         return "At about the same time"
-    number, unit = (minutes, "minute") if minutes < 90 else (round(minutes / 60), "hour")
+    number, unit = (minutes, "minute") if minutes < 120 else (round(minutes / 60), "hour")
     return f"About {_count(*((round(number / 24), 'day') if minutes >= 48 * 60 else (number, unit)))} later"
 
 
@@ -63,9 +63,8 @@ def _deed(step: Step) -> str:
 def _sentence(repeats: list[Step], before: Step | None) -> str:
     step = repeats[0]
     opening = f"{_later(step.start - before.start)}, " if before else ""
-    is_same_host = before and step.source and step.source == before.source
-    who = "it" if is_same_host else step.source or ("several hosts" if before else "Several hosts")
-    if step.follows and not is_same_host and step.follows.destination != step.source:
+    who = step.source or ("several hosts" if before else "Several hosts")
+    if step.follows and step.follows.destination != step.source:  # That attack's own sentence does not name it.
         who += f", which {step.follows.source or 'several hosts'} had contacted,"
     notes = [f"{len(repeats):,} times in all"] * (len(repeats) > 1)
     notes += [f"seen by sensors {_listing(sorted(step.sensors))}"] * (len(step.sensors) > 1)
@@ -79,8 +78,8 @@ def _doubts(steps: list[Step]) -> Iterator[str]:
         for host in filter(None, (step.source, step.destination)):
             sensors[host].update(step.sensors)
     shared = {sensor for step in steps if len(step.sensors) > 1 for sensor in step.sensors}
-    for host in dict.fromkeys(step.source for step in steps):
-        if host and len(sensors[host]) > 1 and not sensors[host] <= shared and is_private(host):
+    for host in dict.fromkeys(step.source for step in steps if step.source):
+        if len(sensors[host]) > 1 and not sensors[host] <= shared and is_private(host):
             yield f"Sensors {_listing(sorted(sensors[host]))} may know different machines as {host}, a private address."
             return
 
@@ -94,7 +93,7 @@ def story_of(steps: list[Step], background: int) -> str:
         lead = max(steps, key=lambda step: (SEVERITIES.index(step.severity), step.lead["score"]))
         sentences = [lead.lead["summary"].rstrip(".") + "."]
         sentences += [f"Sensors {_listing(sorted(lead.sensors))} saw it."] * (len(lead.sensors) > 1)
-        sentences += [f"That is the strongest of {len(steps):,} such steps."] * (len(steps) > 1)
+        sentences += [f"The case has {len(steps):,} such steps, and that is the strongest."] * (len(steps) > 1)
     else:
         # The first deed of each kind by each host is told before any second one.
         firsts = {(repeats[0].source, repeats[0].behaviour): repeats[0] for repeats in reversed(deeds.values())}

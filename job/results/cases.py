@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from job.results.case_steps import LISTED_ADDRESS, Step, is_private, latest_records, steps_of
 from job.results.case_story import story_of
-from job.results.files import Record
+from job.results.files import Record, time_of
 from state.incidents import (
     BEACON,
     DOWNLOAD,
@@ -38,6 +38,8 @@ _STAGES = {
     **dict.fromkeys((UPLOAD, DOWNLOAD), "moving data"),
     FLOOD: "harm",
 }
+_EVERYDAY_FROM_OUTSIDE = "exploring", "control"
+"""Strangers scan and poll every server, and many of them are on threat lists."""
 
 Run = list[Step]
 """Steps of one host in the order of their starts, with no pause longer than LONGEST_PAUSE."""
@@ -180,19 +182,27 @@ def _joined(steps: list[Step]) -> Iterable[list[Step]]:
 
 
 def _stages(steps: list[Step]) -> int:
-    """Strangers scan everyone, so a scan from outside is no stage."""
     stages = {(_STAGES.get(step.behaviour), step.is_inbound) for step in steps if not step.is_background}
-    return len({stage for stage, is_inbound in stages if stage and not (is_inbound and stage == _STAGES[SCAN])})
+    return len(
+        {stage for stage, is_inbound in stages if stage and not (is_inbound and stage in _EVERYDAY_FROM_OUTSIDE)}
+    )
+
+
+def _by_first_alert(steps: list[Step]) -> list[tuple[int, str]]:
+    return sorted((time_of(record, "start"), record["id"]) for step in steps for record in step.incidents)
 
 
 def _case(steps: list[Step]) -> Record:
     told = [step for step in steps if not step.is_background] or steps
-    incidents = sorted((start, record["id"]) for step in steps for start, record in step.incidents)
+    incidents = _by_first_alert(steps)
+    # An incident that joins later has alerted later, even if its flows began earlier. So the id stays.
+    _, first = (incidents if len(told) == len(steps) else _by_first_alert(told))[0]
     return {
         "schema": SCHEMA,
-        "id": hashlib.sha256(f"case {told[0].incidents[0][1]['id']}".encode()).hexdigest()[:16],
+        "id": hashlib.sha256(f"case {first}".encode()).hexdigest()[:16],
         "severity": HIGH if _stages(steps) > 1 else max((step.severity for step in told), key=SEVERITIES.index),
-        "start": iso_time(steps[0].start),
+        "since": iso_time(steps[0].start),
+        "start": iso_time(incidents[0][0]),
         "end": iso_time(max(step.end for step in steps)),
         "hosts": list(
             dict.fromkeys(host for step in (*told, *steps) for host in (step.source, step.destination) if host)
@@ -201,7 +211,7 @@ def _case(steps: list[Step]) -> Record:
         "incidents": [id_ for _, id_ in incidents],
         "summary": story_of(told, len(steps) - len(told)),
         "steps": [
-            {"incidents": [record["id"] for _, record in step.incidents], "summary": step.lead["summary"]}
+            {"incidents": [record["id"] for record in step.incidents], "summary": step.lead["summary"]}
             for step in steps
         ],
     }

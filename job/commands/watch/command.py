@@ -4,23 +4,28 @@ import hashlib
 import os
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from job.commands.watch.delivery import Recipient, event_of
 from job.commands.watch.ecs import to_ecs
-from job.commands.watch.receivers import Channel, Receiver, event_of
+from job.commands.watch.notices import continues
+from job.commands.watch.receivers import Channel, Receiver
+from job.commands.watch.recent_cases import RecentCases
 from job.commands.watch.sent_log import SentLog
+from job.commands.watch.webhook import Endpoint, Webhook
 from job.config.topics import SCHEME
 from job.launcher.terminal import count
+from job.results.cases import cases_of
 from job.results.files import Record, Results, time_of
 from job.results.opening import open_results
 from state.errors import UserError
 from udfs.incidents.records import CLOSED, OPEN, STATUSES, UPDATE, incident_line, urgency
 from udfs.results import to_json
 
-NOTIFY_VARIABLE = "CYBERCSCOPE_NOTIFY"
+NOTIFY_VARIABLE, WEBHOOK_VARIABLE = "CYBERCSCOPE_NOTIFY", "CYBERCSCOPE_WEBHOOK"
 _PRINTED = "standard output"
 _ATTEMPTS_ONCE = 5
 """Tries over 15 seconds, after which --once gives up. What it could not send is sent by the next run."""
@@ -57,7 +62,7 @@ def _in_order(records: list[Any]) -> list[Record]:
     keyed = []
     for record in records:
         try:
-            to_json(to_ecs(record)), incident_line(record), urgency(record)
+            to_json(record), to_json(to_ecs(record)), incident_line(record), cases_of([record])
             time = time_of(record, "start" if record["status"] == OPEN else "end")
             keyed.append(((time, STATUSES.index(record["status"])), record))
         except (KeyError, TypeError, ValueError, AttributeError):
@@ -70,7 +75,7 @@ class _Printer:
 
     def __init__(self, form: str, log: SentLog | None) -> None:
         self._form, self._log, self._printed = _FORMS[form], log, log.events(_PRINTED) if log else set[str]()
-        self._shows_updates = form != "text"
+        self._is_text = form == "text"
         self._severities: dict[str, int] = {}
         """Of the incidents that are open."""
 
@@ -80,16 +85,23 @@ class _Printer:
         before = self._severities.pop(record["id"], severity)
         if record["status"] != CLOSED:
             self._severities[record["id"]] = max(before, severity)
-        return self._shows_updates or record["status"] != UPDATE or severity > before
+        return not self._is_text or record["status"] != UPDATE or severity > before
 
-    def print_new(self, records: list[Record]) -> None:
+    def print_new(self, records: list[Record], cases: Mapping[str, Record]) -> None:
         shown = filter(self._is_shown, records)
         new = {event_of(record): record for record in shown if event_of(record) not in self._printed}
-        for line in map(self._form, new.values()):
-            print(line, flush=True)
+        for record in new.values():
+            case = cases.get(record["id"]) if self._is_text and record["status"] != CLOSED else None
+            print(self._form(record) + (f"; it continues {continues(case)}" if case else ""), flush=True)
         self._printed.update(new)
         if self._log and new:
             self._log.add(_PRINTED, new)
+
+
+def _numbered(urls: Sequence[str], variable: str) -> list[tuple[str, int]]:
+    """Return the URLs of a flag and of its variable, each once, with the position by which messages name it."""
+    distinct = dict.fromkeys([*urls, *os.environ.get(variable, "").split()])
+    return [(url, position) for position, url in enumerate(distinct, 1)]
 
 
 def watch(
@@ -97,28 +109,33 @@ def watch(
     urls: Sequence[str],
     form: str,
     *,
+    webhooks: Sequence[str],
     once: bool,
     min_severity: str,
     sent_file: Path | None,
     kafka_config: str | None,
 ) -> None:
     """Follow the incidents at `place` until Ctrl-C or, with `once`, handle those that are there."""
-    urls = list(dict.fromkeys([*urls, *os.environ.get(NOTIFY_VARIABLE, "").split()]))
-    channels = [Channel(url, position) for position, url in enumerate(urls, 1)]
+    channels = [Channel(*numbered) for numbered in _numbered(urls, NOTIFY_VARIABLE)]
+    endpoints = [Endpoint(*numbered) for numbered in _numbered(webhooks, WEBHOOK_VARIABLE)]
     results = open_results(place, kafka_config)
     _check_place(results, once)
-    log = SentLog(sent_file or _default_sent_file(place)) if channels or sent_file else None
-    receivers = [Receiver(channel, log, min_severity=min_severity) for channel in channels] if log else []
-    printer, stop = _Printer(form, log if sent_file else None), threading.Event()
+    log = SentLog(sent_file or _default_sent_file(place)) if channels or endpoints or sent_file else None
+    receivers: list[Recipient] = []
+    if log:
+        receivers += [Receiver(channel, log, min_severity=min_severity) for channel in channels]
+        receivers += [Webhook(endpoint, log, min_severity) for endpoint in endpoints]
+    printer, recent, stop = _Printer(form, log if sent_file else None), RecentCases(), threading.Event()
     deliveries: list[Future[None]] = []
 
     # Each receiver has a thread, so that a slow one delays no other.
     with ThreadPoolExecutor(len(receivers) or 1) as threads:
         try:
             for batch in map(_in_order, results.follow("incidents", _say)):
-                printer.print_new(batch)
+                cases = recent.continued_by(batch) if channels or form == "text" else {}
+                printer.print_new(batch, cases)
                 for receiver in receivers:
-                    receiver.offer(batch)
+                    receiver.offer(batch, cases)
                 attempts = _ATTEMPTS_ONCE if once else None
                 deliveries = deliveries or [
                     threads.submit(one.keep_delivering, stop, _say, attempts) for one in receivers
@@ -134,6 +151,4 @@ def watch(
         finally:
             stop.set()
     if once and (failed := next((receiver for receiver in receivers if receiver.owed), None)):
-        raise UserError(
-            f"{failed.channel.name} was not told of {count(failed.owed, 'incident')}: the next run tries again"
-        )
+        raise UserError(f"{failed.name} was not told of {count(failed.owed, 'incident')}: the next run tries again")

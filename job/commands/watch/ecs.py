@@ -19,6 +19,16 @@ def _endpoint(host: str | None) -> dict[str, Any]:
     return ({"address": host} if host else {}) | ({"ip": str(address)} if address else {})
 
 
+def _technique(id_: str) -> dict[str, Any]:
+    """ECS has a field of its own for a sub-technique.
+
+    >>> _technique("T1110"), _technique("T1071.004")
+    ({'id': ['T1110']}, {'id': ['T1071'], 'subtechnique': {'id': ['T1071.004']}})
+    """
+    main, _, part = id_.partition(".")
+    return {"id": [main]} | ({"subtechnique": {"id": [id_]}} if part else {})
+
+
 def to_ecs(record: Record) -> dict[str, Any]:
     """The score runs from 3 to over 30, so five times it is the risk score, up to ECS's usual top of 100."""
     source, destination = _endpoint(record["source"]), _endpoint(record["destination"])
@@ -46,6 +56,9 @@ def to_ecs(record: Record) -> dict[str, Any]:
         },
         "observer": {"name": record["sensor"], "type": "sensor"},
         "rule": {"name": kind, "ruleset": "cybercscope"},
+        "threat": {"framework": "MITRE ATT&CK", "technique": _technique(id_)}
+        if (id_ := record.get("technique"))
+        else {},
         "source": source,
         "destination": destination,
         "network": {"direction": record["direction"]} if record["direction"] else {},

@@ -1,16 +1,18 @@
 """The words of a notice: of one incident, or of a storm of them."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from job.launcher.terminal import by_severity, count
 from job.results.files import Record
+from state.incidents import SEVERITIES
 from udfs.incidents.records import CLOSED, facts_of, urgency
 from udfs.method.explain.sentence import printable
 
-_LISTED, _LONGEST_LINE = 5, 280
+_LISTED, _LONGEST_LINE, _LONGEST_STORY = 5, 280, 600
 """These keep a notice under 2,000 characters, which is the most that some chat services take."""
 _LOOKALIKES = str.maketrans("<>[]@*`~|\\&#", "\u2039\u203a\uff3b\uff3d\uff20\uff0a\uff40\uff5e\uff5c\uff3c\uff06\uff03")
 
@@ -35,8 +37,15 @@ def _notice(title: str, lines: list[str], is_warning: bool) -> Notice:
     return Notice(printable(title)[:200], [printable(line)[:_LONGEST_LINE] for line in lines], is_warning)
 
 
-def incident_notice(record: Record, is_news: bool) -> Notice:
-    """`is_news` says that the receiver has not heard of the incident. It may have closed in the meantime."""
+def continues(case: Record) -> str:
+    return f"case {case['id']} ({case['severity']} severity, {count(len(case['incidents']), 'incident')})"
+
+
+def incident_notice(record: Record, is_news: bool, case: Record | None) -> Notice:
+    """`is_news` says that the receiver has not heard of the incident. It may have closed in the meantime.
+
+    `case` is the case that it continues, if any.
+    """
     closed = record["status"] == CLOSED
     about = record["source"] or record["destination"] or record.get("kind", "traffic").replace("_", " ")
     lines = [
@@ -48,11 +57,20 @@ def incident_notice(record: Record, is_news: bool) -> Notice:
         lines.append(f"Search your logs from {search['from']} for: {search['filter']}")
     event = "incident closed" if not is_news else "incident, now closed" if closed else "incident"
     title = f"cybercscope {event}: {about} on sensor {record['sensor']}, {record['severity']} severity"
-    return _notice(title, lines, is_news)
+    notice = _notice(title, lines, is_news)
+    if case:
+        story = textwrap.shorten(printable(case["summary"]), _LONGEST_STORY, placeholder=" ...")
+        notice.lines.append(
+            f"It continues {continues(case)}: {story}" if is_news else f"It is part of {continues(case)}."
+        )
+    return notice
 
 
-def storm_notice(news: Sequence[Record], closed: int) -> Notice:
-    """Sum up the incidents that the receiver has not heard of, and the number of known ones that have closed."""
+def storm_notice(news: Sequence[Record], closed: int, cases: Sequence[Record]) -> Notice:
+    """Sum up the incidents that the receiver has not heard of, and the number of known ones that have closed.
+
+    `cases` has an entry for each of the news that continues a case.
+    """
     sensors = Counter(record["sensor"] for record in news)
     lines = [
         f"{record['severity']}, {record['score']:.1f} on sensor {record['sensor']}: {record['summary']}"
@@ -60,6 +78,9 @@ def storm_notice(news: Sequence[Record], closed: int) -> Notice:
     ]
     if len(news) > _LISTED:
         lines.append(f"And {len(news) - _LISTED:,} more, none more severe. cybercscope report lists them all.")
+    if cases:
+        first = max(cases, key=lambda case: (SEVERITIES.index(case["severity"]), len(case["incidents"])))
+        lines.append(f"Continuing a case: {len(cases):,} of them. The most severe is {continues(first)}.")
     if closed:
         lines.append(f"{count(closed, 'earlier incident')} closed.")
     title = f"{count(len(news), 'new incident')} on {count(len(sensors), 'sensor')}" if news else "incidents closed"

@@ -1,29 +1,23 @@
 """Sending notices to one receiver through Apprise, with retries, and without flooding it."""
 
-import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from job.commands.watch.delivery import Recipient, event_of, silence_libraries
 from job.commands.watch.notices import Notice, incident_notice, storm_notice, without_markup
 from job.commands.watch.sent_log import SentLog
 from job.results.files import Record
 from state.errors import UserError
-from state.incidents import MEDIUM, SEVERITIES
-from udfs.incidents.records import CLOSED, OPEN, UPDATE, urgency
+from state.incidents import MEDIUM
+from udfs.incidents.records import CLOSED, OPEN, urgency
 
 BURST, SECONDS_PER_NOTICE = 10, 60.0
 """A receiver gets this many notices at once, and then one in this time. Any more that are due go in one summary."""
-_FIRST_RETRY, _LONGEST_RETRY = 1.0, 30.0
 _ONE_LINE = ("syslog", "rsyslog")
 _VERBATIM = (*_ONE_LINE, "json", "jsons", "form", "forms", "xml", "xmls", "mailto", "mailtos")
 """Services that show text as it is, or for which Apprise escapes it. Any other may act on mentions and links."""
-
-
-def event_of(record: Record) -> str:
-    """Return what a record has in common with its copy after a replay, and with no other."""
-    return f"{record['id']} {record['status']}" + f" {record['end']}" * (record["status"] == UPDATE)
 
 
 class Channel:
@@ -32,8 +26,7 @@ class Channel:
     def __init__(self, url: str, position: int) -> None:
         import apprise  # It is slow to import.
 
-        for library in ("apprise", "urllib3", "requests"):  # Their messages quote URLs.
-            logging.getLogger(library).handlers, logging.getLogger(library).propagate = [logging.NullHandler()], False
+        silence_libraries()
         service = apprise.Apprise.instantiate(url)
         if not service:
             raise UserError(f"--notify URL number {position} is not one that Apprise knows: see docs/incidents.md")
@@ -49,19 +42,18 @@ class Channel:
         return bool(self._apprise.notify(title=title, body=body, notify_type=kind, body_format="text"))
 
 
-class Receiver:
-    """The notices that one channel is owed. `offer` may be called while another thread is in `deliver`."""
+class Receiver(Recipient):
+    """The notices that one channel is owed."""
 
     def __init__(
         self, channel: Channel, log: SentLog, clock: Callable[[], float] = time.monotonic, *, min_severity: str = MEDIUM
     ) -> None:
-        self.channel, self._log, self._clock = channel, log, clock
-        self._wanted = SEVERITIES[SEVERITIES.index(min_severity) :]
-        self._key = log.key_of(channel.url)
-        self._sent = log.events(self._key)
+        super().__init__(channel.name, log, log.key_of(channel.url), min_severity)
+        self._channel, self._clock = channel, clock
         self._pending: dict[str, Record] = {}
         """The latest record of each incident that is owed a notice. One that has opened and closed gets only one."""
-        self._lock = threading.Lock()
+        self._cases: dict[str, Record] = {}
+        """The cases that those incidents continue."""
         self._allowance, self._refilled_at = float(BURST), clock()
 
     @property
@@ -80,14 +72,16 @@ class Receiver:
         is_outdated = pending and (pending["status"] == CLOSED or urgency(pending) > urgency(record))
         return record["severity"] in self._wanted and not is_outdated and not self._has_heard(record, OPEN)
 
-    def offer(self, records: list[Record]) -> None:
+    def offer(self, records: list[Record], cases: Mapping[str, Record]) -> None:
         with self._lock:
             for record in records:
                 if self._is_owed(record):
                     self._pending[record["id"]] = record
+                    if record["id"] in cases:
+                        self._cases[record["id"]] = cases[record["id"]]
 
     def _send(self, notice: Notice, records: list[Record]) -> bool:
-        if not self.channel.send(notice):
+        if not self._channel.send(notice):
             return False
         self._allowance -= 1
         events = [event_of(record | {"status": OPEN}) for record in records]
@@ -99,33 +93,25 @@ class Receiver:
                 for id_, record in self._pending.items()
                 if not self._has_heard(record, CLOSED if record["status"] == CLOSED else OPEN)
             }
+            self._cases = {id_: case for id_, case in self._cases.items() if id_ in self._pending}
         self._log.add(self._key, events)
         return True
 
-    def deliver(self) -> bool:
-        """Send what is owed, as far as the allowance goes. Return False if the channel failed."""
+    def deliver(self, stop: threading.Event | None = None) -> bool:
+        """Send what is owed, as far as the allowance goes."""
         now = self._clock()
         self._allowance = min(self._allowance + (now - self._refilled_at) / SECONDS_PER_NOTICE, BURST)
         self._refilled_at = now
         with self._lock:
-            owed = list(self._pending.values())
+            owed, cases = list(self._pending.values()), dict(self._cases)
         if self._allowance < 1:
             return True
         if len(owed) > self._allowance:
             news = [record for record in owed if not self._has_heard(record, OPEN)]
-            return self._send(storm_notice(news, len(owed) - len(news)), owed)
-        return all(self._send(incident_notice(record, not self._has_heard(record, OPEN)), [record]) for record in owed)
-
-    def keep_delivering(self, stop: threading.Event, say: Callable[[str], None], attempts: int | None = None) -> None:
-        """Deliver until `stop` is set. With `attempts`, end when nothing is owed or that many have failed in a row."""
-        failures = 0
-        while True:
-            if self.deliver():
-                if failures:
-                    say(f"note: {self.channel.name} takes notices again")
-                failures = 0
-            elif (failures := failures + 1) == 1:
-                say(f"warning: {self.channel.name} cannot be reached, or refused a notice; trying again")
-            pause = min(_FIRST_RETRY * 2 ** min(failures - 1, 10), _LONGEST_RETRY) if failures else 0.1
-            if (attempts and (not self.owed or failures == attempts)) or stop.wait(pause):
-                return
+            continued = [cases[record["id"]] for record in news if record["id"] in cases]
+            return self._send(storm_notice(news, len(owed) - len(news), continued), owed)
+        for record in owed:
+            notice = incident_notice(record, not self._has_heard(record, OPEN), cases.get(record["id"]))
+            if not (stop and stop.is_set()) and not self._send(notice, [record]):
+                return False
+        return True

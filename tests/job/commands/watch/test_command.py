@@ -6,10 +6,12 @@ import pytest
 
 from benchmarks.servers import free_port, kill, start, wait_for
 from job.cli import main
-from job.commands.watch import receivers
+from job.commands.watch import delivery
 from job.commands.watch.sent_log import SentLog
+from job.results.cases import cases_of
 from tests.helpers import COMMAND
 from tests.job.commands.results import add_incidents, incident, of_last_release, score, write_results
+from tests.job.results.stories import BEACON, GUESSING, STRANGER, did
 from tests.receivers import syslog, webhook
 
 HOSTILE = '\x1b[2J\n<13>forged "x" <!channel> @everyone [a](http://b)'
@@ -24,7 +26,7 @@ def test_each_opening_and_closing_is_one_line_in_the_order_of_time(tmp_path, cap
     add_incidents(tmp_path, incident(1), incident(1, "update"), incident(1))
     once(tmp_path)
     printed = capsys.readouterr()
-    assert [line.removesuffix(": 192.0.2.7 tried 600 ports") for line in printed.out.splitlines()] == [
+    assert [line.partition(": 192.0.2.7 tried 600 ports")[0] for line in printed.out.splitlines()] == [
         "1970-01-01T01:00:00Z incident id1 opened (sensor a, medium severity, score 5.0)",
         "1970-01-01T01:00:30Z incident id1 closed (sensor a, medium severity, score 5.0, it went quiet)",
         "1970-01-01T02:00:00Z incident id2 opened (sensor a, medium severity, score 5.0, "
@@ -86,7 +88,7 @@ def test_a_receiver_that_is_down_or_slow_delays_no_other_and_a_restart_repeats_n
 
 
 def test_once_fails_if_a_notice_is_owed_and_the_next_run_sends_it_as_one(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(receivers, "_FIRST_RETRY", 0.001)
+    monkeypatch.setattr(delivery, "_FIRST_RETRY", 0.001)
     add_incidents(tmp_path, incident(1), incident(1, "closed"))
     with webhook(statuses=[500] * 5) as server:
         monkeypatch.setenv("CYBERCSCOPE_NOTIFY", f"json://{server.address}")
@@ -148,6 +150,27 @@ def test_severity_and_direction_in_ecs_and_for_records_of_an_earlier_release(tmp
     ]
 
 
+def test_the_technique_in_ecs(tmp_path, capsys):
+    add_incidents(tmp_path, incident(1, technique="T1110"), incident(2, technique=None))
+    once(tmp_path, "--ecs")
+    assert [json.loads(line).get("threat") for line in capsys.readouterr().out.splitlines()] == [
+        {"framework": "MITRE ATT&CK", "technique": {"id": ["T1110"]}},
+        None,
+    ]
+
+
+def test_a_notice_and_a_line_say_which_case_an_incident_continues(tmp_path, capsys):
+    story = [BEACON, GUESSING, did(STRANGER, "scan", "10.0.0.77", 3)]
+    with webhook() as server:
+        add_incidents(tmp_path, *(one | {"status": "open"} for one in story))
+        once(tmp_path, "--notify", f"json://{server.address}")
+    case = cases_of(story)[0]
+    told = f"continues case {case['id']} (high severity, 2 incidents)"
+    assert [f"It {told}: {case['summary']}" in call["message"] for call in server.calls] == [False, True, False]
+    assert ["continues" in call["message"] for call in server.calls] == [False, True, False]
+    assert [line.endswith(told) for line in capsys.readouterr().out.splitlines()] == [False, True, False]
+
+
 def test_a_chat_service_gets_no_mention_or_link(tmp_path):
     add_incidents(tmp_path, incident(1, sensor=HOSTILE, summary=HOSTILE))
     with webhook() as server:
@@ -162,6 +185,9 @@ def test_a_chat_service_gets_no_mention_or_link(tmp_path):
     [
         (["--notify", "nosuch://s3cret@host"], "--notify URL number 1 is not one that Apprise knows"),
         (["--notfy", "json://s3cret@host"], "unrecognized arguments: --notfy json://..."),
+        (["--webhook", "json://s3cret@host"], "--webhook URL number 1 is not a valid URL"),
+        (["--webhook", "http://user:s3cret@127.0.0.1:port/"], "--webhook URL number 1 is not a valid URL"),
+        (["--webhook", "127.0.0.1/s3cret"], "--webhook URL number 1 is not a valid URL"),
         (["--min-severity", "urgent"], "invalid choice: 'urgent'"),
         (["--json", "--ecs"], "not allowed with"),
         ([], "holds scores but no incidents"),

@@ -5,12 +5,16 @@ from tests.receivers import webhook
 
 
 def test_a_storm_is_summed_up_and_leaves_no_incident_untold(tmp_path):
-    now = 0.0
+    now, case = 0.0, {"id": "c1", "severity": "high", "incidents": ["id6", "id7", "id8"]}
     with webhook() as server:
         receiver = Receiver(Channel(f"json://{server.address}", 1), SentLog(tmp_path / "sent"), lambda: now)
-        receiver.offer([incident(number, value=number / 10, sensor=f"s{number % 4}") for number in range(1000)])
         receiver.offer(
-            [incident(1, "update", value=3, sensor="s1", severity="high"), incident(1), incident(5000, severity="low")]
+            [incident(number, value=number / 10, sensor=f"s{number % 4}") for number in range(1000)],
+            {"id7": case, "id8": case},
+        )
+        receiver.offer(
+            [incident(1, "update", value=3, sensor="s1", severity="high"), incident(1), incident(5000, severity="low")],
+            {},
         )
         receiver.deliver()
         (summary,) = server.calls
@@ -19,11 +23,12 @@ def test_a_storm_is_summed_up_and_leaves_no_incident_untold(tmp_path):
             "high, 3.0 on sensor s1",
             "medium, 99.9 on sensor s3",
         ]
+        assert "a case: 2 of them. The most severe is case c1 (high severity, 3 incidents)" in summary["message"]
         assert "And 995 more" in summary["message"]
 
         for second in range(600):
             now = second
-            receiver.offer([incident(1000 + second)])
+            receiver.offer([incident(1000 + second)], {})
             receiver.deliver()
         now += 60
         receiver.deliver()
