@@ -3,15 +3,17 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypedDict
 
-from state.migrations.incidents import with_severity
+from state.migrations.incidents import completed
 from state.records import RecordSchema
+from state.tally import Account, account_from_saved, account_to_saved
 
 TRAFFIC, VOLUME_DROP, SILENCE = "traffic", "volume_drop", "silence"
 """The kinds of incident. Results and saved state hold these words."""
 LOW, MEDIUM, HIGH = SEVERITIES = "low", "medium", "high"
 BEACON, TUNNEL, UPLOAD, DOWNLOAD, FLOOD = "beacon", "tunnel", "upload", "download", "flood"
 SCAN, SWEEP, GUESSING, LATERAL_MOVEMENT = "scan", "sweep", "guessing", "lateral_movement"
-UNUSUAL_FLOWS, LONG_CONNECTION, NEW_REGIME = "unusual_flows", "long_connection", "new_regime"
+LISTED_ADDRESS, UNUSUAL_FLOWS = "listed_address", "unusual_flows"
+LONG_CONNECTION, NEW_REGIME = "long_connection", "new_regime"
 """The behaviours. Only leads have the last two. An incident that is not about traffic has its kind for one."""
 
 
@@ -38,7 +40,7 @@ class OpenIncident:
     subject: Subject
     start: int
     end: int
-    """The start of its first alerting window, and the end of its last."""
+    """The start of its first alerting window, and the end of the last window with its flows."""
     first_flow: int
     """A time before which none of its flows began. Evidence may have added up for hours before the first alert."""
     regime: int
@@ -46,7 +48,7 @@ class OpenIncident:
     score: float = 0.0
     summary: str = ""
     explanation: dict[str, Any] | None = None
-    """These three are from the window in which it scored highest."""
+    """From the window in which it scored highest."""
     alerts: int = 0
     samples: list[dict[str, Any]] = field(default_factory=list)
     ending: str | None = None
@@ -60,6 +62,7 @@ class OpenIncident:
     behaviour: str = UNUSUAL_FLOWS
     pause: int = 0
     """How long it may go without an alert and yet go on, as a slow beacon does."""
+    account: Account = field(default_factory=Account)
 
 
 class SavedIncident(TypedDict):
@@ -80,6 +83,7 @@ class SavedIncident(TypedDict):
     direction: str | None
     behaviour: str
     pause: int
+    account: dict[str, Any]
 
 
 def _to_saved(incident: OpenIncident) -> SavedIncident:
@@ -100,11 +104,12 @@ def _to_saved(incident: OpenIncident) -> SavedIncident:
         direction=incident.direction,
         behaviour=incident.behaviour,
         pause=incident.pause,
+        account=account_to_saved(incident.account),
     )
 
 
 def _from_saved(saved: SavedIncident) -> OpenIncident:
-    saved = with_severity(saved)
+    saved = completed(saved)
     (kind, source, destination, port), (start, end, first_flow) = saved["subject"], saved["span"]
     return OpenIncident(
         subject=Subject(kind=kind, source=source, destination=destination, port=port),
@@ -126,6 +131,7 @@ def _from_saved(saved: SavedIncident) -> OpenIncident:
         direction=saved["direction"],
         behaviour=saved["behaviour"],
         pause=saved["pause"],
+        account=account_from_saved(saved["account"]),
     )
 
 

@@ -3,6 +3,7 @@
 from itertools import islice
 
 from state.description import Description
+from udfs.method.context import names_of
 from udfs.method.step import leads_of
 from udfs.results import Record, lead_record
 from udfs.rules.rules import Rules
@@ -13,7 +14,10 @@ _HOUR = 3600 * 10**6
 
 def _listed(sensor: str, description: Description, time: int, rules: Rules) -> list[Record]:
     leads = islice((lead for lead in leads_of(description) if not rules.mutes_lead(sensor, lead, time)), MAX_LEADS)
-    return [lead_record(sensor, time, rank, lead) for rank, lead in enumerate(leads, 1)]
+    return [
+        lead_record(sensor, time, rank, lead, names_of(description, lead.destination) if lead.destination else [])
+        for rank, lead in enumerate(leads, 1)
+    ]
 
 
 def hourly_leads(sensor: str, description: Description, next_start: int, rules: Rules) -> list[Record]:

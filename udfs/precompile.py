@@ -15,6 +15,7 @@ import pyarrow as pa
 from state.tables import Rows, row_type
 from state.watermarks import SensorWatermark
 from udfs.event_time.watermark import Scale, advance, confirm_jump
+from udfs.intel.networks import enclosing_keys, parse_networks
 from udfs.kernels.hashing import buffers_of
 from udfs.kernels.prebuilt import start_build
 from udfs.method.sides import mark_sides, network_table
@@ -59,12 +60,19 @@ def _count_inside() -> None:
     mark_sides(np.zeros(1, np.uint8), rows, rows, *buffers_of(pa.array(["::1"])), network_table(()))
 
 
+def _match_a_list() -> None:
+    texts, hosts = buffers_of(pa.array(["::1"])), np.zeros(1, np.uint32)
+    parse_networks(*texts)
+    enclosing_keys(hosts, np.arange(1), *texts, np.arange(1), 1)
+
+
 def call_other_kernels() -> None:
     """Call those that `warm_up` does not."""
     _read_each_syntax()
     _move_a_watermark()
     _count_inside()
     _overfill_a_table()
+    _match_a_list()
 
 
 def main() -> None:

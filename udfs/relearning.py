@@ -14,6 +14,7 @@ from state.description import BINS, EXCESS, GROUP, Description, History, Model
 from state.migrations.descriptions import successor_memory
 from state.migrations.one_way import SUCCESSOR
 from state.orientation import DIRECTION, DIRECTION_KEYS, PORT, REQUEST
+from udfs.intel.lists import ThreatLists
 from udfs.method.cyberscope import histogram
 from udfs.method.cyberscope.mdl.absorption import absorb
 from udfs.method.cyberscope.opsifi.likelihood import evaluate, gains_by_component
@@ -89,18 +90,23 @@ def _merged_history(old: History, new: History) -> History:
 
 
 def step_and_relearn(
-    description: Description, window: Window, options: Options, *, mute: Mute | None = None
+    description: Description,
+    window: Window,
+    options: Options,
+    *,
+    mute: Mute | None = None,
+    intel: ThreatLists | None = None,
 ) -> tuple[Description, Verdict]:
     """Do the method's `step`. If the description has a successor, train that on the window, if it is ordinary."""
     if SUCCESSOR not in description.memories:
-        return step(description, window, options, mute=mute)
+        return step(description, window, options, mute=mute, intel=intel)
     assessed = []
 
     def assess_and_keep(description: Description, window_fit: WindowFit) -> Assessment:
         assessed.append((window_fit.tensor, assessment := _assess_masked(description, window_fit)))
         return assessment
 
-    after, verdict = step(description, window, options, mute=mute, parts=Parts(assess=assess_and_keep))
+    after, verdict = step(description, window, options, mute=mute, intel=intel, parts=Parts(assess=assess_and_keep))
     del after.memories[UnusualFlows.name]  # A baseline that will be replaced says nothing of the next one's surprisal.
     ((tensor, assessment),) = assessed
     if window.is_approximate or score_of(assessment.odds) > OUTLIER_SCORE or after.in_alerting_regime:

@@ -74,9 +74,10 @@ def regime_record(
     return {"schema": SCHEMA, "sensor": sensor, "time": iso_time(window.start), **profile(after, units)}
 
 
-def lead_record(sensor: str, time: int, rank: int, lead: Lead) -> Record:
+def lead_record(sensor: str, time: int, rank: int, lead: Lead, names: list[str]) -> Record:
     shown = {"since": iso_time(lead.since), "last_seen": iso_time(lead.last_seen), "strength": rounded(lead.strength)}
-    return {"schema": SCHEMA, "sensor": sensor, "time": iso_time(time), "rank": rank, **lead._asdict(), **shown}
+    place = {"sensor": sensor, "time": iso_time(time), "rank": rank}
+    return {"schema": SCHEMA, **place, **lead._asdict(), **shown, "names": names}
 
 
 def reject_record(reject: Reject) -> Record:

@@ -25,6 +25,7 @@ from state.model_file import ModelFolders, window_of
 from state.watermarks import KEY_GROUPS_PER_SENSOR_GROUP
 from udfs.event_time.idleness_timer import reachable
 from udfs.event_time.late_data_filter import Limits
+from udfs.intel.files import IntelFiles, check_lists
 from udfs.method.explain.sentence import printable
 from udfs.method.options import Options
 from udfs.method.roles import LACKING
@@ -87,6 +88,10 @@ class Plan:
     @property
     def max_parallelism(self) -> int:
         return KEY_GROUPS_PER_SENSOR_GROUP * self.settings.sensor_groups
+
+    @property
+    def intel(self) -> IntelFiles | None:
+        return IntelFiles([Path(name).absolute() for name in self.settings.intel]) if self.settings.intel else None
 
     def model(self, format_: Format) -> Model:
         return format_.model(self.settings.window, self.settings.components)
@@ -216,6 +221,7 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
     if settings.cluster and not reachable([settings.cluster]):
         raise UserError(f"no Flink cluster answers at {settings.cluster}")
     rules = RulesFile(Path(settings.rules).absolute(), tzinfo_of(settings.timezone)) if settings.rules else None
+    check_lists([Path(name) for name in settings.intel], say)
     is_service = (by_flink or settings.resume == AUTO) and not settings.stop_at_end
     if settings.window == AUTO_WINDOW and (settings.follow or any(name.startswith(SCHEME) for name in inputs)):
         raise UserError(

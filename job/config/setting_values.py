@@ -163,6 +163,10 @@ def address(value: Any) -> str:
     return found[0]
 
 
+def texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(text, value if isinstance(value, list) else [value]))
+
+
 def pairs(value: Any) -> tuple[str, ...]:
     if not isinstance(value, list) or not all(isinstance(pair, str) and re.match(r"[^=\s]+=", pair) for pair in value):
         raise ValueError("must be KEY=VALUE, and in a file a list of those")

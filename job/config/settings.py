@@ -105,6 +105,13 @@ class Settings:
     rules: str | None = _setting(
         RUNNING, values.text, None, "FILE.toml", "rules that mute known causes and name regimes; changes are taken up"
     )
+    intel: tuple[str, ...] = _setting(
+        RUNNING,
+        values.texts,
+        [],
+        "FILE",
+        "a threat list of addresses, networks and domains, plain or Zeek's; may be repeated; changes are taken up",
+    )
     parallelism: int | None = _setting(
         RUNNING,
         values.whole(1, 32768),
@@ -209,7 +216,7 @@ def add_flags(parser: argparse.ArgumentParser, groups: Collection[str]) -> None:
             options: dict[str, Any] = {"metavar": about["metavar"]}
             if about["parse"] is values.switch:
                 options = {"action": "store_const", "const": True}
-            elif about["parse"] is values.pairs:
+            elif about["parse"] in (values.pairs, values.texts):
                 options["action"] = "append"
             sections[about["group"]].add_argument(flag_of(setting), help=help_of(setting).replace("%", "%%"), **options)
 

@@ -85,7 +85,9 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
     if plan.rules:
         plan.rules.check_against(model)
     options, model_folders = plan.options(format_), plan.model_folders(model)
-    score_windows = ScoreWindows(model, options, progress, plan.rules, model_folders, takes_checkpoints=plan.is_live)
+    score_windows = ScoreWindows(
+        model, options, progress, plan.rules, model_folders, plan.intel, takes_checkpoints=plan.is_live
+    )
     scores = (
         key_by_first_field(fragments, FRAGMENT)  # The sensor.
         .window(SensorWindows(model.window // 1000, 0))

@@ -1,7 +1,7 @@
 """The one reader of older results.
 
 Release 0.1.0 wrote no incidents, and fewer fields in a score record. The next one's incidents have no severity,
-direction or behaviour.
+behaviour, counts or context.
 """
 
 from collections import defaultdict
@@ -31,8 +31,15 @@ def _verdict(alert: Record) -> Verdict:
     categorical = {name: _values(values) for name, values in first.get("categorical", {}).items()}
     ends = (_values(first.get(side, {})) for side in ("sources", "destinations"))
     group, odds = Group([], 0, 0.0, 0.0, 0.0, categorical, {}, *ends), 10 ** min(alert["score"], 300) - 1
-    finding = Finding(odds, subject_of(group), alert["explanation"]["summary"], group, np.zeros(0, int))
     regimes = alert["regime"], alert["normal_regime"]
+    finding = Finding(
+        odds,
+        subject_of(group),
+        alert["explanation"]["summary"],
+        group,
+        np.zeros(0, int),
+        owns_regime=regimes[0] != regimes[1],
+    )
     return Verdict(0.0, alert["score"], alert["threshold"], False, True, *regimes, None, None, (), [finding])
 
 
@@ -45,12 +52,16 @@ def _incidents(sensor: str, alerts: dict[int, Record]) -> Iterator[Record]:
     yield from tracker.close_all(END_OF_INPUT)
 
 
-def _with_severity(incident: Any) -> Any:
+def _completed(incident: Any) -> Any:
     """What is no incident stays as it is, for the caller to refuse."""
-    if not isinstance(incident, dict) or "status" not in incident or "severity" in incident:
+    if not isinstance(incident, dict) or "status" not in incident or "technique" in incident:
         return incident
     behaviour = incident["kind"] if incident.get("kind") in (VOLUME_DROP, SILENCE) else UNUSUAL_FLOWS
-    return incident | {"severity": MEDIUM, "direction": None, "behaviour": behaviour}
+    graded = {"severity": MEDIUM, "direction": None, "behaviour": behaviour, "technique": None}
+    counted = {"since": incident.get("start"), "flows": None, "answered_share": None, "own_regime": False}
+    context: Record = {"names": [], "intel": [], "signatures": []}
+    samples = [{"id": None} | sample for sample in incident.get("samples", [])]
+    return graded | counted | context | incident | {"samples": samples}
 
 
 @dataclass
@@ -68,11 +79,11 @@ class UpToDate:
 
     def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
         for records in self.written.follow(kind, say):
-            yield list(map(_with_severity, records)) if kind == "incidents" else records
+            yield list(map(_completed, records)) if kind == "incidents" else records
 
     def written_incidents(self) -> Iterator[Record]:
         """Yield the incidents that the job itself wrote. That takes no pass over the scores."""
-        return map(_with_severity, self.written.read("incidents"))
+        return map(_completed, self.written.read("incidents"))
 
     def _scores(self) -> Iterator[Record]:
         old_alerts: dict[str, dict[int, Record]] = defaultdict(dict)

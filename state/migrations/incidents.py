@@ -1,10 +1,11 @@
-"""Open incidents of version 2, which had no severity."""
+"""Open incidents of version 2, which had no severity, no behaviour and no account of their flows."""
 
 from typing import Any
 
 
-def with_severity(saved: Any) -> Any:
+def completed(saved: Any) -> Any:
     """Its opening was sent as a notice, so it has the severity at which its closing is too."""
     kind = saved["subject"][0]
     behaviour = "unusual_flows" if kind == "traffic" else kind
-    return {"severity": "medium", "direction": None, "behaviour": behaviour, "pause": 0} | saved
+    saved = saved | {"samples": [sample | {"id": sample.get("id")} for sample in saved["samples"]]}
+    return {"severity": "medium", "direction": None, "behaviour": behaviour, "pause": 0, "account": {}} | saved

@@ -35,7 +35,7 @@ class Telnet(Detector):
         seen = self._seen
         for host in self._found:
             positions = seen.traffic.positions[self._is_telnet & (seen.traffic.columns.source == host)]
-            group = describe(seen.description, seen.window_fit, positions, 0.0, seen.options.units)
+            group = describe(seen.description, seen.window_fit, positions, 0.0, seen.options)
             summary = f"{seen.traffic.address(host)} has used telnet {self._hosts.rows['flows'][host]} times"
             yield Finding(1e9, subject_of(group), summary, group, seen.window_fit.tensor.order[positions])
 

@@ -8,7 +8,7 @@ import numpy as np
 START, SECONDS = 1_700_000_100, 3600
 SCANNER, SCANNED, SCAN_AT = "203.0.113.66", "10.0.9.20", 2100
 FLOODER, FLOODED, FLOOD_AT = "198.51.100.77", "10.0.9.10", 3000
-TCP, UDP = 6, 17
+TCP, UDP, ICMP, ICMP6 = 6, 17, 1, 58
 FIN, SYN, RST, PSH, ACK = 1, 2, 4, 8, 16
 SERVICES = [("10.0.9.10", 443), ("10.0.9.11", 443), ("10.0.9.12", 80), ("10.0.9.20", 445)]
 RESOLVER = "10.0.9.53"
@@ -34,6 +34,18 @@ def frame(sender, receiver, protocol, payload=b"", flags=0, sequence=0, acknowle
     segment = header + checksum(addresses + struct.pack("!HH", protocol, length) + header + rest) + rest
     ip = struct.pack("!BBHIBB", 0x45, 0, 20 + length, 0, 64, protocol)
     return ETHERNET + ip + checksum(ip + addresses) + addresses + segment
+
+
+def ping(sender, receiver):
+    if ":" in sender:
+        addresses = socket.inet_pton(socket.AF_INET6, sender) + socket.inet_pton(socket.AF_INET6, receiver)
+        echo = b"\x80\0" + checksum(addresses + struct.pack("!II", 8, ICMP6) + b"\x80\0") + bytes(4)
+        return ETHERNET[:-2] + b"\x86\xdd" + struct.pack("!IHBB", 6 << 28, 8, ICMP6, 64) + addresses + echo
+    addresses, ip = (
+        socket.inet_aton(sender) + socket.inet_aton(receiver),
+        struct.pack("!BBHIBB", 0x45, 0, 28, 0, 64, ICMP),
+    )
+    return ETHERNET + ip + checksum(ip + addresses) + addresses + b"\x08\0" + checksum(b"\x08\0") + bytes(4)
 
 
 def connection(client, server, request, reply):
@@ -65,14 +77,19 @@ def conversations(random):
         yield FLOOD_AT + 0.02 * number, [frame((FLOODER, 20000 + number), (FLOODED, 443), TCP, flags=SYN)]
 
 
-def write_capture(path):
-    """Write it in the pcap format, and return the number of its conversations."""
-    random, packets, count = np.random.default_rng(0), [], 0
-    for start, frames in conversations(random):
-        packets += zip(start + np.cumsum(random.lognormal(-4.5, 0.7, len(frames))), frames, strict=True)
-        count += 1
+def write_packets(path, packets):
+    """Write frames, each after its time in seconds from START, in the pcap format."""
     with path.open("wb") as file:
         file.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1))
         for time, data in sorted(packets):
             file.write(struct.pack("<IIII", START + int(time), int(time % 1 * 1e6), len(data), len(data)) + data)
+
+
+def write_capture(path):
+    """Return the number of its conversations."""
+    random, packets, count = np.random.default_rng(0), [], 0
+    for start, frames in conversations(random):
+        packets += zip(start + np.cumsum(random.lognormal(-4.5, 0.7, len(frames))), frames, strict=True)
+        count += 1
+    write_packets(path, packets)
     return count

@@ -58,7 +58,20 @@ def softflowd(capture, folder):
     collector = start(["nfcapd", "-b", "127.0.0.1", "-p", port, "-w", spool, "-B", 4_000_000], folder / "nfcapd.log")
     try:
         wait_for(lambda: list(spool.iterdir()), "nfcapd")
-        exporter = ["-n", f"127.0.0.1:{port}", "-v", "10", "-A", "milli", "-c", "none", "-p", folder / "pid", "-d"]
+        exporter = [
+            "-n",
+            f"127.0.0.1:{port}",
+            "-v",
+            "10",
+            "-A",
+            "milli",
+            "-6",
+            "-c",
+            "none",
+            "-p",
+            folder / "pid",
+            "-d",
+        ]
         tool("softflowd", "-r", capture, *exporter)
         time.sleep(1)
         collector.terminate()

@@ -1,9 +1,10 @@
 """An incident's record, and the one line that tells of it."""
 
-from state.incidents import SEVERITIES, OpenIncident, Subject
+from state.incidents import SEVERITIES, TRAFFIC, OpenIncident
+from udfs.incidents.search import packet_filter
+from udfs.method.behaviours import technique_of
 from udfs.method.explain.sentence import printable
 from udfs.results import SCHEMA, Record
-from udfs.rules.rules import parse_address, port_number
 from udfs.timestamps import iso_time
 
 OPEN, UPDATE, CLOSED = STATUSES = "open", "update", "closed"
@@ -21,22 +22,11 @@ CLOSED_BECAUSE = {
 _EVENTS = {OPEN: "opened", UPDATE: "escalated", CLOSED: "closed"}
 
 
-def packet_filter(subject: Subject) -> str | None:
-    """Return a filter in the syntax that tcpdump and nfdump share. It holds only parsed addresses and numbers.
-
-    >>> packet_filter(Subject("traffic", "192.0.2.7", "a;b", "22"))
-    'host 192.0.2.7 and port 22'
-    """
-    addresses = (parse_address(host) for host in (subject.source, subject.destination) if host)
-    terms = [f"host {address}" for address in addresses if address]
-    if port := port_number(subject.port):
-        terms.append(f"port {port}")
-    return " and ".join(terms) or None
-
-
 def incident_record(
     sensor: str, id_: str, incident: OpenIncident, status: str, regime_name: str | None, closed_because: str | None
 ) -> Record:
+    account, tally = incident.account, incident.account.tally
+    is_counted, asked = incident.subject.kind == TRAFFIC and tally.flows > 0, tally.answered + tally.unanswered
     return {
         "schema": SCHEMA,
         "sensor": sensor,
@@ -46,13 +36,21 @@ def incident_record(
         "severity": incident.severity,
         "direction": incident.direction,
         "behaviour": incident.behaviour,
+        "technique": technique_of(incident.behaviour, incident.direction),
+        "since": iso_time(tally.first if is_counted else min(incident.start, incident.first_flow)),
         "start": iso_time(incident.start),
         "end": iso_time(incident.end),
         "score": incident.score,
         "source": incident.subject.source,
         "destination": incident.subject.destination,
         "port": incident.subject.port,
+        "names": list(account.names),
+        "intel": list(account.intel),
+        "signatures": list(account.signatures),
+        "flows": tally.flows + tally.unseen_flows if is_counted and not tally.unseen_bytes else None,
+        "answered_share": round(tally.answered / asked, 4) if is_counted and asked else None,
         "regime": incident.regime,
+        "own_regime": account.owns_regime,
         "regime_name": regime_name,
         "summary": incident.summary,
         "alerts": incident.alerts,
@@ -62,7 +60,7 @@ def incident_record(
         "search": {
             "from": iso_time(incident.first_flow),
             "to": iso_time(incident.end),
-            "filter": packet_filter(incident.subject),
+            "filter": packet_filter(incident),
         },
         "samples": list(incident.samples),
         "explanation": incident.explanation,

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from state.description import Model
 from state.incidents import (
@@ -17,6 +17,8 @@ from state.incidents import (
     PastIncidents,
     Subject,
 )
+from state.tally import Account
+from udfs.incidents.account import adds_to, carry_on, take_in
 from udfs.incidents.records import (
     CLOSED,
     LEARNT,
@@ -28,8 +30,8 @@ from udfs.incidents.records import (
     UPDATE,
     incident_record,
 )
-from udfs.incidents.samples import first_flow_time, sample_flows
-from udfs.incidents.subjects import cause_of, closeness, same_target
+from udfs.incidents.subjects import cause_of, closeness, repeat_keys, same_target
+from udfs.incidents.tally import Flows
 from udfs.method.explain.records import explanation_of
 from udfs.method.finding import Change, Finding
 from udfs.method.verdict import Verdict
@@ -46,7 +48,6 @@ MAX_OPEN = 64
 """Open incidents of a sensor, past which new findings share one. It bounds the state and the notices in a worm."""
 MAX_CAUSES = 512
 """Causes of closed incidents that a sensor remembers, to recognise a repeat."""
-MAX_SAMPLES = 10
 _LEAST_UPDATED_SPAN = 3600 * 10**6
 
 
@@ -57,8 +58,19 @@ def _has_changed_markedly(incident: OpenIncident) -> bool:
 
 
 def _weight(told: Finding | OpenIncident) -> tuple[bool, bool]:
-    """A finding that pages, or else one with a name, describes an incident better than any with a higher score."""
-    return told.severity != LOW, told.behaviour != UNUSUAL_FLOWS
+    """A finding with a name, or else one that pages, describes an incident better than any with a higher score."""
+    return told.behaviour != UNUSUAL_FLOWS, told.severity != LOW
+
+
+def _widened(known: Subject, finding: Finding, *, is_peak: bool) -> Subject:
+    """A second destination or port means that there are many. An attack by many keeps to its one target."""
+    if known.destination and not known.source:
+        return known
+    destination, port = (
+        old if new == old or (new is None and not (is_peak or finding.episode)) else None
+        for old, new in zip(known[2:], finding.subject[2:], strict=True)
+    )
+    return known._replace(destination=destination, port=port)
 
 
 def _is_about(change: Change, incident: OpenIncident) -> bool:
@@ -66,7 +78,7 @@ def _is_about(change: Change, incident: OpenIncident) -> bool:
         return change.source == incident.subject.source
     if change.destination:
         return change.destination == incident.subject.destination
-    return change.regime == incident.regime
+    return change.regime == incident.regime and (incident.account.owns_regime or incident.behaviour == UNUSUAL_FLOWS)
 
 
 @dataclass
@@ -86,7 +98,7 @@ class Tracker:
     def _record(self, id_: str, status: str, closed_because: str | None = None) -> Record:
         incident = self.open[id_]
         incident.reported_score, incident.reported_end = incident.score, incident.end
-        name = self.rules.name_of(self.sensor, incident.regime)
+        name = self.rules.name_of(self.sensor, incident.regime) if incident.account.owns_regime else None
         return incident_record(self.sensor, id_, incident, status, name, closed_because)
 
     def _open(self, subject: Subject, start: int, regime: int, behaviour: str) -> str:
@@ -94,10 +106,10 @@ class Tracker:
         id_ = hashlib.sha256(json.dumps([self.sensor, cause, start]).encode()).hexdigest()[:16]
         if id_ in self.open and self.open[id_].behaviour != behaviour:  # Two deeds of a host begin in one window.
             id_ = hashlib.sha256(f"{id_} {behaviour}".encode()).hexdigest()[:16]
-        past, severity = self.past.get(cause), MEDIUM if subject.kind == SILENCE else LOW
-        self.open.setdefault(
-            id_, OpenIncident(subject, start, start, start, regime, past, severity=severity, behaviour=behaviour)
-        )
+        if id_ not in self.open:
+            severity = MEDIUM if subject.kind == SILENCE else LOW
+            self.open[id_] = OpenIncident(subject, start, start, start, regime, severity=severity, behaviour=behaviour)
+            self.open[id_].past = self.past.get(cause)
         return id_
 
     def _open_if_room(self, subject: Subject, start: int, regime: int, behaviour: str) -> str:
@@ -109,12 +121,10 @@ class Tracker:
 
     def _close(self, id_: str, because: str) -> Record:
         incident = self.open[id_]
-        record, cause = (
-            self._record(id_, CLOSED, incident.ending or because),
-            cause_of(incident.subject, incident.regime),
-        )
-        before = self.past.pop(cause, None)
-        self.past[cause] = PastIncidents(before.number + 1 if before else 1, incident.end)
+        record, (key, cause) = self._record(id_, CLOSED, incident.ending or because), repeat_keys(incident)
+        before = self.past.pop(key, None) or self.past.pop(cause, None)
+        is_known = incident.account.last_alert  # Otherwise its flows were never looked at.
+        self.past[key if is_known else cause] = PastIncidents(before.number + 1 if before else 1, incident.end)
         if len(self.past) > MAX_CAUSES:
             del self.past[next(iter(self.past))]
         del self.open[id_]
@@ -129,10 +139,7 @@ class Tracker:
                 yield self._close(id_, QUIET)
 
     def _closest(self, subject: Subject, finding: Finding, verdict: Verdict) -> str | None:
-        ranks = {
-            id_: closeness(incident, subject, finding, verdict.regime, verdict.normal_regime)
-            for id_, incident in self.open.items()
-        }
+        ranks = {id_: closeness(incident, subject, finding, verdict.regime) for id_, incident in self.open.items()}
         return max(ranks, key=ranks.__getitem__) if any(ranks.values()) else None
 
     def _assign(self, start: int, verdict: Verdict) -> dict[str, list[Finding]]:
@@ -147,28 +154,23 @@ class Tracker:
             opens_as = subject._replace(source=None) if len(attackers) > MOST_SOURCES else subject
             id_ = self._closest(subject, finding, verdict) or self._closest(opens_as, finding, verdict)
             if not id_ and (at == 0 or finding.score > verdict.threshold):
-                id_ = self._open_if_room(opens_as, start, verdict.regime, finding.behaviour)
+                regime = verdict.regime if finding.owns_regime else verdict.normal_regime
+                id_ = self._open_if_room(opens_as, start, regime, finding.behaviour)
             if id_:
                 assigned.setdefault(id_, []).append(finding)
         return assigned
 
-    def _extend(self, incident: OpenIncident, findings: list[Finding], verdict: Verdict, window: Window | None) -> None:
+    def _extend(self, incident: OpenIncident, findings: list[Finding], verdict: Verdict, flows: Flows | None) -> None:
         """Add a window's findings. The incident is described by the one that is most like it."""
-        known, score = incident.subject, max(finding.score for finding in findings)
-        finding = max(findings, key=lambda one: (one.subject.source == known.source, _weight(one), one.score))
-        subject, weight, known_weight = finding.subject, _weight(finding), _weight(incident)
-        is_peak = (weight, score) > (known_weight, incident.score)
-        incident.score, incident.pause = max(incident.score, score), max(incident.pause, round(finding.pause * 1e6))
-        incident.severity = max(incident.severity, *(one.severity for one in findings), key=SEVERITIES.index)
-
-        def narrowed(old: str | None, new: str | None) -> str | None:
-            """A second destination or port means that there are many."""
-            return old if new == old or (new is None and not is_peak) else None
-
-        if weight >= known_weight and (known.source or not known.destination):
-            incident.subject = known._replace(
-                destination=narrowed(known.destination, subject.destination), port=narrowed(known.port, subject.port)
-            )
+        known, score, behaviour = incident.subject, max(finding.score for finding in findings), incident.behaviour
+        if known.kind == TRAFFIC and not (known.source or known.destination):  # It may be shared by all kinds.
+            findings = [replace(one, behaviour=UNUSUAL_FLOWS, episode=None, further=()) for one in findings]
+        findings.sort(key=lambda one: (_weight(one), one.subject.source == known.source, one.score), reverse=True)
+        finding = findings[0]
+        is_peak = (_weight(finding), score) > (_weight(incident), incident.score)
+        if behaviour == UNUSUAL_FLOWS != finding.behaviour:  # It gets a name, and is from now on only what has that.
+            incident.subject = finding.subject._replace(source=known.source)
+            incident.account, incident.samples = Account(owns_regime=incident.account.owns_regime), []
         if is_peak:
             incident.summary, incident.behaviour, incident.direction = (
                 finding.summary,
@@ -176,17 +178,20 @@ class Tracker:
                 finding.direction,
             )
             incident.explanation = explanation_of(verdict.normal_flows, [finding])
-        leads_window = any(one is verdict.findings[0] for one in findings)
-        if (
-            leads_window
-            and verdict.regime != verdict.normal_regime
-            and (is_peak or incident.regime == verdict.normal_regime)
-        ):
-            incident.regime = verdict.regime
-        if window is not None:
-            incident.first_flow = min(incident.first_flow, first_flow_time(window, self.model, finding))
-            if room := MAX_SAMPLES - len(incident.samples):
-                incident.samples += sample_flows(window, self.model, finding.rows, room)
+        incident.score, incident.pause = max(incident.score, score), max(incident.pause, round(finding.pause * 1e6))
+        incident.severity = max(incident.severity, *(one.severity for one in findings), key=SEVERITIES.index)
+        if any(one.owns_regime for one in findings) and (is_peak or not incident.account.owns_regime):
+            incident.regime, incident.account.owns_regime = verdict.regime, True
+        if incident.alerts == 1 or incident.behaviour != behaviour:
+            incident.past = next(filter(None, map(self.past.get, repeat_keys(incident))), None)
+
+        telling = [one for one in findings if _weight(one)[0] == _weight(incident)[0]]
+        telling += [further for one in telling for further in one.further]
+        telling = [one for one in telling if not flows or adds_to(incident.account, one, flows)]
+        for one in telling:
+            incident.subject = _widened(incident.subject, one, is_peak=is_peak and one is finding)
+        if flows:
+            take_in(incident, telling, verdict.findings, flows, self.model)
 
     def _note_endings(self, end: int, verdict: Verdict, alerted: dict[str, list[Finding]]) -> None:
         """Note which incidents are muted or learnt as ordinary. They close with that reason once they are quiet."""
@@ -200,15 +205,19 @@ class Tracker:
                 self.open[muted].ending, self.open[muted].ending_since = MUTED, end
 
     def after_window(self, start: int, verdict: Verdict, window: Window | None) -> Iterator[Record]:
-        """Take in a window's verdict. Without the window's flows, incidents get no samples."""
+        """Take in a window's verdict. Without its flows, an incident is told by its strongest finding alone."""
         end = start + self.model.window
         yield from self._close_quiet(start)
         alerted = self._assign(start, verdict) if verdict.findings else {}
+        flows = Flows(window, verdict.roles) if self.open and window is not None and verdict.roles else None
+        for id_ in self.open.keys() - alerted.keys():
+            if flows:
+                carry_on(self.open[id_], flows, self.model)
         for id_, findings in alerted.items():
             incident = self.open[id_]
             incident.end, incident.alerts = max(incident.end, end), incident.alerts + 1
             severity = incident.severity
-            self._extend(incident, findings, verdict, window)
+            self._extend(incident, findings, verdict, flows)
             if incident.alerts == 1 or incident.severity != severity or _has_changed_markedly(incident):
                 yield self._record(id_, OPEN if incident.alerts == 1 else UPDATE)
         self._note_endings(end, verdict, alerted)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from state.description import Description
+from udfs.intel.lists import ThreatLists
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit
 from udfs.method.cyberscope.score import Assessment
 from udfs.method.finding import Change, Finding, Lead
@@ -33,6 +34,7 @@ class Observation:
     held: list[int]
     recurring: list[int]
     """The keys of the hosts that are on hold, and of those that went on alerting until their hold ran out."""
+    intel: ThreatLists | None = None
 
 
 @dataclass(slots=True)
@@ -59,6 +61,8 @@ class Detector(ABC):
     memory_type: ClassVar[type]
     """See `state.memories`."""
     needs_addresses: ClassVar[bool] = False
+    needs_history: ClassVar[bool] = True
+    """If not, it may alert during the warm-up."""
 
     odds: float = 0.0
     """What it adds to the odds against an ordinary window being as unusual."""

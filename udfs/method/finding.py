@@ -1,7 +1,8 @@
 """What a detector returns: who did what, since when, on what evidence, and in which flows."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,8 @@ class Measure(NamedTuple):
     typical: float | None
     normal: float | None
     unit: str
+    role: str = ""
+    """The name of the field of `Roles` that it fills, if any. The output leaves it out."""
 
 
 class Group(NamedTuple):
@@ -89,11 +92,27 @@ class Finding:
     """How many other hosts are known to use its destination."""
     pause: float = 0.0
     """The seconds for which the behaviour may show in no window, and yet go on."""
+    is_whole: bool = False
+    """Whether every flow that matches its subject is part of it, in any window."""
+    is_estimate: bool = False
+    """Whether its episode's start and total are estimates."""
+    manner: str = ""
+    note: str = ""
+    """Clauses for its incident's sentence: what its flows are like, and what makes them unusual."""
+    intel: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The rows that each entry of the threat lists matches."""
+
+    # The policy sets the rest.
     direction: str | None = None
     severity: str = MEDIUM
-    """The policy sets these two, and the next."""
     window_odds: float | None = None
     """Set on a window's strongest finding, which takes the evidence from all sides."""
+    further: Sequence["Finding"] = ()
+    """Weaker findings of the same behaviour of its source, against other targets."""
+    owns_regime: bool = False
+    """Whether its flows are what the window's regime adds to ordinary traffic."""
+    names: Sequence[str] = ()
+    signatures: Sequence[dict[str, Any]] = ()
 
     @property
     def score(self) -> float:

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 
 from state.description import Description, Model
 from state.memories import recall
+from udfs.intel.lists import ThreatLists
 from udfs.method.cyberscope.mdl.selection import choose_regime
 from udfs.method.cyberscope.mdl.update import absorb_into_baseline, add_to_history, assign_to_regime
 from udfs.method.cyberscope.opsifi.tensor import infer_scales, make_tensor
@@ -44,25 +45,33 @@ class Parts:
 _PARTS = Parts()
 
 
-def _observe(description: Description, window_fit: WindowFit, assessment: Assessment, options: Options) -> Observation:
+def _observe(
+    description: Description, window_fit: WindowFit, assessment: Assessment, options: Options, intel: ThreatLists | None
+) -> Observation:
     traffic = traffic_of(description.model, window_fit, assessment.excess_surprisal, options)
     network = recall(description.memories, NETWORK, Network)
     if traffic:
         network = survey(network, traffic, description.model.window, options)
     holds = description.holds, window_fit.tensor.window.start, options.hold
     held, recurring = held_causes(*holds), recurring_causes(*holds)
-    return Observation(description, options, window_fit, assessment, traffic, network, held, recurring)
+    return Observation(description, options, window_fit, assessment, traffic, network, held, recurring, intel)
 
 
 def step(
-    description: Description, window: Window, options: Options, *, mute: Mute | None = None, parts: Parts = _PARTS
+    description: Description,
+    window: Window,
+    options: Options,
+    *,
+    mute: Mute | None = None,
+    intel: ThreatLists | None = None,
+    parts: Parts = _PARTS,
 ) -> tuple[Description, Verdict]:
     """Score a window against what came before, then learn from it.
 
     `description` is the paper's compact description C of one sensor, and `window` is that sensor's next window. The
     result is the updated description C' and the verdict, which holds the score. The arguments are not changed. A window
     that is empty, or does not fit the description's model, raises ValueError. `mute` applies the user's rules, which
-    change what alerts and nothing else.
+    change what alerts and nothing else. `intel` are the user's threat lists.
 
     >>> import numpy as np, pyarrow as pa
     >>> description = Description.empty(Model(30_000_000, ("port",), ("bytes",)))
@@ -83,7 +92,7 @@ def step(
     choice = choose_regime(description, window_fit, assessment.group_tail)
 
     # The detectors judge the window against what they remember from before it.
-    seen, detectors = _observe(description, window_fit, assessment, options), list[Detector]()
+    seen, detectors = _observe(description, window_fit, assessment, options, intel), list[Detector]()
     for kind in parts.detectors:
         if seen.traffic or not kind.needs_addresses:
             detectors.append(kind(seen, recall(description.memories, kind.name, kind.memory_type), detectors))

@@ -193,7 +193,7 @@ def _columns(
 
 
 @cache
-def _protocol_keys() -> np.ndarray:
+def protocol_keys() -> np.ndarray:
     """Return uint64[2, n]: the hash of each way to write a protocol, and its trait."""
     traits = {text: trait for trait, names in PROTOCOLS.items() for name in names for text in (name, name.upper())}
     return np.array([hash_texts(pa.array(traits)), np.array(list(traits.values()), np.uint64)])
@@ -259,7 +259,7 @@ def traffic_of(model: Model, window_fit: WindowFit, excess: np.ndarray, options:
     sizes = fields[Columns._fields.index("sent") :][:2]
     ports = buffers_of(_NO_TEXTS if roles.port == LACKING else window.categories[roles.port])
     columns = Columns(
-        *fields, *_details(rows, times, window.start, window.keys, values, roles, _protocol_keys(), *ports, *sizes)
+        *fields, *_details(rows, times, window.start, window.keys, values, roles, protocol_keys(), *ports, *sizes)
     )
     np.log(columns.size, columns.size)
     return Traffic(

@@ -10,11 +10,13 @@ from udfs.method.cyberscope.score import nll_bits
 from udfs.method.detector import Detector, Observation, Permission
 from udfs.method.explain.groups import unusual_groups
 from udfs.method.explain.records import explanation_of
-from udfs.method.finding import Change, Finding
+from udfs.method.finding import Change, Finding, score_of
+from udfs.method.policy.attribution import with_context, with_regime
 from udfs.method.policy.muting import Mute, rows_in_regime
-from udfs.method.policy.ranking import findings_of_alert
+from udfs.method.policy.ranking import findings_of_alert, total_odds
 from udfs.method.policy.severity import graded
 from udfs.method.policy.threshold import Decision
+from udfs.method.roles import Roles, roles_of
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Verdict:
     """The flows in an ordinary window."""
     new_regime: Finding | None = field(default=None, compare=False)
     """The leading group of flows, if the window has opened a regime."""
+    roles: Roles | None = field(default=None, compare=False)
+    """What the window's attributes mean."""
 
 
 def make_verdict(
@@ -67,18 +71,22 @@ def make_verdict(
     switch = explanation = new_regime = None
     if choice.regime != description.current:
         if is_new := choice.regime not in description.regimes:
-            groups = [finding for _, finding in unusual_groups(description, window_fit, seen.options.units)]
+            groups = [finding for _, finding in unusual_groups(description, window_fit, seen.options)]
             explanation = explanation_of(description.history.flows, groups, is_scored=False)
             new_regime = groups[0]
         switch = Switch(description.current, is_new, choice.bits_saved, explanation)
     findings, muted = list[Finding](), list[tuple[str, Finding]]()
-    if decision.alert:
-        rules = mute(choice.regime, cache(partial(rows_in_regime, window_fit, choice))) if mute else None
-        findings, muted = findings_of_alert(detectors, window_fit, decision.threshold, rules)
-        judges_hosts = any(detector.judges_hosts for detector in detectors)
-        findings = [graded(finding, seen, judges_hosts) for finding in findings]
-    changes = [Change(regime=choice.regime)] if permission.accepts_change else []
     normal = description.normal if description.regimes else description.baseline
+    alerting = [one for one in detectors if not (decision.warming_up and one.needs_history)]
+    if decision.alert or (decision.warming_up and score_of(total_odds(alerting)) > decision.threshold):
+        in_regime = cache(partial(rows_in_regime, window_fit, choice))
+        rules = mute(choice.regime, in_regime) if mute else None
+        findings, muted = findings_of_alert(alerting, window_fit, decision.threshold, rules)
+        judges_hosts = any(detector.judges_hosts for detector in detectors)
+        findings = [with_context(graded(finding, seen, judges_hosts), seen) for finding in findings]
+        if choice.regime not in (normal, description.baseline):
+            findings = [with_regime(finding, in_regime) for finding in findings]
+    changes = [Change(regime=choice.regime)] if permission.accepts_change else []
     return Verdict(
         nll_bits=nll_bits(description, window_fit, normal),
         score=decision.score,
@@ -94,4 +102,5 @@ def make_verdict(
         muted=muted,
         normal_flows=description.history.flows,
         new_regime=new_regime,
+        roles=roles_of(description.model, seen.options),
     )

@@ -30,11 +30,13 @@ from state.keyed import DescriptionStore, HeldFlows, RecordStore
 from state.model_file import ModelFolders
 from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
 from udfs.incidents.tracker import Tracker
+from udfs.intel.files import IntelFiles
 from udfs.lead_lists import final_leads, hourly_leads
 from udfs.method.context import remember
 from udfs.method.options import WARM_UP, Options
 from udfs.method.verdict import Verdict
 from udfs.method.window import THIN_WINDOW, Window
+from udfs.operators.counters import WORKER_NOTES
 from udfs.operators.handover import Handover
 from udfs.operators.streams import INCIDENTS, LEADS, REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
@@ -74,11 +76,13 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         progress: Path | None,
         rules: RulesFile | None = None,
         model_folders: ModelFolders | None = None,
+        intel: IntelFiles | None = None,
         *,
         takes_checkpoints: bool = True,
     ) -> None:
         self._model, self._options, self.progress, self._rules_file = model, options, progress, rules
         self._model_folders, self._takes_checkpoints = model_folders or ModelFolders(), takes_checkpoints
+        self._intel_files = intel
 
     def open(self, runtime_context: RuntimeContext) -> None:
         super().open(runtime_context)
@@ -93,6 +97,10 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         """What the current element carries, until the window of its time is scored."""
         self._open_by_sensor: dict[str, int] = {}
         self.counters.gauge("open_incidents", lambda: sum(self._open_by_sensor.values()))
+
+    def _warn(self, line: str) -> None:
+        logging.warning(line)
+        self.counters.tell(line, WORKER_NOTES)
 
     def _emit_incidents(self, tracker: Tracker, incidents: Iterable[Record]) -> Iterator[Any]:
         """Run one of the tracker's methods."""
@@ -127,7 +135,8 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
         before = self._remember_context(sensor, window)
         mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
-        after, verdict = step_and_relearn(before, window, self._options, mute=mute)
+        intel = self._intel_files.refresh(self._warn) if self._intel_files else None
+        after, verdict = step_and_relearn(before, window, self._options, mute=mute, intel=intel)
         if learns:
             self._descriptions.update(sensor, before, after)
         seconds = time.perf_counter() - started

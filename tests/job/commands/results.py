@@ -41,7 +41,8 @@ def incident(
 
 
 def of_last_release(record):
-    return {name: value for name, value in record.items() if name not in ("severity", "direction", "behaviour")}
+    added = "severity direction behaviour technique since names intel signatures flows answered_share own_regime"
+    return {name: value for name, value in record.items() if name not in added.split()}
 
 
 def lead(rank, hour=2, sensor="a", **fields):
@@ -53,6 +54,7 @@ def lead(rank, hour=2, sensor="a", **fields):
         "source": f"10.0.0.{rank}",
         "destination": "203.0.113.9",
         "port": "443",
+        "names": [],
         "direction": "outbound",
         "behaviour": "beacon",
         "summary": f"10.0.0.{rank} called 203.0.113.9 every 60 s",

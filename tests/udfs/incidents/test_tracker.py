@@ -39,6 +39,7 @@ def test_an_attack_outlasts_a_short_gap_and_its_return_is_a_repeat():
     ]
     assert [one["id"] for one in incidents[::2]] == [one["id"] for one in incidents[1::2]]
     assert len({one["id"] for one in incidents}) == 3
+    assert [one["flows"] for one in closed(incidents)] == [800, 400, 400]
     assert (incidents[1]["score"], incidents[1]["alerts"]) == (max(score["score"] for score in scores[:20]), 4)
 
 

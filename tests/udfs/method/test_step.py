@@ -82,7 +82,7 @@ def test_any_attributes_and_values_give_finite_verdicts(data, categorical, conti
         description, verdict = step(description, window, Options())
         assert all(map(math.isfinite, (verdict.nll_bits, verdict.score, verdict.threshold)))
         window_fit = opsifi_decomposition(description, make_tensor(window, model.window, description.scales), Options())
-        findings = [finding for _, finding in unusual_groups(description, window_fit, ())]
+        findings = [finding for _, finding in unusual_groups(description, window_fit, Options())]
         assert json.loads(to_json(explanation_of(description.history.flows, findings)))["groups"]
 
 
@@ -91,7 +91,7 @@ def test_a_window_that_does_not_fit_the_model_is_refused():
         step(Description.empty(MODEL), window_of([80], [1.0]), Options())
     with pytest.raises(ValueError, match="inside the window"):
         step(Description.empty(MODEL), replace(WINDOWS[0], start=0), Options())
-    with pytest.raises(ValueError, match="sources and destinations"):
+    with pytest.raises(ValueError, match="sources, destinations"):
         step(Description.empty(MODEL), replace(WINDOWS[0], sources=pa.array(["192.0.2.1"])), Options())
 
 

@@ -5,5 +5,6 @@ DETECTORS = [
     "udfs.method.detectors.hosts.detector:LoudHosts",
     "udfs.method.detectors.volume:VolumeDrop",
     "udfs.method.detectors.flows.detector:UnusualFlows",
+    "udfs.method.detectors.listed:ListedAddresses",
 ]
 """In the order in which they run. Of two findings about the same flows, the earlier detector's is told."""

@@ -68,7 +68,7 @@ class VolumeDrop(Detector):
     def findings(self, least: float) -> Iterator[Finding]:
         seen, flows, expected = self._seen, self._flows, self._expected
         since = self._start - seen.description.model.window
-        group = describe(seen.description, seen.window_fit, np.arange(flows), 1.0, seen.options.units)
+        group = describe(seen.description, seen.window_fit, np.arange(flows), 1.0, seen.options)
         summary = f"Traffic fell to {flows:,} flow{'s' * (flows != 1)} in a window; normally {normal_count(expected)}"
         episode = Episode(VOLUME_DROP, None, None, False, since, flows, three_digits(expected))
         yield Finding(self.odds, Subject(VOLUME_DROP), summary, group, seen.window_fit.tensor.order, episode)

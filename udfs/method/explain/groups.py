@@ -12,9 +12,11 @@ from state.orientation import DIRECTION
 from udfs.kernels.hashing import hash_texts, texts_at
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit
 from udfs.method.cyberscope.score import baseline_surprisal
-from udfs.method.explain.sentence import port_attribute, sentence
+from udfs.method.explain.sentence import CONTINUOUS_ROLES, port_attribute, sentence
 from udfs.method.explain.typical import medians
 from udfs.method.finding import Finding, Group, Measure, Values
+from udfs.method.options import Options
+from udfs.method.roles import roles_of
 from udfs.method.window import MAX_NAME
 
 MAX_GROUPS, TOP_VALUES = 3, 3
@@ -81,12 +83,14 @@ def _median(values: np.ndarray) -> float:
 
 
 def describe(
-    description: Description, window_fit: WindowFit, positions: np.ndarray, normal_share: float, units: tuple[str, ...]
+    description: Description, window_fit: WindowFit, positions: np.ndarray, normal_share: float, options: Options
 ) -> Group:
     """Describe the flows at these positions of the tensor as one group."""
     model, window = description.model, window_fit.tensor.window
     rows = np.sort(window_fit.tensor.order[positions])
-    normal = medians(window_fit.baseline, description.scales)
+    normal, units = medians(window_fit.baseline, description.scales), options.units or [""] * len(model.continuous)
+    roles = roles_of(model, options)
+    role_of = {getattr(roles, role): role for role in CONTINUOUS_ROLES}
     return Group(
         components=np.unique(window_fit.under_candidate.component[positions]).tolist(),
         flows=len(rows),
@@ -95,7 +99,7 @@ def describe(
         normal_share=three_digits(round(normal_share, 6)),
         categorical={name: _top(texts, rows) for name, texts in zip(model.categorical, window.categories, strict=True)},
         continuous={
-            name: Measure(rounded(_median(window.values[m, rows])), rounded(normal[m]), units[m] if units else "")
+            name: Measure(rounded(_median(window.values[m, rows])), rounded(normal[m]), units[m], role_of.get(m, ""))
             for m, name in enumerate(model.continuous)
         },
         sources=_top(window.sources, rows),
@@ -109,9 +113,7 @@ def subject_of(group: Group) -> Subject:
     return Subject(TRAFFIC, group.sources.main, group.destinations.main, group.categorical[port].main if port else None)
 
 
-def unusual_groups(
-    description: Description, window_fit: WindowFit, units: tuple[str, ...]
-) -> list[tuple[float, Finding]]:
+def unusual_groups(description: Description, window_fit: WindowFit, options: Options) -> list[tuple[float, Finding]]:
     """Rank the window's components by how far their count exceeds the expected one, and describe the leading groups.
 
     Components with the same dominant categorical values form one group. Each comes after its strength, which is
@@ -133,7 +135,7 @@ def unusual_groups(
     for members in ranked:
         if excess[members].sum() >= MINOR_EXCESS * excess[ranked[0]].sum():
             positions = np.flatnonzero(np.isin(component, members))
-            group = describe(description, window_fit, positions, min(shares[members].sum(), 1.0), units)
+            group = describe(description, window_fit, positions, min(shares[members].sum(), 1.0), options)
             summary = sentence(group, len(component), description.history.flows)
             strength = excess[members].sum() / math.log(2) + max(window_fit.gains[members].sum(), 0)
             rows = window_fit.tensor.order[positions]

@@ -17,7 +17,10 @@ def _group(finding: Finding, is_scored: bool) -> dict[str, Any]:
     group, episode = finding.group, finding.episode
     return group._asdict() | {
         "categorical": {name: _values(values) for name, values in group.categorical.items()},
-        "continuous": {name: measure._asdict() for name, measure in group.continuous.items()},
+        "continuous": {
+            name: {"typical": one.typical, "normal": one.normal, "unit": one.unit}
+            for name, one in group.continuous.items()
+        },
         "sources": _values(group.sources),
         "destinations": _values(group.destinations),
         "finding": episode._asdict() | {"since": iso_time(episode.since)} if episode else None,

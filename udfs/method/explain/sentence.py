@@ -9,6 +9,7 @@ from udfs.method.finding import Group, Measure, Values
 
 STRIKING_RATIO = 10
 """A sentence names an attribute that is this many times larger or smaller than normal."""
+CONTINUOUS_ROLES = "duration", "sent", "received", "sent_packets", "received_packets"
 _TIME_UNITS = (("day", 86400, 3), ("hour", 3600, 2), ("minute", 60, 2), ("second", 1, 0))
 _BYTE_UNITS = (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3), ("bytes", 1))
 _DESTINATION_PORT = re.compile(r"(d|dst|dest|destination)?[ _.-]?(port|p)|id.resp_p", re.IGNORECASE)
@@ -84,29 +85,39 @@ def _addresses(group: Group) -> str:
     said = [f"{word} {side.main}" for word, side in (("from", group.sources), ("to", group.destinations)) if side.main]
     if not said:
         return f", from {group.sources.distinct:,} addresses" if group.sources.distinct > 1 else ""
-    return f", {'mostly ' * (group.flows > 1)}{' '.join(said)}"
+    is_all = all(side.distinct == 1 for side in (group.sources, group.destinations) if side.main)
+    return f", {'mostly ' * (not is_all)}{' '.join(said)}"
+
+
+def _in_words(name: str, measure: Measure) -> str:
+    """
+    >>> _in_words("bwd_bytes", Measure(4620, 45, "", "received")), _in_words("iat_mean", Measure(0.5, 0.02, "s"))
+    ('4.6 kB back (normally 45 bytes)', 'iat mean 0.5 s (normally 20 ms)')
+    """
+    unit = "s" if measure.role == "duration" else "packets" if measure.role.endswith("packets") else measure.unit
+    is_bytes = unit == "bytes" or measure.role in ("sent", "received")
+    typical, normal = (in_bytes(one or 0) if is_bytes else amount(one or 0, unit) for one in measure[:2])
+    way = {"duration": " long", "sent": " out", "received": " back"}.get(measure.role.removesuffix("_packets"), "")
+    words = f"{typical}{way}" if measure.role else f"{name.replace('_', ' ')} {typical}"
+    return f"{words} (normally {normal})" if _distance(measure) >= math.log(STRIKING_RATIO) else words
+
+
+def _distance(measure: Measure) -> float:
+    return abs(math.log(measure.typical) - math.log(measure.normal)) if measure.typical and measure.normal else 0.0
 
 
 def sizes_of(attributes: dict[str, Measure]) -> str:
-    """Return the clause on a group's typical duration and size, and on any attribute that is far from normal."""
-    present = {
-        name: (one.typical, one.normal or 0.0, one.unit) for name, one in attributes.items() if one.typical is not None
-    }
-    first = {unit: name for name, (_, _, unit) in reversed(present.items())}
-    shown = {first[unit]: unit for unit in ("s", "bytes") if unit in first}
-    sizes = " and ".join(amount(present[name][0], unit) for name, unit in shown.items())
-    distances = {
-        f"{name} {amount(typical, unit)} against {amount(normal, unit)}": abs(math.log(typical) - math.log(normal))
-        for name, (typical, normal, unit) in present.items()
-        if name not in shown and typical and normal
-    }
-    furthest = sorted(distances, key=distances.__getitem__, reverse=True)[: 1 if shown else 2]
-    striking = " and ".join(clause for clause in furthest if distances[clause] >= math.log(STRIKING_RATIO))
-    return f", about {sizes} each" * bool(sizes) + f", with {striking}" * bool(striking)
+    """Return the clause on a group's typical duration and bytes, and on any other attribute that is far from normal."""
+    present = {name: one for name, one in attributes.items() if one.typical is not None}
+    shown = [name for role in CONTINUOUS_ROLES[:3] for name, one in present.items() if one.role == role]
+    others = sorted(present.keys() - shown, key=lambda name: (-_distance(present[name]), name))[: 1 if shown else 2]
+    shown += [name for name in others if _distance(present[name]) >= math.log(STRIKING_RATIO)]
+    *first, last = [_in_words(name, present[name]) for name in shown] or [""]
+    return f", typically {', '.join(first)}{' and ' * bool(first)}{last}" * bool(last)
 
 
 def normal_count(flows: float) -> str:
-    return number(round(flows)) if flows >= 0.5 else "none" if flows < 0.05 else "under 1"
+    return number(max(round(flows), 1)) if flows >= 0.5 else "none" if flows < 0.05 else "under 1"
 
 
 def kinds_of(categorical: dict[str, Values]) -> tuple[str, str]:
@@ -121,13 +132,15 @@ def kinds_of(categorical: dict[str, Values]) -> tuple[str, str]:
     return protocol, "".join(_category(name, values) for name, values in categories.items())
 
 
+def flows_clause(group: Group) -> str:
+    """Return how many flows the group has, and where they go."""
+    protocol, kinds = kinds_of(group.categorical)
+    return f"{group.flows:,} {protocol}flow{'s' * (group.flows != 1)}{kinds}{_addresses(group)}"
+
+
 def sentence(group: Group, flows: int, normal_flows: float) -> str:
     """Describe the group. Add the window's volume if the group is only a small part of its change."""
-    protocol, kinds = kinds_of(group.categorical)
-    text = (
-        f"{group.flows:,} {protocol}flow{'s' * (group.flows != 1)}{kinds}{_addresses(group)}"
-        f"{sizes_of(group.continuous)}; normally {normal_count(group.normal_flows)}"
-    )
+    text = f"{flows_clause(group)}{sizes_of(group.continuous)}; normally {normal_count(group.normal_flows)}"
     rest, normal_rest = flows - group.flows, normal_flows - group.normal_flows
     if abs(rest - normal_rest) > max(abs(group.flows - group.normal_flows), normal_flows / 2):
         text += f" ({flows:,} flows in all, normally {normal_count(normal_flows)})"

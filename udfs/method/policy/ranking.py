@@ -42,9 +42,15 @@ def _listed_as(findings: list[Finding], new: Finding) -> int | None:
 
 
 def _add(findings: list[Finding], new: Finding) -> None:
-    """Add a finding. If it is already told, it only raises the odds of the one that tells it."""
-    if new.subject.kind == TRAFFIC and (at := _listed_as(findings, new)) is not None:
-        findings[at] = replace(findings[at], odds=max(findings[at].odds, new.odds))
+    """Add a finding. If it is already told, it only raises the odds of the one that tells it.
+
+    That flows are listed is always told, since no other finding says so.
+    """
+    if new.subject.kind == TRAFFIC and not new.intel and (at := _listed_as(findings, new)) is not None:
+        told = findings[at]
+        is_further = new.is_whole and (new.behaviour, new.subject.source) == (told.behaviour, told.subject.source)
+        further = [*told.further, new] if is_further and new.subject != told.subject else told.further
+        findings[at] = replace(told, odds=max(told.odds, new.odds), further=further)
     else:
         findings.append(new)
 

@@ -12,6 +12,7 @@ from state.incidents import (
     GUESSING,
     HIGH,
     LATERAL_MOVEMENT,
+    LISTED_ADDRESS,
     LOW,
     MEDIUM,
     SCAN,
@@ -40,6 +41,7 @@ class Context(NamedTuple):
 
     direction: int = NO_DIRECTION
     are_probes: bool = False
+    are_all_probes: bool = False
     are_housekeeping: bool = False
     are_browsing: bool = False
     """Whether they go to the ports of the web and of DNS."""
@@ -65,6 +67,7 @@ def _context(finding: Finding, seen: Observation) -> Context:
     return Context(
         direction=int(np.bincount(columns.direction[flows], minlength=1).argmax()),
         are_probes=_most(columns.traits[flows] & PROBE),
+        are_all_probes=bool((columns.traits[flows] & PROBE).all()),
         are_housekeeping=_most(
             np.isin(ports, (NTP, *HOUSEKEEPING)) | (traffic.sides[targets] == GROUP)[target_of_flow]
         ),
@@ -103,6 +106,13 @@ def _shows_an_intruder(finding: Finding, context: Context) -> bool:
     )
 
 
+def _of_listed(context: Context) -> str:
+    """Listed scanners try every address on the Internet. An insider has no such excuse for calling a listed host."""
+    if context.direction == INBOUND:
+        return LOW if context.are_all_probes else MEDIUM
+    return HIGH if context.direction == OUTBOUND and not context.are_all_probes else MEDIUM
+
+
 def graded(finding: Finding, seen: Observation, judges_hosts: bool) -> Finding:
     """Return the finding with its direction and its severity.
 
@@ -114,6 +124,8 @@ def graded(finding: Finding, seen: Observation, judges_hosts: bool) -> Finding:
     context = _context(finding, seen)
     if finding.behaviour == UNUSUAL_FLOWS:
         severity = LOW if judges_hosts else MEDIUM
+    elif finding.behaviour == LISTED_ADDRESS:
+        severity = _of_listed(context)
     elif _is_routine(finding, context):
         severity = LOW
     else:

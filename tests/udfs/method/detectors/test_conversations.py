@@ -62,7 +62,7 @@ def test_a_beacon_pages_once(name):
 def test_six_desks_that_begin_together_are_no_crowd_and_share_an_incident():
     (incident,) = later(*(flows(beats(60, 100, seed=at), desk, STRANGER) for at, desk in enumerate(DESKS[:6]))).paging
     assert (incident["source"], incident["destination"], incident["behaviour"]) == (None, STRANGER, "beacon")
-    assert incident["summary"].endswith("5 other hosts have lately called it")
+    assert incident["summary"].startswith(f"6 hosts made 600 connections to {STRANGER} on TCP port 443 in ")
 
 
 @pytest.mark.parametrize("added", [{"received": 0, "sent": 0}, {"port": 4444}], ids=["dead server", "odd port"])
@@ -74,7 +74,7 @@ def test_the_sentence_agrees_with_the_flows():
     (incident,) = later(flows(BEGIN + 60 * np.arange(100), DESK, STRANGER)).paging
     assert incident["summary"] == (
         f"{DESK} made 100 connections to {STRANGER} on TCP port 443 in 99 minutes, mostly about 60 seconds apart, "
-        "with about 900 bytes out and 2.6 kB back; no other host has lately called it"
+        f"with about 900 bytes out and 2.6 kB back; no other host has lately called {STRANGER}"
     )
 
 

@@ -20,8 +20,8 @@ def explanation_of(attack):
 def test_an_ftp_brute_force_names_its_port_source_and_size():
     explanation = explanation_of("brute-force")
     expected = (
-        r"\d{3} flows to port 21, mostly from 192\.0\.2\.7 to 10\.1\.0\.10, "
-        r"about (9|8\.9|9\.1) s and 30 bytes each.*; normally none"
+        r"\d{3} flows to port 21, from 192\.0\.2\.7 to 10\.1\.0\.10, "
+        r"typically (9|8\.9|9\.1) s long \(normally [\d.]+ s\), 30 bytes out \(normally \d+ bytes\).*; normally none"
     )
     assert re.fullmatch(expected, explanation["summary"])
     (group,) = explanation["groups"]
@@ -35,11 +35,11 @@ def test_slowloris_shows_its_long_inter_arrival_time():
     times = explanation["groups"][0]["continuous"]["iat_mean"]
     assert (times["typical"], times["unit"]) == (pytest.approx(15, rel=0.1), "s")
     assert times["normal"] < 0.1
-    assert re.search(r"to port 80.* with iat_mean 15 s against \d+ ms", explanation["summary"])
+    assert re.search(r"to port 80.* and iat mean 15 s \(normally \d+ ms\)", explanation["summary"])
 
 
 def test_a_scan_is_told_by_its_number_of_ports():
-    assert re.match(r"\d{3} flows to \d{3} ports, mostly from 198\.51\.100\.23", explanation_of("scan")["summary"])
+    assert re.match(r"\d{3} flows to \d{3} ports, from 198\.51\.100\.23", explanation_of("scan")["summary"])
 
 
 def test_normal_values_are_the_medians_of_ordinary_traffic():
@@ -54,6 +54,6 @@ def test_a_sentence_holds_no_control_characters_and_tells_of_a_wider_change():
     categorical = {"proto": Values(1, {"\x1b[2J": 1.0}), "port": nobody}
     group = Group([], 1, 0.2, 0.0, 0.0, categorical, {"size": Measure(5000.0, 2.0, "")}, nobody, nobody)
     assert sentence(group, 900, 100.0) == (
-        "1 flow with proto ?[2J with no port, with size 5,000 against 2; "
+        "1 flow with proto ?[2J with no port, typically size 5,000 (normally 2); "
         "normally under 1 (900 flows in all, normally 100)"
     )

@@ -6,16 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from state.incidents import BEACON, LONG_CONNECTION, TRAFFIC, UPLOAD, Subject
+from state.incidents import BEACON, FLOOD, LONG_CONNECTION, TRAFFIC, UPLOAD, Subject
 from state.tables import Rows
 from udfs.kernels.addresses import NO_PORT
 from udfs.kernels.index import ABSENT
-from udfs.method.behaviours import behaviour_of_repeats
+from udfs.method.behaviours import SLOWEST_FLOOD, behaviour_of_repeats
 from udfs.method.detector import Detector, Observation, Permission
 from udfs.method.detectors.conversations import evidence, runs
 from udfs.method.detectors.conversations.evidence import RHYTHM, other_sources, strengths, weigh
 from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_LEARNT, Memory
-from udfs.method.detectors.conversations.sentence import conversation_sentence, mostly, usual_gap
+from udfs.method.detectors.conversations.sentence import (
+    conversation_sentence,
+    manner_of,
+    mostly,
+    rarity_of,
+    takes_turns,
+    usual_gap,
+)
 from udfs.method.explain.groups import describe
 from udfs.method.finding import CROWD, OUTLIER_ODDS, Change, Episode, Finding, Lead, faded
 from udfs.method.network import Network
@@ -42,7 +49,9 @@ _BEHAVIOURS = {evidence.UPLOAD: UPLOAD, evidence.LENGTH: LONG_CONNECTION}
 
 
 def _behaviour(row: Any) -> str:
-    return behaviour_of_repeats(int(row["port"]), usual_gap(row), row["flows"], mostly(row, "long_queries"))
+    behaviour = behaviour_of_repeats(int(row["port"]), usual_gap(row), row["flows"], mostly(row, "long_queries"))
+    is_flood = behaviour == BEACON and usual_gap(row) * row["calls"] <= SLOWEST_FLOOD * row["flows"]
+    return FLOOD if is_flood else behaviour
 
 
 def _is_ordinary(row: Any) -> bool:
@@ -100,6 +109,8 @@ class Conversations(Detector):
         row = followed.fetched.rows[number]
         if row["flags"] & IS_LEARNT or (not row["alerted_at"] and _is_ordinary(row)):
             return
+        if _behaviour(row) == FLOOD:  # Its rate matters, and not its rhythm. The detector of loud hosts judges that.
+            return
         if row["alerted_at"] and self._now - int(row["alerted_at"]) >= self._seen.options.hold / 1e6:
             row["flags"] |= IS_LEARNT
             self._learnt.append(Change(None, self._traffic.address(self._ends(followed, number)[0])))
@@ -125,9 +136,16 @@ class Conversations(Detector):
             summary = conversation_sentence(row, RHYTHM, *ends, self._now + float(row["end"]), others)
             since = (seen.network.origin + int(row["since"])) * 10**6
             episode = Episode(STATISTIC, ends[0], "source", False, since, int(row["flows"]), 0.0)
-            group = describe(seen.description, seen.window_fit, traffic.positions[flows], 0.0, seen.options.units)
-            told = Subject(TRAFFIC, *ends, _port(row)), summary, group, traffic.rows[flows], episode, _behaviour(row)
-            yield Finding(odds, *told, int(row["clients"]), MISSED_CALLS * usual_gap(row))
+            group = describe(seen.description, seen.window_fit, traffic.positions[flows], 0.0, seen.options)
+            subject = Subject(TRAFFIC, ends[0], None if takes_turns(row) else ends[1], _port(row))
+            yield Finding(
+                *(odds, subject, summary, group, traffic.rows[flows], episode, _behaviour(row)),
+                other_clients=int(row["clients"]),
+                pause=MISSED_CALLS * usual_gap(row),
+                is_whole=followed is self._followed[0],
+                manner=manner_of(row),
+                note=rarity_of(row, ends[1], others),
+            )
 
     def learnt(self) -> list[Change]:
         return list(dict.fromkeys(self._learnt))

@@ -11,7 +11,7 @@ from udfs.method.sides import INBOUND
 from udfs.method.traffic import PROTOCOLS
 
 BURSTY = 1.25
-"""With more flows than this to a call, a sentence counts the calls too, since the rhythm is theirs."""
+"""With more flows than this to a call, a sentence speaks of bursts, since the rhythm is theirs."""
 
 
 def usual_gap(row: Any) -> float:
@@ -42,28 +42,42 @@ def _manner(row: Any) -> list[str]:
     return clauses
 
 
+def takes_turns(row: Any) -> bool:
+    """Tell whether its calls go to several destinations."""
+    return 5 * int(row["turns"]) > int(row["compared"])
+
+
+def manner_of(row: Any) -> str:
+    """Return the words on its rhythm and its sizes. The counts behind them are of its latest calls."""
+    bursts = "in bursts" * bool(row["flows"] > BURSTY * row["calls"])
+    lately = "of late " * bool(row["calls"] > int(row["compared"]) + 1)
+    return ", ".join(filter(None, [bursts, f"{lately}mostly {', '.join(manner)}" if (manner := _manner(row)) else ""]))
+
+
+def rarity_of(row: Any, called: str | None, others: int) -> str:
+    """`others` are the other hosts that have called its destination. That says nothing of a server's clients."""
+    if row["direction"] == INBOUND or not called:
+        return ""
+    who = f"{others:,} other hosts have" if others > 1 else f"{'one' if others else 'no'} other host has"
+    return f"{who} lately called {called}"
+
+
 def conversation_sentence(row: Any, kind: int, source: str, destination: str | None, end: float, others: int) -> str:
-    """`end` is the time of its last flow, and `others` are the other hosts that have called its destination."""
+    """`end` is the time of its last flow."""
     protocol = PROTOCOLS[row["protocol"]][0].upper() if row["protocol"] else ""
     service = (
         f" on {protocol} port {row['port']}".replace("  ", " ")
         if row["port"] != NO_PORT
         else f" over {protocol}" * bool(protocol)
     )
-    takes_turns = 5 * int(row["turns"]) > int(row["compared"])
-    target = f" to {destination}{' and other hosts' * takes_turns}" if destination else ""
+    target = f" to {destination}{' and other hosts' * takes_turns(row)}" if destination else ""
     if kind == UPLOAD:
         back = f", and got {in_bytes(row['received'])} back" if row["received"] else ""
         deed = f"sent {in_bytes(row['sent'])}{target}{service}{back}"
     elif kind == LENGTH:
         deed = f"held a connection{target}{service} for {duration(row['longest'])}"
     else:
-        span = duration(max(end - int(row["since"]), 1))
-        deed = f"made {row['flows']:,} connections{target}{service} in {span}"
-        deed += f", in {row['calls']:,} bursts" if row["flows"] > BURSTY * row["calls"] else ""
-        lately = "of late " if row["calls"] > int(row["compared"]) + 1 else ""  # The counts are of its latest calls.
-        deed += f", {lately}mostly {', '.join(manner)}" if (manner := _manner(row)) else ""
-    if row["direction"] == INBOUND or not destination:
-        return printable(f"{source} {deed}")
-    who = f"{others:,} other hosts have" if others > 1 else f"{'one' if others else 'no'} other host has"
-    return printable(f"{source} {deed}; {who} lately called {destination if takes_turns else 'it'}")
+        deed = f"made {row['flows']:,} connections{target}{service} in {duration(max(end - int(row['since']), 1))}"
+        deed += f", {manner}" if (manner := manner_of(row)) else ""
+    rarity = rarity_of(row, destination if takes_turns(row) or not destination else "it", others)
+    return printable(f"{source} {deed}{'; ' * bool(rarity)}{rarity}")

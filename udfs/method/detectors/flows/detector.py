@@ -77,7 +77,7 @@ class UnusualFlows(Detector):
 
     def findings(self, least: float) -> Iterator[Finding]:
         seen = self._seen
-        groups = sorted(unusual_groups(seen.description, seen.window_fit, seen.options.units), key=lambda one: -one[0])
+        groups = sorted(unusual_groups(seen.description, seen.window_fit, seen.options), key=lambda one: -one[0])
         for bits, finding in groups:
             odds = self.odds * (bits / groups[0][0]) ** GROUP_POWER
             if bits < groups[0][0]:  # Beside a loud attack, even a small share of its odds would be far too much.

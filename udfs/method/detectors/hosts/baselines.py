@@ -104,8 +104,9 @@ def follow_episodes(
             continue  # Another of the source's pairs is higher.
         in_bytes, is_weighted = statistic in (SENT, RECEIVED), statistic in (SURPRISAL, INSIDE_CONTACTS)
         if not row.peak or not same_partner:
-            # What the level held before this window stands for the flows that led up to it.
-            row.since, row.total = now, 0 if is_weighted else level - amount
+            # What the level held before this window stands for the flows that led up to it, at the same rate.
+            row.total = 0 if is_weighted else max(level - amount, 0)
+            row.since = now - min(window * row.total / max(amount, 1), half_lives[statistic], now)
         row.total += amount if in_bytes else levels.flows[i]
         row.level, row.partner = level, partner
         if level > row.baseline:

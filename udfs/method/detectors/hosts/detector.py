@@ -18,7 +18,7 @@ from state.incidents import (
     UPLOAD,
     Subject,
 )
-from udfs.method.behaviours import behaviour_of_repeats
+from udfs.method.behaviours import SLOWEST_FLOOD, behaviour_of_repeats
 from udfs.method.detector import Detector, Observation, Permission
 from udfs.method.detectors.hosts.baselines import Compared, follow_episodes, mark_outliers, note_faint
 from udfs.method.detectors.hosts.levels import LEAST_LEVEL, measure
@@ -61,8 +61,6 @@ DESCRIBING_RATIO = 1.5
 """From this ratio on, a statistic may describe a host that another statistic has made alert."""
 MAX_HOST_FINDINGS = 12
 """Hosts that are described before the strongest are chosen, which bounds the time in a flood."""
-SLOWEST_FLOOD = 0.1
-"""One source floods a service if its flows are at most this many seconds apart."""
 FAINT_LEVEL = 3.0
 """An inside host that explores at this many floors gives a lead, even if it always has."""
 _NO_KEYS = np.zeros(0, np.uint64)
@@ -149,7 +147,7 @@ class LoudHosts(Detector):
         episode = Episode(name, self._traffic.address(host), role, is_new, since, round(total), three_digits(normal))
         positions = self._traffic.positions[is_behind := self._flows_behind(at)]
         normal_share = min(normal / max(total, 1), 1.0) * len(positions) / max(description.history.flows, 1.0)
-        group = describe(description, window_fit, positions, min(normal_share, 1.0), self._seen.options.units)
+        group = describe(description, window_fit, positions, min(normal_share, 1.0), self._seen.options)
         kind, source, destination, port = subject_of(group)
         has_many_sources = role == "destination" and (group.flows < FEW_FLOWS or number == NEW_SOURCES)
         subject = Subject(
@@ -161,7 +159,10 @@ class LoudHosts(Detector):
         rows = window_fit.tensor.order[positions]
         behaviour = self._behaviour(number, subject, is_behind, total, seconds)
         clients = int(self._measured.hosts.rows["clients"][levels.partner[at]]) - 1 if number < PAIR_STATISTICS else 0
-        return Finding(odds, subject, host_sentence(group, episode, seconds), group, rows, episode, behaviour, clients)
+        # A scan is all that goes to its host. Anything else is whole only if it keeps to one service of one host.
+        is_whole = bool(subject.destination and (subject.port or number == NEW_PORTS)) and behaviour != UNUSUAL_FLOWS
+        told = odds, subject, host_sentence(group, episode, seconds), group, rows, episode, behaviour, clients
+        return Finding(*told, is_whole=is_whole, is_estimate=True)
 
     def _behaviour(self, statistic: int, subject: Subject, is_behind: np.ndarray, total: float, seconds: float) -> str:
         columns, gap = self._traffic.columns, seconds / max(total, 1)

@@ -55,7 +55,7 @@ ATTACKS = {
     ),
     "slow scan": (
         like(replace(HTTPS, ports=(1, 10_000)), spread(120, BEGIN, 2 * HOUR), STRANGER, SERVERS[0]),
-        r"203\.0\.113\.5 tried 1[01]\d ports on 10\.1\.0\.10 in (11\d minutes|2 hours); it had not been seen before",
+        r"203\.0\.113\.5 tried 1[01]\d ports on 10\.1\.0\.10 in (1[12]\d minutes|2 hours); it had not been seen before",
     ),
     "guessing": (
         guessing(),

@@ -1,0 +1,1 @@
+"""Threat lists: the addresses, networks and domains that --intel names."""
