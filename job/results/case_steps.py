@@ -12,7 +12,6 @@ from udfs.method.behaviours import are_akin
 from udfs.method.sides import PRIVATE_NETWORKS
 from udfs.rules.rules import parse_address
 
-LISTED_ADDRESS = "listed_address"
 _CLOCK_SLACK = 5 * 60 * 10**6
 """Two sensors' spans of one attack may miss each other by this much."""
 _PRIVATE = list(map(ipaddress.ip_network, PRIVATE_NETWORKS))

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 
-from job.results.case_steps import LISTED_ADDRESS, Step, is_private
+from job.results.case_steps import Step, is_private
 from state.incidents import (
     BEACON,
     DOWNLOAD,
     FLOOD,
     GUESSING,
     LATERAL_MOVEMENT,
+    LISTED_ADDRESS,
     SCAN,
     SEVERITIES,
     SWEEP,
@@ -65,7 +66,7 @@ def _sentence(repeats: list[Step], before: Step | None) -> str:
     opening = f"{_later(step.start - before.start)}, " if before else ""
     who = step.source or ("several hosts" if before else "Several hosts")
     if step.follows and step.follows.destination != step.source:  # That attack's own sentence does not name it.
-        who += f", which {step.follows.source or 'several hosts'} had contacted,"
+        who += f", which {step.follows.source} had contacted,"
     notes = [f"{len(repeats):,} times in all"] * (len(repeats) > 1)
     notes += [f"seen by sensors {_listing(sorted(step.sensors))}"] * (len(step.sensors) > 1)
     return f"{opening}{who} {_deed(step)}" + f" ({'; '.join(notes)})" * bool(notes) + "."

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import pairwise
 
-from job.results.case_steps import LISTED_ADDRESS, Step, is_private, latest_records, steps_of
+from job.results.case_steps import Step, is_private, latest_records, steps_of
 from job.results.case_story import story_of
 from job.results.files import Record, time_of
 from state.incidents import (
@@ -16,6 +16,7 @@ from state.incidents import (
     GUESSING,
     HIGH,
     LATERAL_MOVEMENT,
+    LISTED_ADDRESS,
     SCAN,
     SEVERITIES,
     SWEEP,
@@ -124,7 +125,7 @@ def _victim_links(runs: dict[Hashable, list[Run]], hosts: _Hosts) -> Iterator[tu
     """Attackers from outside are counted apart, so that a crowd of strangers does not hide an insider."""
     attacks: dict[tuple[Hashable, bool], list[Step]] = defaultdict(list)
     for run in (run for own in runs.values() for run in own):
-        for victim, step in _intrusions(run):
+        for victim, step in _intrusions(run) if run[0].source else ():  # With no source, it is a crowd's attack.
             for key in hosts.keys(victim, step):
                 attacks[key, step.is_inbound].append(step)
     for (key, _), suffered in attacks.items():
@@ -182,7 +183,9 @@ def _joined(steps: list[Step]) -> Iterable[list[Step]]:
 
 
 def _stages(steps: list[Step]) -> int:
-    stages = {(_STAGES.get(step.behaviour), step.is_inbound) for step in steps if not step.is_background}
+    """Steps with no source are not known to be one intruder's."""
+    deeds = (step for step in steps if step.source and not step.is_background)
+    stages = {(_STAGES.get(step.behaviour), step.is_inbound) for step in deeds}
     return len(
         {stage for stage, is_inbound in stages if stage and not (is_inbound and stage in _EVERYDAY_FROM_OUTSIDE)}
     )

@@ -77,7 +77,7 @@ def test_a_host_is_followed_for_a_day_after_its_last_step_ends(hour, expected):
         (GUESSING, UPLOAD | {"severity": "low"}, False),
         (GUESSING | {"severity": "low"}, UPLOAD, False),
         (GUESSING | {"answered_share": 0.0}, UPLOAD, False),
-        (GUESSING | {"source": None}, UPLOAD, True),
+        (GUESSING | {"source": None}, UPLOAD, False),
         (did(DESK, "scan", FILES, 2), UPLOAD, True),
         (did(STRANGER, "listed_address", FILES, 2), UPLOAD, True),
         (did(DESK, "listed_address", FILES, 2), UPLOAD, False),
@@ -143,6 +143,7 @@ def test_background_bridges_nothing_and_raises_nothing():
         (DESK, ("beacon", "tunnel", "listed_address", "unusual_flows"), "medium"),
         (STRANGER, ("scan", "listed_address", "guessing"), "medium"),
         (STRANGER, ("guessing", "download"), "high"),
+        (None, ("guessing", "flood"), "medium"),
     ],
 )
 def test_several_stages_raise_the_severity(source, behaviours, severity):

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.frames import windows_in
 from job.results.offered_rule import offered_rule
+from state.incidents import Subject
 from tests.udfs.incidents.analyst import analyse, closed
 from tests.udfs.method.detectors.desks import (
     BEGIN,
@@ -21,7 +22,8 @@ from tests.udfs.method.detectors.desks import (
     flows,
     settled,
 )
-from udfs.method.finding import Lead
+from udfs.method.finding import Finding, Lead
+from udfs.method.policy.muting import NOT_MUTED, BehaviourMatch, Muted
 from udfs.rules.parsing import parse_rules
 
 DEEDS = {
@@ -81,6 +83,14 @@ def test_a_behaviour_alone_mutes_that_of_every_host():
 def test_the_narrower_a_rule_the_more_names_of_its_deed_it_takes_in(keys, others):
     (rule,) = parse_rules(f"[[mute]]\n{keys}", "r.toml", UTC).mutes
     assert rule.muted_behaviours == {*rule.behaviour, *others}
+
+
+@pytest.mark.parametrize(("last_is_matched", "reason"), [(True, "ours"), (False, None)])
+def test_muted_flows_to_one_listed_host_hide_no_single_flow_to_another(last_is_matched, reason):
+    match = BehaviourMatch("ours", {"listed_address"}, np.array([True] * 9 + [last_is_matched]))
+    rows = np.arange(10)
+    finding = Finding(1e4, Subject("traffic", DESK), "", None, rows, behaviour="listed_address", intel={STRANGER: rows})
+    assert Muted(np.full(10, NOT_MUTED), [], None, [match]).reason_for(finding) == reason
 
 
 def test_leads_silences_and_drops():

@@ -38,7 +38,10 @@ class Muted:
     by_behaviour: Sequence[BehaviourMatch] = ()
 
     def reason_for(self, finding: Finding) -> str | None:
-        """Return the reason of the rule that matches most of a finding's flows, if over half of them are muted."""
+        """Return the reason of the rule that matches most of a finding's flows, if over half of them are muted.
+
+        One flow with a listed host is a finding, so all of those must be muted.
+        """
         if finding.subject.kind != TRAFFIC:
             return self.of_drop
         rules, reasons = self.rule_of_row[finding.rows], self.reasons
@@ -47,7 +50,8 @@ class Muted:
                 rules = np.where((rules == NOT_MUTED) & match.is_matched[finding.rows], len(reasons), rules)
                 reasons = [*reasons, match.reason]
         rules = rules[rules != NOT_MUTED]
-        return reasons[np.bincount(rules).argmax()] if 2 * len(rules) > len(finding.rows) else None
+        is_muted = len(rules) == len(finding.rows) if finding.intel else 2 * len(rules) > len(finding.rows)
+        return reasons[np.bincount(rules).argmax()] if is_muted else None
 
 
 Mute = Callable[[int, Callable[[], np.ndarray]], Muted]
