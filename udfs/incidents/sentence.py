@@ -10,26 +10,32 @@ from udfs.method.traffic import ICMP, PROTOCOLS, TCP
 
 ALL_DIFFERENT = 0.8
 """If this share of the flows that were seen each have a value of their own, so have the earlier ones."""
+SURELY = 0.9
+"""The true count is above this share of a sketch's, even after rounding."""
+_FEWEST_BYTES = 10
+"""A smaller mean is that of empty flows with a few others among them."""
 _EXPLORING = SCAN, SWEEP, LATERAL_MOVEMENT
 _COUNTED = {"new_ports": "ports", "new_destinations": "hosts", "stray_contacts": "hosts", "new_sources": "hosts"}
 """What a host's statistic counts, if not flows or bytes."""
 
 
-def _roughly(count: float) -> str:
+def _roughly(count: float, flows: int) -> str:
     """
-    >>> _roughly(1003.4), _roughly(197), _roughly(12)
-    ('about 1,000', 'about 200', 'about 12')
+    >>> _roughly(1003.4, 2000), _roughly(197, 200), _roughly(207, 208)
+    ('1,000', '200', '208')
     """
-    return f"about {float(f'{count:.2g}'):,.0f}"
+    return f"{min(float(f'{count:.2g}'), flows):,.0f}"
 
 
 def _several(distinct: Distinct, tally: Tally, noun: str, *, explores: bool) -> str:
     """Name the one value or the two, or else count them. Return no words if the flows have none."""
-    count, values = count_of(distinct), list(distinct.flows_of)
+    count, values, flows = count_of(distinct), list(distinct.flows_of), tally.flows + tally.unseen_flows
     if distinct.has_more and explores and count >= ALL_DIFFERENT * tally.flows:
-        return f"{_roughly(count + tally.unseen_flows)} {noun}s"
+        return f"about {_roughly(count + tally.unseen_flows, flows)} {noun}s"
+    if distinct.sketch and distinct.has_more:
+        return f"over {_roughly(SURELY * count, flows)} {noun}s"
     if distinct.sketch:
-        return f"{_roughly(count)} {noun}s{' or more' * distinct.has_more}"
+        return f"about {_roughly(count, flows)} {noun}s"
     if count > 2:
         return f"{'at least ' * distinct.has_more}{count} {noun}s"
     named = " and ".join(values)
@@ -61,11 +67,16 @@ def _answers(tally: Tally) -> str:
     return f", and {number(100 * share)}% of its tries got data back" if share < 0.995 else ", and got data back"
 
 
+def _silence(tally: Tally) -> str:
+    return f"{'mostly ' * bool(tally.answered)}with no data back" if tally.unanswered > tally.answered else ""
+
+
 def _sizes(tally: Tally) -> str:
-    totals = {"out": tally.sent, "back": tally.received if tally.answered or not tally.unanswered else 0}
-    sizes = " and ".join(f"{in_bytes(round(total / tally.flows))} {way}" for way, total in totals.items() if total)
-    clause = f", with {sizes}{' on average' * (tally.flows + tally.unseen_flows > 1)}" if sizes else ""
-    return clause + (f"{' and' if sizes else ', with'} no data back" if tally.unanswered and not tally.answered else "")
+    totals = {"out": tally.sent, "back": 0 if _silence(tally) else tally.received}
+    means = {way: total / tally.flows for way, total in totals.items()}
+    sizes = " and ".join(f"{in_bytes(round(mean))} {way}" for way, mean in means.items() if mean >= _FEWEST_BYTES)
+    clauses = f"with {sizes}{' on average' * (tally.flows + tally.unseen_flows > 1)}" * bool(sizes), _silence(tally)
+    return "".join(f", {clause}" for clause in clauses if clause)
 
 
 def _manner(account: Account) -> str:
@@ -85,7 +96,7 @@ def _normally(account: Account, seconds: float) -> str:
         return "it had not been seen before"
     normal = remarks.normal * max(seconds / remarks.seconds, 1.0)
     if not remarks.statistic:
-        return f"normally {normal_count(normal)}"
+        return f"normally {normal_count(normal)} of this kind"
     if remarks.statistic.startswith("bytes"):
         return f"normally at most {in_bytes(normal)}"
     counted = f" new {_COUNTED[remarks.statistic]}" if remarks.statistic in _COUNTED else ""
@@ -97,7 +108,8 @@ def _deed(incident: OpenIncident, seconds: float) -> str:
     tally, explores = account.tally, behaviour in _EXPLORING
     sources = _several(tally.sources, tally, "host", explores=behaviour == FLOOD)
     hosts, ports = _several(tally.destinations, tally, "host", explores=explores), _ports(tally, explores=explores)
-    if hosts in tally.destinations.flows_of and account.names:
+    # The names of a server of one's own are whatever strangers have asked it for.
+    if hosts in tally.destinations.flows_of and account.names and incident.direction != "inbound":
         hosts += f" ({account.names[0]})"
     service = f" on {ports}" if ports else " over ICMP" * (tally.protocols == 1 << ICMP)
     is_instant = tally.flows + tally.unseen_flows == 1 and seconds <= 1
@@ -108,7 +120,8 @@ def _deed(incident: OpenIncident, seconds: float) -> str:
     )
     if behaviour in (UPLOAD, DOWNLOAD) and sources:
         if behaviour == UPLOAD:
-            return f"{sources} sent {in_bytes(tally.sent + tally.unseen_bytes)}{to}{service}{during}"
+            silence = f", {_silence(tally)}" * bool(_silence(tally))
+            return f"{sources} sent {in_bytes(tally.sent + tally.unseen_bytes)}{to}{service}{during}{silence}"
         origin = f" from {hosts}" * bool(hosts)
         return f"{sources} received {in_bytes(tally.received + tally.unseen_bytes)}{origin}{service}{during}"
     if explores and sources and hosts:

@@ -53,7 +53,7 @@ def in_bytes(count: float) -> str:
     ('2.1 MB', '0 bytes')
     """
     unit, size = next((entry for entry in _BYTE_UNITS if count >= entry[1]), _BYTE_UNITS[-1])
-    return f"{number(count / size)} {unit}"
+    return amount(count / size, unit)
 
 
 def printable(text: str) -> str:

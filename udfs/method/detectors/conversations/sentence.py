@@ -8,7 +8,7 @@ from udfs.method.detectors.conversations.evidence import LEAST_SHARE, LENGTH, UP
 from udfs.method.detectors.conversations.memory import LOG_STEPS
 from udfs.method.explain.sentence import duration, in_bytes, printable
 from udfs.method.sides import INBOUND
-from udfs.method.traffic import PROTOCOLS
+from udfs.method.traffic import PROTOCOLS, TCP
 
 BURSTY = 1.25
 """With more flows than this to a call, a sentence speaks of bursts, since the rhythm is theirs."""
@@ -77,7 +77,8 @@ def conversation_sentence(row: Any, kind: int, source: str, destination: str | N
     elif kind == LENGTH:
         deed = f"held a connection{target}{service} for {duration(row['longest'])}"
     else:
-        deed = f"made {row['flows']:,} connections{target}{service} in {duration(max(end - int(row['since']), 1))}"
+        verb, noun = ("made", "connections") if row["protocol"] in (0, TCP) else ("sent", "flows")
+        deed = f"{verb} {row['flows']:,} {noun}{target}{service} in {duration(max(end - int(row['since']), 1))}"
         deed += f", {manner}" if (manner := manner_of(row)) else ""
     rarity = rarity_of(row, destination if takes_turns(row) or not destination else "it", others)
     return printable(f"{source} {deed}{'; ' * bool(rarity)}{rarity}")
