@@ -18,6 +18,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
@@ -186,6 +187,19 @@ class Bench:
             "sizes", list(zip(sizes, [self._tiny_run.seconds, *(run.seconds for run, _ in in_order)], strict=True))
         )
 
+    def intel(self) -> None:
+        """The list matches no flow. Runs with and without it take turns, and their time includes start-up."""
+        flows, random = busy_traffic(self._flows, 5000, 4), np.random.default_rng(0)
+        addresses = [str(IPv4Address(number)) for number in random.integers(11 << 24, 100 << 24, 800_000).tolist()]
+        networks = [f"{address}/{random.integers(16, 32)}" for address in addresses[700_000:]]
+        domains = [f"host-{number}.listed.example" for number in range(200_000)]
+        (listed := self._folder / "listed.txt").write_text("\n".join(addresses[:700_000] + networks + domains))
+        file, flags = self._file(flows), ((), ("--intel", listed))
+        turns = [[self._job(file, len(flows), "--parallelism", 2, *one).seconds for one in flags] for _ in range(3)]
+        print_head(f"CSV, {len(flows):,} flows, 2 slots", "seconds", "with a list of a million entries", "ratio")
+        for name, (plain, with_list) in (("medians", np.median(turns, axis=0)), *enumerate(turns, 1)):
+            print_row(str(name), f"{plain:.1f}", f"{with_list:.1f}", f"{with_list / plain:.2f}")
+
     def _on_lines(self, lines: Iterable[str], flows: int, *, compress: bool) -> float:
         """Return the seconds after start-up."""
         with (igzip.open if compress else open)(self._folder / "log", "wt") as file:
@@ -276,7 +290,7 @@ class Bench:
 
 
 def main() -> None:
-    parts = ["start_up", "files", "logs", "windows", "kafka"]
+    parts = ["start_up", "files", "intel", "logs", "windows", "kafka"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--flows", type=int, default=5_000_000)

@@ -29,6 +29,8 @@ _STAGES = {
     "Gibbs sweeps": "cyberscope.opsifi.decomposition.sample",
     "choose the regime": "step.choose_regime",
     "put the flows in the order of time": "step.traffic_of",
+    "follow the conversations": "detectors.conversations.detector.Conversations.__init__",
+    "update the conversations": "detectors.conversations.detector.Conversations.learn",
     "score the hosts": "detectors.hosts.detector.LoudHosts.__init__",
     "update the hosts": "detectors.hosts.detector.LoudHosts.learn",
     "update the baseline": "step.absorb_into_baseline",
