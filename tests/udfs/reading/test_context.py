@@ -17,7 +17,9 @@ from tests.helpers import MODEL
 from tests.udfs.reading.formats.test_formats import FILEBEAT, FLOW, ZEEK, T, lines, zeek_tsv
 from tests.udfs.reading.helpers import as_files, as_followed, as_topic, follower_of, in_every_way, polled, read, write
 from tests.udfs.reading.test_folders import tar
+from udfs.reading.containers.compression import CHUNK
 from udfs.reading.flags import Flags
+from udfs.reading.live import follower
 from udfs.reading.live.follower import Read
 
 BOTH_WAYS = pytest.mark.parametrize("reading", [as_files, as_followed])
@@ -225,3 +227,11 @@ def test_followed_names_are_read_just_before_the_flows_of_their_time(tmp_path):
     order = [read.block.name.rpartition("/")[2] for read in reads()]
     assert order == [f"{log}.{hour}.log" for hour in range(3) for log in ("ssl", "conn")]
     assert [read.low_watermark for read in reads() if not read.is_context] == alone
+
+
+def test_suricatas_split_logs_are_followed_side_by_side(tmp_path, monkeypatch):
+    monkeypatch.setattr(follower, "_BLOCK_BYTES", 1)
+    alerts = (ALERT | {"timestamp": T + 10 * n} for n in range(-10, 3 * CHUNK // len(lines(ALERT))))
+    folder = write(tmp_path / "logs", {"alert.json": lines(*alerts), "flow.json": lines(FLOW)})
+    reads = [read for read in follower_of(folder).poll({}, 60) if isinstance(read, Read)]
+    assert [len(read.batch.flows) for read in reads][:3] == [0, 1, 0]

@@ -103,7 +103,7 @@ class Follower:
         position.is_damaged = bool(block.damage)
         if len(batch.flows):
             position.event_time = batch.time_at(LAST_FLOWS)
-        elif file.is_context and len(batch.context):
+        elif file.first_flow is None and len(batch.context):  # Or all its names would be read before any flow.
             position.event_time = batch.context_time_at(LAST_FLOWS)
         return block, batch, position
 
