@@ -1,6 +1,7 @@
 """Synthetic traffic as Zeek writes it."""
 
 import json
+import statistics
 
 FIELDS = [
     "ts",
@@ -25,6 +26,11 @@ def conn_records(flows, shift=0.0):
         packets, times = int(header) // 20, (round((end - duration) / 1e6 + shift, 6), duration / 1e6)
         values = times[0], source, destination, port, "tcp", times[1], int(sent), int(received), "SF", packets, packets
         yield dict(zip(FIELDS, values, strict=True))
+
+
+def lookup(flows, name, time):
+    """Return a record of the dns log that gives the name to the flows' most frequent destination."""
+    return {"ts": time, "query": name, "answers": [statistics.mode(flows.column(2).to_pylist())]}
 
 
 def conn_log(flows, shift=0.0):

@@ -13,7 +13,7 @@ from job.results.files import read_results
 from job.synthetic import START, write_csv
 from tests.cluster.runs import live_run
 from tests.helpers import cybercscope, traffic
-from tests.zeek import conn_records
+from tests.zeek import conn_records, lookup
 
 FAST = ["--lateness", "5s", "--checkpoint-interval", "500ms"]
 HEADER = ["--header", "time,port", "--time-field", "time", "--categorical", "port"]
@@ -124,13 +124,17 @@ def test_two_jobs_that_follow_one_path_share_topics_and_one_is_killed(broker, tm
 def test_wrapped_messages_in_more_groups_and_state_that_keeps_its_groups(broker, tmp_path):
     flows = traffic((None, 5), flows=50)
     records = [json.dumps(record) for record in conn_records(flows)]
-    batches = [{"probe": probe, "events": [{"message": record} for record in records]} for probe in ("a", "b")]
+    records_of = {"a": records, "b": [json.dumps(lookup(flows, "bad.example", START)), *records]}
+    batches = [{"probe": probe, "events": [{"message": one} for one in own]} for probe, own in records_of.items()]
+    (tmp_path / "listed.txt").write_text("bad.example\n")
     broker.create("wrapped", 1)
     broker.produce("wrapped", [(0, gzip.compress(json.dumps(batch).encode())) for batch in batches])
     run = broker.url("wrapped"), "--out", tmp_path / "out", *FAST, "--key-field", "probe", "--resume", "auto"
-    with live_run(tmp_path / "log", *run, "--sensor-groups", 100) as live:
+    with live_run(tmp_path / "log", *run, "--sensor-groups", 100, "--intel", tmp_path / "listed.txt") as live:
         live.until(lambda: len(list(read_results(tmp_path / "out", "scores"))) == 2 * 4, "the scores")
         live.stop()
     assert "0 rejects" in live.output
     assert {score["sensor"] for score in read_results(tmp_path / "out", "scores")} == {"a", "b"}
+    incidents = list(read_results(tmp_path / "out", "incidents"))
+    assert {(one["sensor"], *one["names"]) for one in incidents} == {("b", "bad.example")}
     assert "the state was saved with --sensor-groups 100" in cybercscope("run", *run).stderr

@@ -15,7 +15,7 @@ from job.results.files import read_results
 from job.synthetic import START, write_csv
 from tests.cluster.runs import live_run
 from tests.helpers import cybercscope, expected_results, in_order, traffic, with_sensors
-from tests.zeek import conn_log
+from tests.zeek import conn_log, lookup
 
 FAST = ["--lateness", "5s", "--checkpoint-interval", "500ms"]
 BEAM_PORTS = 6 * 4
@@ -42,8 +42,12 @@ def test_one_command_line_goes_on_after_a_kill_and_leaves_nothing_behind(tmp_pat
     for folder in (logs, spool, scratch):
         folder.mkdir()
     (logs / "current").symlink_to(spool)
-    (spool / "dns.log").write_text('{"ts":1.5,"query":"a"}\n')
     flows, command = traffic((None, 60), flows=50), [logs, "--follow", "--out", out, *FAST, "--resume", "auto"]
+    (spool / "weird.log").write_text('{"ts":1.5,"name":"a"}\n')
+    # This name still waits for its window when the run is killed.
+    (spool / "dns.log").write_text(json.dumps(lookup(flows, "bad.example", START + 19 * 30 + 1)) + "\n")
+    (tmp_path / "listed.txt").write_text("bad.example\n")
+    command += ["--intel", tmp_path / "listed.txt"]
 
     def append(first, end):
         with (spool / "conn.log").open("a") as file:
@@ -69,6 +73,8 @@ def test_one_command_line_goes_on_after_a_kill_and_leaves_nothing_behind(tmp_pat
         run.until(lambda: len(scores_in(out)) == 39 and not unfinished.exists(), "scores, and a tidy folder")
         run.stop()
     assert not killed_job.exists()
+    first = min(read_results(out, "incidents"), key=lambda incident: incident["start"])
+    assert (first["names"], first["start"]) == (["bad.example"], "2026-01-05T00:09:30Z")
 
     settings = (out / "run.json").read_text()
     assert "made with --window 30s" in cybercscope("run", *command, "--window", "1m").stderr

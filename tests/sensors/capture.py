@@ -11,6 +11,7 @@ FLOODER, FLOODED, FLOOD_AT = "198.51.100.77", "10.0.9.10", 3000
 TCP, UDP, ICMP, ICMP6 = 6, 17, 1, 58
 FIN, SYN, RST, PSH, ACK = 1, 2, 4, 8, 16
 SERVICES = [("10.0.9.10", 443), ("10.0.9.11", 443), ("10.0.9.12", 80), ("10.0.9.20", 445)]
+FLOODED_NAME = "shop.example"
 RESOLVER = "10.0.9.53"
 ETHERNET = bytes.fromhex("020000000002 020000000001 0800")
 
@@ -59,6 +60,18 @@ def connection(client, server, request, reply):
         sent[sender] += size + bool(flags & (SYN | FIN))
 
 
+def lookup(name, address):
+    """Return the frames of a DNS query and of its answer."""
+    client, resolver = ("10.0.1.1", 32999), (RESOLVER, 53)
+    labels = b"".join(bytes([len(label)]) + label.encode() for label in name.split("."))
+    question = labels + struct.pack("!BHH", 0, 1, 1)
+    answer = struct.pack("!HHHIH", 0xC00C, 1, 1, 60, 4) + socket.inet_aton(address)
+    return [
+        frame(client, resolver, UDP, struct.pack("!6H", 7, 0x0100, 1, 0, 0, 0) + question),
+        frame(resolver, client, UDP, struct.pack("!6H", 7, 0x8180, 1, 1, 0, 0) + question + answer),
+    ]
+
+
 def conversations(random):
     """Yield each conversation's start, in seconds from START, and its frames."""
     for number, start in enumerate(np.sort(random.uniform(0, SECONDS, 2 * SECONDS))):
@@ -69,6 +82,7 @@ def conversations(random):
         else:
             request, reply = min(int(random.lognormal(5.5, 0.5)), 1400), int(random.lognormal(7, 0.7)) + 1
             yield start, list(connection(client, SERVICES[random.integers(len(SERVICES))], request, reply))
+    yield 600, lookup(FLOODED_NAME, FLOODED)
     for port in range(1, 1001):
         scanner, target = (SCANNER, 45000), (SCANNED, port)
         probe, refusal = frame(scanner, target, TCP, flags=SYN), frame(target, scanner, TCP, b"", RST | ACK, 0, 1)

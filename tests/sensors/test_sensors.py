@@ -18,7 +18,17 @@ from benchmarks.servers import kill, start, wait_for
 from job.config.setting_values import microseconds
 from job.results.files import read_results
 from tests.helpers import cybercscope
-from tests.sensors.capture import FLOOD_AT, FLOODED, FLOODER, SCAN_AT, SCANNED, SCANNER, START, write_capture
+from tests.sensors.capture import (
+    FLOOD_AT,
+    FLOODED,
+    FLOODED_NAME,
+    FLOODER,
+    SCAN_AT,
+    SCANNED,
+    SCANNER,
+    START,
+    write_capture,
+)
 
 PMACCT = """
 pcap_savefile: {capture}
@@ -46,7 +56,10 @@ def tool(name, *arguments, **options):
 
 
 def suricata(capture, folder):
-    tool("suricata", "-r", capture, "-l", folder, "-S", "/dev/null", "--set", "unix-command.enabled=no")
+    (rules := folder / "scan.rules").write_text(
+        f'alert tcp {SCANNER} any -> any any (msg:"A probe"; flags:S; sid:9;)\n'
+    )
+    tool("suricata", "-r", capture, "-l", folder, "-S", rules, "--set", "unix-command.enabled=no")
     return folder / "eve.json"
 
 
@@ -130,3 +143,9 @@ def test_the_attackers_and_their_victims_are_named(capture, tmp_path, sensor, fo
     }
     assert named == pytest.approx({(SCANNER, SCANNED): SCAN_AT, (FLOODER, FLOODED): FLOOD_AT}, abs=60), closed
     assert len(closed) == 2
+    if sensor is suricata:
+        scan, flood = sorted(closed, key=lambda incident: incident["start"])
+        assert ([one["signature"] for one in scan["signatures"]], flood["names"]) == (["A probe"], [FLOODED_NAME])
+        events = map(json.loads, flows.read_text().splitlines())
+        ids = {str(event["flow_id"]) for event in events if event.get("src_ip") == SCANNER}
+        assert {sample["id"] in ids for sample in scan["samples"]} == {True}

@@ -5,6 +5,7 @@ import pytest
 from job.cli import main
 from tests.udfs.reading.detect.test_inference import csv_of
 from tests.udfs.reading.formats.test_formats import ARGUS, FLOW, NETFLOW, ZEEK, T, lines, zeek_tsv
+from tests.udfs.reading.test_context import ALERT, DNS, SSL
 
 FIELDS = ["--time-field", "time", "--categorical", "port"]
 
@@ -47,6 +48,19 @@ def test_other_logs_in_a_folder_or_glob_are_passed_over_with_a_note(tmp_path, in
                 "not read, since they are no flow logs: dns.log",
             ],
         )
+
+
+def test_the_files_that_give_names_and_signatures_are_listed(tmp_path, inspect, capsys):
+    for name, records in {"conn.log": [ZEEK, SSL], "dns.log": [DNS], "eve.json": [ALERT]}.items():
+        (tmp_path / name).write_text(lines(*records))
+    found = inspect(tmp_path)
+    assert [found[key] for key in ("files", "flows", "skipped")] == [1, 1, 1]
+    assert found["context"] == [
+        {"file": str(tmp_path / name), "names": names, "signatures": signatures}
+        for name, names, signatures in (("conn.log", 1, 0), ("dns.log", 4, 0), ("eve.json", 0, 1))
+    ]
+    main(["inspect", str(tmp_path)])
+    assert "names        5 with their repeats, from dns.log, conn.log\n" in capsys.readouterr().out
 
 
 def test_a_mix_of_formats_is_refused(tmp_path, inspect, capsys):
