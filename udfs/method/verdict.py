@@ -1,7 +1,7 @@
 """What the method says of one window."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 
@@ -81,6 +81,7 @@ def make_verdict(
     if decision.alert or (decision.warming_up and score_of(total_odds(alerting)) > decision.threshold):
         in_regime = cache(partial(rows_in_regime, window_fit, choice))
         rules = mute(choice.regime, in_regime) if mute else None
+        rules = rules and replace(rules, shown_as=lambda finding: graded(finding, seen, True).behaviour)
         findings, muted = findings_of_alert(alerting, window_fit, decision.threshold, rules)
         judges_hosts = any(detector.judges_hosts for detector in detectors)
         findings = [with_context(graded(finding, seen, judges_hosts), seen) for finding in findings]

@@ -64,6 +64,16 @@ def test_a_muted_beacon_to_the_resolver_hides_no_tunnel():
     assert behaviours(incidents(DEEDS["tunnel"], rules=rule)) == ["tunnel"]
 
 
+def test_a_rule_for_many_new_clients_mutes_them_and_no_flood_of_that_server():
+    def clients(number, gap):
+        return flows(beats(gap, number), [f"10.7.{n // 250}.{n % 250 + 1}" for n in range(number)], SERVER, 80)
+
+    (incident,) = incidents(clients(200, 3))
+    rule = offered_rule(incident).toml()
+    assert (incident["behaviour"], incidents(clients(200, 3), rules=rule)) == ("unusual_flows", [])
+    assert behaviours(incidents(clients(6000, 0.05), rules=rule)) == ["flood"]
+
+
 def test_a_behaviour_alone_mutes_that_of_every_host():
     assert behaviours(incidents(DEEDS["upload"], DEEDS["guessing"], rules='[[mute]]\nbehaviour = "upload"')) == [
         "guessing"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ class Muted:
     of_drop: str | None
     """The reason of a rule that mutes a drop in the sensor's volume at this time."""
     by_behaviour: Sequence[BehaviourMatch] = ()
+    shown_as: Callable[[Finding], str] = attrgetter("behaviour")
+    """Gives the behaviour that a finding's record would have, which is the one that users write in rules."""
 
     def reason_for(self, finding: Finding) -> str | None:
         """Return the reason of the rule that matches most of a finding's flows, if over half of them are muted.
@@ -45,8 +48,9 @@ class Muted:
         if finding.subject.kind != TRAFFIC:
             return self.of_drop
         rules, reasons = self.rule_of_row[finding.rows], self.reasons
+        behaviour = self.shown_as(finding) if self.by_behaviour else None
         for match in self.by_behaviour:
-            if finding.behaviour in match.behaviours:
+            if behaviour in match.behaviours:
                 rules = np.where((rules == NOT_MUTED) & match.is_matched[finding.rows], len(reasons), rules)
                 reasons = [*reasons, match.reason]
         rules = rules[rules != NOT_MUTED]
@@ -79,7 +83,7 @@ def _muted_by_behaviour(detectors: Sequence[Detector], muted: Muted) -> np.ndarr
                 continue
             if muted.reason_for(finding):
                 is_muted[finding.rows] = True
-            elif finding.behaviour != UNUSUAL_FLOWS:
+            elif muted.shown_as(finding) != UNUSUAL_FLOWS:
                 shows_another[finding.rows] = True
     return is_muted & ~shows_another & np.any([match.is_matched for match in muted.by_behaviour], axis=0)
 
