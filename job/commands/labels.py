@@ -47,7 +47,7 @@ def read_labels(inputs: Sequence[str], settings: Settings, label_field: str, ben
     labels: Labels = defaultdict(WindowLabels)
     for file in open_files(inputs, settings.part(Flags, label_field=label_field)):
         column = f"c{len(file.format.categorical) - 1}"
-        for batch in file.read():
+        for batch in file.read() if file.holds_flows else ():
             times = batch.flows["time"].to_numpy()
             flows = batch.flows.append_column("start", pa.array(times - times % settings.window))
             grouped = flows.group_by(["sensor", "start", column], use_threads=False).aggregate(

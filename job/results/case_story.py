@@ -55,7 +55,8 @@ def _later(microseconds: int) -> str:
 
 
 def _deed(step: Step) -> str:
-    names = step.lead.get("names") if step.destination and step.behaviour != TUNNEL else None
+    is_inside = step.lead["direction"] in ("inbound", "internal")  # It has every name that anyone asks it for.
+    names = step.lead.get("names") if step.destination and step.behaviour != TUNNEL and not is_inside else None
     target = (step.destination or "several hosts") + (f" ({names[0]})" if names else "")
     target += f" on port {step.lead['port']}" if step.lead["port"] else ""
     return _DEEDS.get(step.behaviour, "sent unusual flows to {target}").format(target=target)

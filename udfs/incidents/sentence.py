@@ -108,8 +108,8 @@ def _deed(incident: OpenIncident, seconds: float) -> str:
     tally, explores = account.tally, behaviour in _EXPLORING
     sources = _several(tally.sources, tally, "host", explores=behaviour == FLOOD)
     hosts, ports = _several(tally.destinations, tally, "host", explores=explores), _ports(tally, explores=explores)
-    # The names of a server of one's own are whatever strangers have asked it for.
-    if hosts in tally.destinations.flows_of and account.names and incident.direction != "inbound":
+    # A proxy or a server of one's own has every name that anyone asks it for.
+    if hosts in tally.destinations.flows_of and account.names and incident.direction not in ("inbound", "internal"):
         hosts += f" ({account.names[0]})"
     service = f" on {ports}" if ports else " over ICMP" * (tally.protocols == 1 << ICMP)
     is_instant = tally.flows + tally.unseen_flows == 1 and seconds <= 1

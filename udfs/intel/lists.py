@@ -12,6 +12,7 @@ from udfs.intel.networks import FULL_LENGTH, enclosing_keys
 from udfs.kernels.hashing import buffers_of, hash_texts, texts_at
 from udfs.kernels.index import ABSENT, find, indexed
 from udfs.method.context import names_by_host
+from udfs.method.sides import INSIDE
 from udfs.method.traffic import Traffic
 
 _MOST_CACHED = 200_000
@@ -93,7 +94,9 @@ class ThreatLists:
                         named += zip(no_addresses.tolist(), texts_at(addresses, name_rows[no_addresses]), strict=True)
         if len(self._domains):
             hosts, names = names_by_host(description, traffic.host_keys)
-            named += zip(hosts.tolist(), texts_at(names, np.arange(len(names))), strict=True)
+            # A proxy or a server of one's own has every name that anyone asks it for.
+            (outside,) = (traffic.sides[hosts] < INSIDE).nonzero()
+            named += zip(hosts[outside].tolist(), texts_at(names, outside), strict=True)
             self._look_up([name for _, name in named])
             for host, name in (one for one in named if self._of_name[one[1]]):
                 matched[host] += self._of_name[name]

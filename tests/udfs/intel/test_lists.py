@@ -77,8 +77,12 @@ def test_severity_goes_by_the_direction_and_the_answer_and_a_rule_can_mute_it(tm
 
 
 def test_a_flow_to_the_address_of_a_listed_name_is_found(tmp_path):
-    traffic = flows([1, 2], [DESK, DESKS[1]], ["203.0.113.5", "203.0.113.6"])
-    names = name("203.0.113.5", "cdn.evil.example"), name("203.0.113.6", "evil.example.org")
+    traffic = flows([1, 2, 3], DESKS[:3], ["203.0.113.5", "203.0.113.6", proxy := SERVER])
+    names = (
+        name("203.0.113.5", "cdn.evil.example"),
+        name("203.0.113.6", "evil.example.org"),
+        name(proxy, "evil.example"),
+    )
     (one,) = incidents(
         load(listed(tmp_path, "evil.example")), traffic, knowing(Description.empty(model_of(traffic, 120)), *names)
     )
