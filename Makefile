@@ -49,4 +49,5 @@ bench: kafka
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.job
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.report
 	$(BIN)/python -m benchmarks.plot

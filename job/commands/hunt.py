@@ -25,7 +25,8 @@ def host_identity(host: str) -> object:
 
 
 def _is_about(lead: Record, host: str) -> bool:
-    return host_identity(host) in [host_identity(lead[end]) for end in ("source", "destination") if lead.get(end)]
+    known_as = [lead.get("source"), lead.get("destination"), *lead.get("names", ())]
+    return host_identity(host) in map(host_identity, filter(None, known_as))
 
 
 def _lead_lines(lead: Record) -> list[str]:
@@ -37,6 +38,8 @@ def _lead_lines(lead: Record) -> list[str]:
     if lead.get("since") and lead.get("last_seen"):
         since, last_seen = (time_of(lead, field) // 10**6 * 10**6 for field in ("since", "last_seen"))
         facts.append(f"seen {time_span(since, last_seen)}")
+    if lead.get("names"):
+        facts.append(f"names {', '.join(lead['names'])}")
     lines = [f"{lead['rank']:>3}. {' '.join([behaviour_of(lead), *ends])}"]
     lines += [f"     {text}" for text in (lead["summary"], ", ".join(facts)) if text]
     return list(map(printable, lines))

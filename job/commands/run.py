@@ -10,6 +10,9 @@ from functools import partial
 from pathlib import Path
 
 from job.commands.hunt import first_leads
+from job.commands.report.judged import how_much_was_judged, judged_by_counts, unjudged_sensors
+from job.commands.report.selection import Selection
+from job.commands.report.timelines import read_timelines
 from job.config.model_folder import finish_model
 from job.config.plan import Plan, make_plan
 from job.config.run_file import has_run, save_run
@@ -29,6 +32,11 @@ from udfs.kernels.compiling import uncached, when_compiling
 from udfs.kernels.prebuilt import fits_this_machine
 from udfs.method.explain.sentence import printable
 from udfs.method.window import THIN_WINDOW
+
+_UNREADABLE = UserError, OSError, KeyError, TypeError, ValueError
+"""The job has done its work, even if it may not read its topics, or they hold another's records."""
+_QUICKLY_READ = 200_000
+"""Score records, which take about two seconds."""
 
 
 def _note_run(plan: Plan, inputs: Sequence[str], *, accepted: bool) -> None:
@@ -78,16 +86,38 @@ def _severities(results: UpToDate) -> list[str]:
     return [SEVERITIES[level] for level in reached.values()]
 
 
+def _judged(plan: Plan, counts: Counter[str], *, has_ended: bool) -> list[str]:
+    """Say how much was judged. The counters do not tell sensors apart, so the scores are read back for that.
+
+    A run that is being stopped does so only if that is quick, since whoever stops it is waiting.
+    """
+    if not counts["warming_windows"]:
+        return []
+    is_quick = isinstance(plan.out, Path) and not plan.resume and counts["windows"] <= _QUICKLY_READ
+    with contextlib.suppress(*_UNREADABLE):
+        if has_ended or is_quick:
+            timelines = read_timelines(open_results(str(plan.settings.out), plan.settings.kafka_config), Selection())
+            written = sum(len(timeline.rows) for timeline in timelines)
+            if written == counts["windows"]:
+                return [how_much_was_judged(timelines), *unjudged_sensors(timelines)]
+            if written > counts["windows"]:  # Some are of earlier runs.
+                return [judged_by_counts(counts["windows"], counts["warming_windows"]), *unjudged_sensors(timelines)]
+    return [
+        judged_by_counts(counts["windows"], counts["warming_windows"]),
+        "A sensor may never have left its warm-up: cybercscope report names those.",
+    ]
+
+
 def print_summary(plan: Plan, counts: Counter[str], *, has_ended: bool) -> None:
     """Say what the run did. If its input has ended, also read back its incidents' severities and its leads."""
     settings, severities, leads = plan.settings, [], None
-    # The job has done its work, even if it may not read its topics, or they hold another's records.
-    with contextlib.suppress(UserError, OSError, KeyError, TypeError, ValueError):
+    with contextlib.suppress(*_UNREADABLE):
         if has_ended:
             results = open_results(str(settings.out), settings.kafka_config)
             severities = _severities(results)
             leads = last_leads(results)
     lines = summary(counts, severities) if counts else []
+    lines += map(printable, _judged(plan, counts, has_ended=has_ended))
     lines += [] if leads is None else first_leads(leads)
     print(*lines, f"Results are in {_where(plan)}", sep="\n")
     place = shlex.quote(str(settings.out))

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 from job.results.files import Record
 from state.incidents import SEVERITIES
 from udfs.event_time.lateness import late_warning
-from udfs.method.options import WARM_UP
 from udfs.method.window import THIN_WINDOW
 from udfs.reading.rejects import LATE
 from udfs.timestamps import iso_time
@@ -70,8 +69,6 @@ def _warnings(counts: Counter[str], ended: bool) -> dict[str, str | None]:
         warnings["thin"] = (
             f"most windows hold fewer than {THIN_WINDOW} flows, too few to mean much: try a longer --window"
         )
-    if ended and windows and counts["warming_windows"] == windows:
-        warnings["warming"] = f"a sensor's first {WARM_UP} windows never alert, and none had more than that"
     if not ended and sum(rejects_by_reason(counts).values()) > max(flows, 1000):
         warnings["rejects"] = "most records are being rejected: the rejects say why"
     return warnings

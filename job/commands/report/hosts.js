@@ -1,55 +1,55 @@
-// The table of hosts, each with a timeline of its incidents and of its muted findings.
+// The table of hosts, and the view of one host across sensors. Each row has a track that shows when things happened.
 
-function hostsOf() {
-  const hosts = new Map();
-  const entry = (sensor, host) => {
-    const key = JSON.stringify([sensor, host]);
-    if (!hosts.has(key)) hosts.set(key, { sensor, host, source: [], destination: [], muted: [] });
-    return hosts.get(key);
-  };
-  for (const incident of data.incidents.flatMap((row) => row.times)) {
-    for (const role of ["source", "destination"]) if (incident[role]) entry(incident.sensor, incident[role])[role].push(incident);
-  }
-  for (const sensor of data.sensors) {
-    for (const [at, host] of sensor.mutedHosts) {
-      entry(sensor.name, host).muted.push({ sensor: sensor.name, start: startOf(sensor, at), end: startOf(sensor, at) + sensor.window });
+// In the order in which their bars are drawn, the last one on top.
+const ROLES = { asMuted: "muted", asLead: "in leads", asTarget: "as target", asSource: "as source" };
+
+// Return rows that sort records by role. `keysOf` names the rows that one end of a record belongs to.
+function lanesOf({ incidents: told, leads, muted }, keysOf) {
+  const lanes = new Map();
+  const add = (records, ...roles) => {
+    for (const record of records) {
+      ["source", "destination"].forEach((end, at) => {
+        for (const name of keysOf(end, record)) {
+          if (!lanes.has(name)) lanes.set(name, { name, ...Object.fromEntries(Object.keys(ROLES).map((role) => [role, new Set()])) });
+          lanes.get(name)[roles[at]].add(record);
+        }
+      });
     }
-  }
-  const highest = (incidents) => incidents.reduce((most, { score }) => Math.max(most, score), 0);
-  return [...hosts.values()]
-    .map((host) => ({ ...host, score: highest([...host.source, ...host.destination]), asSource: highest(host.source) }))
-    .sort((a, b) => b.asSource - a.asSource || b.score - a.score);
-}
-
-function hostTimeline(host) {
-  const [from, to] = wholeRange;
-  const bar = (className) => (incident) => {
-    const made = element("span", `bar ${className}`);
-    made.style.left = `${(100 * (incident.start - from)) / (to - from)}%`;
-    made.style.width = `${(100 * (incident.end - incident.start)) / (to - from)}%`;
-    made.title = `${span(incident.start, incident.end)}: ${incident.summary ?? "muted"}`;
-    return zooming(made, incident);
   };
-  const muted = visible(host.muted.map(({ start, end }) => [start, end, 0]), wholeRange)[0]?.[1] ?? [];
-  const bars = [...muted.map(([start, end]) => bar("muted")({ sensor: host.sensor, start, end })), ...host.destination.map(bar("destination")), ...host.source.map(bar("source"))];
-  return element("td", "wide", element("div", "track", ...bars));
+  add(told, "asSource", "asTarget");
+  add(leads, "asLead", "asLead");
+  add(muted, "asMuted", "asMuted");
+  return [...lanes.values()];
 }
 
-function showHosts() {
-  const hosts = hostsOf();
-  const counted = (list) => tight(list.length ? whole(list.length) : "");
-  const hostRow = (host) => [
-    element("tr", "", tight(element("b", "", host.host)), ...(many ? [tight(host.sensor)] : []), tight(host.score ? host.score.toFixed(1) : ""),
-      counted(host.source), counted(host.destination), counted(host.muted), hostTimeline(host)),
-  ];
-  const key = (className, text) => element("span", `key ${className}`, text);
-  const headings = ["host", ...(many ? ["sensor"] : []), "score", key("source", "as source"), key("destination", "as target"), key("muted", "muted"), span(...wholeRange)];
-  byId("hosts").hidden = !hosts.length;
-  showInPages(byId("host-table"), headings, hosts, hostRow);
+const spansIn = (records) => [...records].flatMap((record) => record.spans ?? [[record.start, record.end]]).sort(([a], [b]) => a - b);
+
+function laneTable(name, heading, lanes, labelOf, range) {
+  const roles = Object.keys(ROLES).filter((role) => lanes.some((lane) => lane[role].size));
+  const columns = [...roles].reverse();
+  const bar = (role) => ([left, right]) => styled(element("span", `bar ${role}`), { left: `${left}%`, width: `${right - left}%` });
+  const laneRow = (lane) =>
+    tableRow(tight(labelOf(lane.name)), ...columns.map((role) => tight(lane[role].size ? whole(spansIn(lane[role]).length) : "")),
+      element("td", "wide", element("div", "track", ...roles.flatMap((role) => placesOf(spansIn(lane[role]), range).map(bar(role))))));
+  return table(name, [heading, ...columns.map((role) => element("span", `key ${role}`, ROLES[role])), span(...range)], lanes, laneRow);
 }
 
-function showMuted() {
-  byId("muted").hidden = !data.muted.length;
-  const mutedRow = (rule) => [element("tr", "", cell(rule.reason), tight(whole(rule.findings)), tight(stamp(rule.last)), cell(rule.summary))];
-  showInPages(byId("muted-table"), ["reason", "findings", "last", "the highest"], data.muted, mutedRow);
+// The incidents come in the order of their cases, and so do the hosts: first those that acted, then their targets.
+function showHosts(found, filter) {
+  const lanes = lanesOf({ ...found, leads: [] }, (end, record) => distinct([record[end]])).sort((a, b) => !a.asSource.size - !b.asSource.size);
+  byId("hosts").hidden = Boolean(filter.host) || !lanes.length;
+  bodyOf("hosts").replaceChildren(lanes.length ? laneTable("hosts", "host", lanes, hostLink, filter.range) : "");
+}
+
+function showHost(found, filter) {
+  byId("host").hidden = !filter.host;
+  if (!filter.host) return byId("host").replaceChildren();
+  const lanes = lanesOf(found, (end, record) => (hostsAt(end, record).some(filter.isHost) ? [record.sensor] : []));
+  const asTarget = [...found.incidents, ...found.leads].filter(({ destination }) => destination && filter.isHost(destination));
+  const names = distinct(asTarget.flatMap((record) => record.names ?? []));
+  byId("host").replaceChildren(
+    element("h2", "", "Host ", styled(copyable("address", filter.host, "bdi"), { "margin-right": "12px" }), Object.assign(element("a", "quiet", "back to all hosts"), { href: "#" })),
+    names.length ? paragraph(quiet("names: "), listing(names, 10)) : "",
+    lanes.length ? laneTable("host", "sensor", lanes, String, filter.range) : paragraph("Nothing that is shown names this host. The report does not hold ordinary flows."),
+  );
 }

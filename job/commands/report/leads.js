@@ -1,30 +1,34 @@
-// Each sensor's last list of leads, one sensor at a time.
+// The leads of all sensors, the strongest first.
 
-const FIRST_LEADS = 5;
-const toMinute = (time) => Math.floor(Date.parse(time) / 6e4) * 6e4;
+const FIRST_LEADS = 6;
+const conversationOf = ({ sensor, source, destination, port, behaviour }) => JSON.stringify([sensor, source, destination, port, behaviour]);
 
-function leadRows(lead) {
-  const seen = lead.since && lead.last_seen
-    ? [`from ${stamp(toMinute(lead.since))}`, element("div", "quiet", `for ${duration(Date.parse(lead.last_seen) - Date.parse(lead.since))}`)]
-    : [];
-  return [
-    element("tr", "lead", tight(lead.rank), tight(element("b", "", lead.strength?.toFixed(2) ?? "")), behaviourCell(lead), tight(lead.source ?? ""),
-      tight(lead.destination ?? "", element("div", "quiet", lead.port ? `port ${lead.port}` : "")), tight(...seen), cell(lead.summary)),
+function leadRow(lead) {
+  const beganIn = (stage) => sensors.get(lead.sensor)?.[stage].some(([from, to]) => from <= lead.start && lead.start < to);
+  const stage = beganIn("warmUp") ? "warm-up" : beganIn("firstHour") ? "first hour" : null;
+  const unnamed = [lead.source, lead.destination].filter((host) => host && !lead.summary.includes(host));
+  const what = [
+    element("b", "", `${behaviourOf(lead)}: `),
+    ...withLinks(lead.summary, hostsOf(lead)),
+    ...unnamed.flatMap((host) => [" ", hostLink(host)]),
+    ...tagsOf([lead], lead.summary),
+    ...(stage ? [" ", tag(`began in the ${stage}`)] : []),
   ];
+  return row("lead", element("span", "strength", lead.strength?.toFixed(2) ?? ""), what, lead, timelineButton(lead));
 }
 
-function showLeadsOf(leads) {
-  byId("lead-scope").textContent =
-    `The most suspicious conversations as of ${stamp(leads[0].time)}, whether or not they alerted. From a strength of 1 on, a new one would alert.`;
-  showInPages(byId("lead-table"), ["rank", "strength", "behaviour", "source", "destination", "seen", "what"], leads, leadRows, FIRST_LEADS);
-}
-
-function showLeads() {
-  const choice = byId("lead-sensor");
-  byId("leads").hidden = !data.leads.length && !data.leadsProblem;
-  choice.hidden = !data.leads.length || (!many && data.leads.length === 1);
-  choice.append(...data.leads.map((leads) => new Option(`${leads[0].sensor} (${count(leads.length, "lead")})`)));
-  choice.onchange = () => showLeadsOf(data.leads[choice.selectedIndex]);
-  if (data.leads.length) showLeadsOf(data.leads[0]);
-  else if (data.leadsProblem) byId("lead-scope").textContent = `They could not be read: ${data.leadsProblem}.`;
+// A lead that repeats a case above it is folded, which leaves the screen to those that tell something new.
+function showLeads(leads, cases, filter) {
+  const told = new Set(cases.filter(({ severity }) => severity !== "low").flatMap((story) => story.incidents.map(conversationOf)));
+  const [known, fresh] = [true, false].map((isTold) => leads.filter((lead) => told.has(conversationOf(lead)) === isTold));
+  const times = distinct(data.leads.map(({ time }) => time));
+  const asOf = times.length === 1 ? `as of ${isoStamp(times[0])}` : "in each sensor's last list";
+  const none = data.leadsProblem ? `They could not be read: ${data.leadsProblem}.` : data.leads.length ? "No lead matches." : `The results hold none${data.selection ? " for this selection" : ""}.`;
+  const title = `${count(known.length, "lead")} that the cases already tell of`;
+  byId("lead-scope").textContent = times.length ? `The most suspicious conversations ${asOf}, by strength. From 1 on, a new one would alert.` : "";
+  bodyOf("leads").replaceChildren(
+    leads.length ? "" : paragraph(none),
+    pagedList("leads", fresh, leadRow, FIRST_LEADS),
+    known.length ? folded("known leads", title, pagedList("known leads", known, leadRow, FIRST_LEADS), filter.seeks) : "",
+  );
 }

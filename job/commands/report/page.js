@@ -1,81 +1,83 @@
-// The headline and the data quality, and putting the page together.
-
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const sensors = new Map(data.sensors.map((sensor) => [sensor.name, sensor]));
-const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
-const flows = total(data.sensors.map((sensor) => total(sensor.flows)));
-const many = sensors.size > 1;
-const wholeRange = [Math.min(...data.sensors.map((sensor) => sensor.first)), Math.max(...data.sensors.map(endOf))];
-
-function showSensor(name, zoom) {
-  const sensor = sensors.get(name);
-  byId("sensor-choice").value = name;
-  drawTimeline(byId("timeline"), sensor, zoom);
-  showRegimes(byId("regimes"), sensor);
-}
+// The headline, and putting the page together.
 
 function headline() {
-  if (!sensors.size) return "No window has been scored yet";
-  if (data.sensors.every((sensor) => sensor.warmUp.at(-1)?.[1] === endOf(sensor))) return "Still warming up: too few windows to alert";
-  const muted = data.muted.length ? `, ${count(total(data.muted.map((rule) => rule.findings)), "finding")} muted` : "";
-  if (!data.incidents.length) return `No alerts${muted}`;
-  const hit = new Set(data.incidents.map(({ sensor }) => sensor)).size;
-  const incidents = total(data.incidents.map((row) => row.times.length));
-  const high = data.incidents.flatMap((row) => row.times).filter(({ severity }) => severity === "high").length;
-  const where = many ? ` on ${whole(hit)} of ${count(sensors.size, "sensor")}` : "";
-  return count(incidents, "incident") + where + (high ? `, ${whole(high)} of high severity` : "") + muted;
+  if (!sensors.size && !data.cases.length) return "No window has been scored yet";
+  const bySeverity = ["high", "medium", "low"].map((level) => [data.cases.filter(({ severity }) => severity === level).length, level]);
+  const present = bySeverity.filter(([number]) => number);
+  const severities = present.length === 1 ? `of ${present[0][1]} severity` : `(${present.map(([number, level]) => `${whole(number)} ${level}`).join(", ")})`;
+  const warming = data.sensors.filter((sensor) => !sensor.judgedWindows).length;
+  const early = data.sensors.filter((sensor) => sensor.isEarly).length - warming;
+  const muted = total(data.muted.map(({ spans }) => spans.length));
+  const isBlind = warming === sensors.size && !data.cases.length;
+  const which = (number, verdict) => number > 0 && (manySensors ? `${count(number, "sensor")} ${verdict}` : verdict);
+  return [
+    data.cases.length ? `${count(data.cases.length, "case")} ${severities}` : isBlind ? "Not judged: still warming up" : "No cases",
+    data.leads.length > 0 && count(data.leads.length, "lead"),
+    muted > 0 && `${count(muted, "finding")} muted`,
+    !isBlind && which(warming, "not judged"),
+    which(early, "judged only in part"),
+  ].filter(Boolean).join(", ");
 }
 
-function showScope() {
-  const windows = total(data.sensors.map((sensor) => sensor.numbers.length));
-  const rejects = total(data.rejects.map((reject) => reject.count));
-  byId("scope").textContent =
-    `${count(flows, "flow")} in ${count(windows, "window")} of ${duration(data.sensors[0].window)}, ${span(...wholeRange)}. Times are UTC.` +
-    (rejects ? ` ${count(rejects, "record")} rejected: see Data quality.` : "");
+function scope() {
+  const only = data.selection ? `Only ${data.selection}. ` : "";
+  if (!sensors.size) return only;
+  const flows = total(data.sensors.map((sensor) => total(sensor.flows)));
+  const windows = total(data.sensors.map((sensor) => sensor.flows.length));
+  const lengths = distinct(data.sensors.map((sensor) => duration(sensor.window))).join(" or ");
+  const faults = [[total(data.rejects.map((reject) => reject.count)), "rejected record"], [data.gaps.length, "gap"]].filter(([number]) => number);
+  return `${only}${count(flows, "flow")}${sensors.size > 1 ? ` of ${whole(sensors.size)} sensors` : ""} in ${count(windows, "window")} of ${lengths}, ` +
+    `${span(...wholeRange)}. Times are UTC. ${faults.length ? `Data quality: ${faults.map((fault) => count(...fault)).join(", ")}.` : ""}`;
 }
 
-function showNearestMiss() {
-  let best = null;
-  for (const sensor of data.sensors) {
-    sensor.scores.forEach((score, at) => {
-      const start = startOf(sensor, at);
-      if (!(score <= best?.score) && !sensor.warmUp.some(([from, to]) => from <= start && start < to)) best = { score, start, sensor };
-    });
-  }
-  if (!best || data.muted.length) return;
-  const where = many ? ` on ${best.sensor.name}` : "";
-  const threshold = +best.sensor.thresholds.at(-1)[1].toFixed(2);
-  byId("incidents").append(element("p", "", `The highest score was ${best.score}, at ${stamp(best.start)}${where}. The threshold is ${threshold}.`));
+function filterLine(filter, found) {
+  const terms = ["host", ...FIELDS].filter((name) => filter[name]).map((name) => `${name} ${name === "severity" ? filter[name].replace(" ", " or ") : filter[name]}`);
+  const shown = `${whole(found.cases.length)} of ${count(data.cases.length, "case")} and ${whole(found.leads.length)} of ${count(data.leads.length, "lead")}`;
+  return filter.isSet ? `${shown}, for ${terms.join(", ")}.` : "";
 }
 
-function showQuality() {
-  const records = flows + total(data.rejects.map((reject) => reject.count));
-  const late = data.rejects.find(({ reason }) => reason === "late")?.count ?? 0;
-  const lateness = late ? `${percent(late / (flows + late))} of flows came late.` : "No flow came late.";
-  const gaps = data.gapCount ? `${count(data.gapCount, "gap")} in which a sensor was silent.` : "No sensor fell silent.";
-  byId("quality").append(element("p", "", `${data.rejects.length ? lateness : "No record was rejected or came late."} ${gaps}`));
-  const rejectRow = (reject) =>
-    element("tr", "", tight(reject.reason), tight(whole(reject.count)), tight(percent(reject.count / records)),
-      cell(`${reject.origin}: ${reject.detail}`, element("div", "", element("code", "", reject.text.slice(0, 300)))));
-  const gapRow = (gap) => element("tr", "", tight(gap.sensor), tight(span(gap.start, gap.end)), cell(duration(gap.end - gap.start)));
-  if (data.rejects.length) byId("quality").append(table(["rejected as", "records", "share", "for example"], data.rejects.map(rejectRow)));
-  if (data.gaps.length) byId("quality").append(table(["silent sensor", "longest gaps", "length"], data.gaps.map(gapRow)));
+// A case is shown whole if one of its incidents matches.
+function showLists() {
+  const filter = currentFilter();
+  const cases = data.cases.filter((story) => filter.hasSeverity(story.severity) && story.incidents.some(filter.matches));
+  const [told, leads, muted] = [cases.flatMap((story) => story.incidents), data.leads, data.muted].map((records) => records.filter(filter.matches));
+  const found = { cases, incidents: told, leads, muted };
+  const sensor = manySensors && sensors.get(filter.sensor);
+  byId("judged").textContent = printable(sensor ? `Sensor ${sensor.name}: ${sensor.judged}` : data.judged);
+  byId("filtered").textContent = printable(filterLine(filter, found));
+  showHost(found, filter);
+  showCases(cases, filter);
+  showLeads(leads, cases, filter);
+  showHosts(found, filter);
+  showMuted(muted);
+  showSensors(filter);
+  showQuality(filter);
+  return [filter, found];
+}
+
+function showAll() {
+  const [filter, found] = showLists();
+  const wanted = [filter.sensor, ...[...found.incidents, ...found.leads].map(({ sensor }) => sensor), ...sensors.keys()];
+  showFilter(filter);
+  if (sensors.size) showSensor(wanted.find((name) => sensors.has(name)), filter.range);
 }
 
 byId("headline").textContent = headline();
-showQuality();
-showLeads();
-if (sensors.size) {
-  showScope();
-  if (data.incidents.length) showIncidents();
-  else showNearestMiss();
-  showHosts();
-  showMuted();
-  const alerted = (sensor) => (sensor.alerts.length ? ` (${count(sensor.alerts.length, "alert")})` : "");
-  byId("sensor-choice").append(...data.sensors.map((sensor) => new Option(sensor.name + alerted(sensor), sensor.name)));
-  byId("sensor-choice").onchange = (event) => showSensor(event.target.value);
-  byId("sensor-choice").hidden = !many;
-  byId("sensor").hidden = false;
-  showSensor(data.incidents.find(({ sensor }) => sensors.has(sensor))?.sensor ?? data.sensors[0].name);
+byId("scope").textContent = printable(scope());
+byId("warnings").append(...data.warnings.map((warning) => element("p", "warning", warning)));
+setUpFilters();
+setUpTimeline();
+showAll();
+
+addEventListener("hashchange", () => {
+  showAll();
+  if (byId("host").hidden) return;
+  scrollTo(0, 0);
+  byId("host").focus({ preventScroll: true });
+});
+for (const [event, isPrinting] of [["beforeprint", true], ["afterprint", false]]) {
+  addEventListener(event, () => {
+    view.isPrinting = isPrinting;
+    showLists();
+  });
 }

@@ -1,95 +1,66 @@
-"""Putting the page together, and the command."""
+"""Putting the page together."""
 
+import hashlib
 import json
-import sys
-from collections import defaultdict
+import zlib
+from base64 import b64encode
 from importlib.resources import files
-from pathlib import Path
 from string import Template
-from typing import Any
 
 from job.commands.labels import Labels
-from job.commands.report.incidents import fold_repeats, read_incidents
-from job.commands.report.quality import assess_quality
-from job.commands.report.timelines import muted_by_reason, read_timelines
-from job.launcher.terminal import behaviour_of, by_severity, count, time_span
-from job.results.files import Results, time_of
-from job.results.leads import last_leads
-from state.errors import UserError
-from state.whole_file import write_whole
-from udfs.method.explain.sentence import printable
+from job.commands.report.contents import Contents
+from job.commands.report.judged import how_much_was_judged
+from job.commands.report.leads import leads_for_page
+from job.commands.report.timelines import Timeline
+from job.results.files import Record
 
-_SCRIPTS = ("format.js", "timeline.js", "regimes.js", "incidents.js", "leads.js", "hosts.js", "page.js")
-_ON_TERMINAL, _LEADING = 8, 5
-
-
-def _regimes(results: Results) -> dict[str, dict[int, dict[str, Any]]]:
-    """Return each regime's latest profile, with the sentence that it was opened with."""
-    sensors: dict[str, dict[int, dict[str, Any]]] = defaultdict(dict)
-    for record in results.read("regimes"):
-        known = sensors[record["sensor"]].get(record["regime"])
-        if not known or time_of(record, "time") > time_of(known, "time"):
-            components = record["components"][: None if record["base"] else _LEADING]
-            sensors[record["sensor"]][record["regime"]] = record | {"components": components}
-    for switch in results.read("switches"):
-        if switch.get("explanation") and (profile := sensors[switch["sensor"]].get(switch["to_regime"])):
-            profile["summary"] = switch["explanation"]["summary"]
-    return sensors
+_SCRIPTS = (
+    *("format", "elements", "data", "filters"),
+    *("chart", "timeline", "regimes", "incident", "cases", "leads", "hosts", "quality", "page"),
+)
+"""They are joined in this order, and share one scope."""
+_PLAIN_BYTES = 1_000_000
+"""More data than this are compressed. Less stay text, which grep can search."""
 
 
-def _leads(results: Results) -> dict[str, Any]:
-    """A user with rights only to the topics of an earlier release still gets a report."""
-    try:
-        return {"leads": list(last_leads(results).values()), "leadsProblem": None}
-    except UserError as error:
-        print(printable(f"warning: {error}; the report has no leads"), file=sys.stderr)
-        return {"leads": [], "leadsProblem": str(error)}
+def _sensor(timeline: Timeline, contents: Contents, labels: Labels) -> Record:
+    return timeline.for_page(labels) | {
+        "profiles": contents.profiles.get(timeline.sensor, {}),
+        "judgedWindows": int((~timeline.is_warming).sum()),
+        "isEarly": bool(timeline.is_early.all()),
+        "judged": how_much_was_judged([timeline]),
+    }
 
 
-def _render(data: dict[str, Any]) -> str:
+def _data(contents: Contents, labels: Labels) -> str:
     """The data hold the input's text. With no "<" left in them, they cannot end their element."""
+    data = {
+        "selection": str(contents.selection),
+        "judged": how_much_was_judged(contents.timelines) if contents.timelines else "",
+        "warnings": contents.warnings,
+        "sensors": [_sensor(timeline, contents, labels) for timeline in contents.timelines],
+        "cases": contents.cases,
+        "incidents": contents.incidents,
+        "leads": leads_for_page(contents.leads),
+        "leadsProblem": contents.leads_problem,
+        "muted": contents.muted,
+        "rejects": contents.rejects,
+        "gaps": contents.gaps,
+    }
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    if len(text) > _PLAIN_BYTES:
+        packer = zlib.compressobj(strategy=zlib.Z_FILTERED)  # It suits columns of numbers, which seldom repeat.
+        return json.dumps(b64encode(packer.compress(text.encode()) + packer.flush()).decode())
+    return text.replace("<", "\\u003c")
 
-    def asset(name: str) -> str:
-        return (files("job.commands.report") / name).read_text(encoding="utf-8")
 
-    return Template(asset("page.html")).substitute(
-        style=asset("page.css"),
-        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
-        script="\n".join(map(asset, _SCRIPTS)),
-    )
+def _asset(name: str) -> str:
+    return (files("job.commands.report") / name).read_text(encoding="utf-8")
 
 
-def _on_terminal(row: dict[str, Any], with_sensor: bool) -> str:
-    head = f"{row['severity']}: {behaviour_of(row)}, {time_span(row['start'] * 1000, row['end'] * 1000)}, "
-    head += f"sensor {row['sensor']}, " * with_sensor
-    head += f"score {row['score']}" + f", the highest of {len(row['times'])} incidents" * (len(row["times"]) > 1)
-    return f"  {printable(head)}\n    {printable(row['summary'])}"
-
-
-def report(results: Results, labels: Labels, page: Path) -> None:
-    """Write the page from the results that are finished, and print the top incidents."""
-    if not results.has("scores"):
-        raise UserError(f"{results} is not the --out folder or topic prefix of a run: it has no scores")
-    try:
-        timelines, regimes = read_timelines(results), _regimes(results)
-        incidents, muted = read_incidents(results), muted_by_reason(timelines)
-        rows, quality = fold_repeats(incidents), assess_quality(results, timelines)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise UserError(f"{results} holds a record that is not a result of cybercscope: {error!r}") from None
-    sensors = [timeline.for_page(labels) | {"profiles": regimes.get(timeline.sensor, {})} for timeline in timelines]
-    data: dict[str, Any] = {"sensors": sensors, "incidents": rows, "muted": muted, **quality, **_leads(results)}
-    try:
-        write_whole(page, _render(data).encode())
-    except OSError as error:
-        raise UserError(f"cannot write {page}: {error.strerror}; see --to") from None
-
-    severities = by_severity(incident["severity"] for incident in incidents)
-    print(count(len(incidents), "incident") + severities + (", the most severe first:" if len(rows) > 1 else "."))
-    for row in rows[:_ON_TERMINAL]:
-        print(_on_terminal(row, len(timelines) > 1))
-    if muted:
-        print(f"Rules muted {count(sum(rule['findings'] for rule in muted), 'finding')}.")
-    if leads := sum(map(len, data["leads"])):
-        print(f"{count(leads, 'lead')}, which the report and cybercscope hunt list.")
-    print(f"The report is {page}")
+def render_page(contents: Contents, labels: Labels) -> bytes:
+    """The page's policy lets only its own script run, by that script's hash."""
+    script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    script_hash = b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    parts = {"style": _asset("page.css"), "data": _data(contents, labels), "script": script, "script_hash": script_hash}
+    return Template(_asset("page.html")).substitute(parts).encode()

@@ -3,36 +3,40 @@
 import statistics
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
+import numpy as np
+
+from job.commands.report.selection import Selection
 from job.commands.report.timelines import Timeline
-from job.results.files import Results
+from job.results.files import Record, Results
 
 _GAP_WINDOWS = 3
 """A gap is at least this many windows, and this many times the sensor's usual pause."""
-_GAPS_SHOWN = 20
 
 
-def _gaps(timeline: Timeline, end: int) -> Iterator[dict[str, Any]]:
-    starts = [window.start for window in timeline.windows]
-    pauses = [after - before - timeline.window for before, after in zip(starts, [*starts[1:], end], strict=True)]
-    least = _GAP_WINDOWS * (statistics.median_low(pauses) + timeline.window)
-    for start, pause in zip(starts, pauses, strict=True):
-        if pause >= least:
-            yield {"sensor": timeline.sensor, "start": start + timeline.window, "end": start + timeline.window + pause}
+def _gaps_of(timeline: Timeline, end: int) -> Iterator[tuple[int, int]]:
+    ends, nexts = timeline.starts + timeline.window, np.append(timeline.starts[1:], end)
+    is_gap = nexts - ends >= _GAP_WINDOWS * (statistics.median_low((nexts - ends).tolist()) + timeline.window)
+    return zip(ends[is_gap].tolist(), nexts[is_gap].tolist(), strict=True)
 
 
-def assess_quality(results: Results, timelines: list[Timeline]) -> dict[str, Any]:
-    counts, examples = Counter[str](), dict[str, dict[str, Any]]()
+def find_gaps(timelines: list[Timeline], selection: Selection) -> list[Record]:
+    """Return the longest first. The timelines are whole, so that a gap at the selection's edge is seen."""
+    last_end = max((timeline.end for timeline in timelines), default=0)
+    gaps: list[Record] = [
+        {"sensor": timeline.sensor, "start": start // 1000, "end": end // 1000}
+        for timeline in timelines
+        for start, end in _gaps_of(timeline, last_end)
+        if selection.overlaps(start, end)
+    ]
+    return sorted(gaps, key=lambda gap: gap["start"] - gap["end"])
+
+
+def count_rejects(results: Results, selection: Selection) -> list[Record]:
+    """Return an example of each reason, with its count. A reject has no time, and may have no sensor."""
+    counts, examples = Counter[str](), dict[str, Record]()
     for reject in results.read("rejects"):
-        counts[reject["reason"]] += 1
-        examples.setdefault(reject["reason"], reject)
-    end = max((timeline.windows[-1].start + timeline.window for timeline in timelines), default=0)
-    gaps = sorted(
-        (gap for timeline in timelines for gap in _gaps(timeline, end)), key=lambda gap: gap["start"] - gap["end"]
-    )
-    return {
-        "rejects": [examples[reason] | {"count": count} for reason, count in counts.most_common()],
-        "gaps": gaps[:_GAPS_SHOWN],
-        "gapCount": len(gaps),
-    }
+        if reject.get("sensor") is None or selection.has_sensor(reject["sensor"]):
+            counts[reject["reason"]] += 1
+            examples.setdefault(reject["reason"], reject)
+    return [examples[reason] | {"count": count} for reason, count in counts.most_common()]

@@ -1,103 +1,78 @@
-// A card for each regime. Its curves are drawn when it scrolls into view.
+// A card for each regime of a sensor.
+
+const colourOf = (sensor, regime) => (regime === sensor.normal ? GREY : COLOURS[(regime + COLOURS.length - 1) % COLOURS.length]);
+const regimeLabel = (sensor, regime) => `regime ${regime}${sensor.names[regime] ? `: ${sensor.names[regime]}` : ""}`;
+const regimeKey = (sensor, regime) => colourKey(colourOf(sensor, regime), regimeLabel(sensor, regime));
 
 function logGamma(x) {
   if (x < 7) return logGamma(x + 1) - Math.log(x);
   return (x - 0.5) * Math.log(x) - x + 0.9189385332 + 1 / (12 * x) - 1 / (360 * x ** 3);
 }
 
-// The components that have a Gamma for the attribute, each with its weight and the span of log x that it covers.
-function gammas(profile, name) {
-  return profile.components
-    .map(({ share, continuous }) => ({ ...continuous[name], share }))
-    .filter((gamma) => gamma.shape && gamma.mean)
-    .map((gamma) => {
-      const [centre, spread] = [Math.log(gamma.mean), 1 / Math.sqrt(gamma.shape)];
-      const from = centre - Math.min(3.5 * spread * (1 + spread), 9);
-      return { ...gamma, weight: gamma.share * (1 - gamma.zero_share), from, to: centre + Math.log(1 + 4 * spread * (1 + spread)) };
-    });
+// A component's Gamma, with the span of log x that it covers, and its density over log x.
+function gammaOf([weight, shape, mean]) {
+  const [centre, spread, norm] = [Math.log(mean), 1 / Math.sqrt(shape), logGamma(shape)];
+  const density = (logX) => {
+    const logScaled = logX + Math.log(shape / mean);
+    return weight * Math.exp(shape * logScaled - Math.exp(logScaled) - norm);
+  };
+  return { weight, density, from: centre - Math.min(3.5 * spread * (1 + spread), 9), to: centre + Math.log(1 + 4 * spread * (1 + spread)) };
 }
 
-// The density over log x.
-function density({ shape, mean, weight }, logX) {
-  const logScaled = logX + Math.log(shape / mean);
-  return weight * Math.exp(shape * logScaled - Math.exp(logScaled) - logGamma(shape));
-}
-
-const grid = (from, to, points) => Array.from({ length: points + 1 }, (_, at) => from + ((to - from) * at) / points);
+const traced = (density, from, to, points) =>
+  Array.from({ length: points + 1 }, (_, at) => from + ((to - from) * at) / points).map((logX) => [logX, density(logX)]);
 
 // Each set of curves is scaled to its own peak, or a flood of one value would flatten all else.
-function scaled(curves, style) {
-  const peak = Math.max(...curves.flatMap(({ y }) => y), 1e-300);
-  return curves.map(({ x, y }) => ({ x: x.map(Math.exp), y: y.map((height) => height / peak), mode: "lines", fill: "tozeroy", ...style }));
+function areas(curves, x, colour) {
+  const y = scale(1.05 * greatest(curves.flat().map(([, height]) => height), 1e-300), 0);
+  const closed = (curve) => [[curve[0][0], 0], ...curve, [curve.at(-1)[0], 0]].map(([logX, height]) => [x(logX), y(height)]);
+  return curves.map((curve) => lines([closed(curve)], colour, 1.2, { class: "curve", fill: `${colour}48` }));
 }
 
-function drawCurves(node, added, ordinary, colour) {
+function curvesChart(name, added, ordinary, colour) {
   const all = [...added, ...ordinary.filter(({ weight }) => weight > 0.005)];
-  if (!all.length) return;
-  const [from, to] = [Math.min(...all.map((part) => part.from)), Math.max(...all.map((part) => part.to))];
-  const x = grid(from, to, 500);
-  const mixture = { x, y: x.map((at) => ordinary.reduce((sum, part) => sum + density(part, at), 0)) };
-  const parts = added.map((part) => grid(part.from, part.to, 60)).map((x, at) => ({ x, y: x.map((point) => density(added[at], point)) }));
-  const traces = [
-    ...scaled([mixture], { line: { color: GREY, width: 1 }, fillcolor: `${GREY}55` }),
-    ...scaled(parts, { line: { color: colour, width: 1.5 }, fillcolor: `${colour}40` }),
-  ];
-  const decades = (to - from) / Math.LN10;
-  const layout = {
-    margin: { l: 2, r: 2, t: 2, b: 22 },
-    showlegend: false,
-    font: { size: 10 },
-    xaxis: { type: "log", dtick: Math.max(Math.ceil(decades / 4), 1), exponentformat: "SI", minexponent: 2, gridcolor: "#0000000d" },
-    yaxis: { visible: false, range: [0, 1.05] },
-  };
-  Plotly.newPlot(node, traces, layout, { ...PLOT, staticPlot: true });
+  if (!all.length) return "";
+  const [from, to] = [smallest(all.map((part) => part.from)), greatest(all.map((part) => part.to))];
+  const x = scale(from, to);
+  const mixture = traced((logX) => total(ordinary.map((part) => part.density(logX))), from, to, 400);
+  const parts = added.map((part) => traced(part.density, part.from, part.to, 60));
+  const powers = multiples(Math.ceil((to - from) / Math.LN10 / 3.5), from / Math.LN10, to / Math.LN10);
+  const xTicks = powers.map((power) => [x(power * Math.LN10), power < -3 ? `1e${power}` : compact(10 ** power)]);
+  return chart("", `The spread of ${name}`, [...areas([mixture], x, GREY), ...areas(parts, x, colour)], { xTicks });
 }
-
-const whenSeen = new IntersectionObserver((entries) => {
-  for (const { target } of entries.filter((entry) => entry.isIntersecting)) {
-    whenSeen.unobserve(target);
-    target.draw();
-  }
-}, { rootMargin: "400px" });
 
 function topValues(name, values) {
   const frequent = values.filter(({ share }) => share >= 0.02);
-  const rest = 1 - frequent.reduce((sum, { share }) => sum + share, 0);
+  const rest = 1 - total(frequent.map(({ share }) => share));
   const listed = frequent.map(({ value, share }) => `${value} (${percent(share)})`);
   if (rest > 0.02 && values.length) listed.push(frequent.length ? `others (${percent(rest)})` : "many, none of them frequent");
-  return element("p", "", element("span", "quiet", `${name}: `), listed.join(", ") || "no value");
+  return paragraph(quiet(`${name}: `), listed.join(", ") || "no value");
 }
 
-function attribute(name, profile, base, colour) {
-  const { typical, unit } = profile.continuous[name];
-  const usual = base && base !== profile ? `; normally ${amount(base.continuous[name].typical, unit === "s" ? unit : "")}` : "";
-  const zeros = profile.components.reduce((sum, component) => sum + component.share * (component.continuous[name].zero_share ?? 0), 0);
-  const plot = element("div", "plot");
-  plot.draw = () => drawCurves(plot, profile === base ? [] : gammas(profile, name).slice(0, 5), base ? gammas(base, name) : [], colour);
-  whenSeen.observe(plot);
-  const caption = amount(typical, unit) + usual + (typical && zeros >= 0.05 ? `; ${percent(zeros)} are 0` : "");
-  return element("div", "", element("p", "", element("b", "", name)), element("p", "quiet", caption), plot);
+function attributeOf(own, base, colour) {
+  const { name, typical, unit, zeros } = own;
+  const usual = base?.continuous.find((other) => other.name === name);
+  const normally = usual && usual !== own ? `; normally ${amount(usual.typical, unit === "s" ? unit : "")}` : "";
+  const caption = amount(typical, unit) + normally + (typical && zeros >= 0.05 ? `; ${percent(zeros)} are 0` : "");
+  const curves = curvesChart(name, own === usual ? [] : own.gammas.slice(0, 5).map(gammaOf), usual?.gammas.map(gammaOf) ?? [], colour);
+  return element("div", "", paragraph(element("b", "", name)), paragraph(quiet(caption)), curves);
 }
 
 function regimeCard(sensor, regime, spans, base) {
   const profile = sensor.profiles[regime];
-  const length = spans.reduce((sum, [start, end]) => sum + end - start, 0);
-  const about = regime === sensor.normal ? "ordinary traffic" : `first seen ${stamp(spans[0][0])}, ${count(spans.length, "episode")}`;
-  const card = element("div", "card", element("h3", "", badge(sensor, regime), element("span", "quiet", ` ${about}, ${duration(length)} in all`)));
+  const length = total(spans.map(([start, end]) => end - start));
+  const about = regime === sensor.normal ? "ordinary traffic" : `${count(spans.length, "episode")} from ${stamp(spans[0][0])} on`;
+  const card = element("div", "card", element("h3", "", regimeKey(sensor, regime), quiet(` ${about}, ${duration(length)} in all`)));
   if (!profile) return card;
-  if (profile.summary) card.append(element("p", "", `It began with ${profile.summary}.`));
+  if (profile.summary) card.append(paragraph(`It began with ${profile.summary}.`));
   card.append(...Object.entries(profile.categorical).map(([name, values]) => topValues(name, values)));
-  const curves = Object.keys(profile.continuous).map((name) => attribute(name, profile, base, colourOf(sensor, regime)));
-  card.append(element("div", "curves", ...curves));
+  card.append(element("div", "curves", ...profile.continuous.map((own) => attributeOf(own, base, colourOf(sensor, regime)))));
   return card;
 }
 
-function showRegimes(node, sensor) {
-  const spans = new Map();
-  for (const regimeSpan of sensor.regimeSpans) (spans.get(regimeSpan[2]) ?? spans.set(regimeSpan[2], []).get(regimeSpan[2])).push(regimeSpan);
-  const base = Object.values(sensor.profiles).filter((profile) => profile.base).sort((a, b) => Date.parse(b.time) - Date.parse(a.time))[0];
+function showRegimes(sensor) {
+  const spans = byValue(sensor.regimeSpans);
+  const [base] = Object.values(sensor.profiles).filter((profile) => profile.base).sort((a, b) => b.time - a.time);
   const order = [...spans.keys()].sort((a, b) => (a === sensor.normal) - (b === sensor.normal) || a - b);
-  whenSeen.disconnect();
-  for (const plot of node.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
-  node.replaceChildren(...order.map((regime) => regimeCard(sensor, regime, spans.get(regime), base)));
+  byId("regimes").replaceChildren(...order.map((regime) => regimeCard(sensor, regime, spans.get(regime), base)));
 }

@@ -5,7 +5,7 @@ import pytest
 from job.commands.run import print_summary
 from job.config.plan import Plan
 from job.config.settings import Settings
-from tests.job.commands.results import incident, lead, of_last_release, write_results
+from tests.job.commands.results import incident, lead, of_last_release, score, write_results
 
 
 @pytest.fixture
@@ -13,11 +13,10 @@ def summary_of(tmp_path, monkeypatch, capsys):
     """It returns the lines from that on incidents on."""
     monkeypatch.chdir(tmp_path)
 
-    def summary_of(opened, has_ended=True, **results):
+    def summary_of(opened, has_ended=True, warming=0, **results):
         out = write_results(tmp_path / "out", **results)
-        print_summary(
-            Plan(Settings(out="out"), [], out, out), Counter(windows=9, incidents=opened), has_ended=has_ended
-        )
+        counts = Counter(windows=9, incidents=opened, warming_windows=warming)
+        print_summary(Plan(Settings(out="out"), [], out, out), counts, has_ended=has_ended)
         return capsys.readouterr().out.splitlines()[2:]
 
     return summary_of
@@ -53,3 +52,17 @@ def test_a_stopped_run_and_unreadable_results_still_get_a_summary(summary_of):
     stopped = summary_of(1, has_ended=False, incidents=[incident(1)], leads=[lead(1)])
     assert stopped[:2] == ["1 incident.", "Results are in out"]
     assert summary_of(1, incidents=[{}]) == stopped
+
+
+@pytest.mark.parametrize("has_ended", [True, False])
+def test_a_sensor_that_never_left_its_warm_up_is_named(summary_of, has_ended):
+    scores = [score(number, sensor="ab"[number < 3]) | {"warming_up": number < 3} for number in range(9)]
+    _, judged, warning, *_ = summary_of(0, has_ended, warming=3, scores=scores)
+    assert judged.startswith("Judged 6 of 9 windows")
+    assert warning.startswith("Not judged: sensor b never left its warm-up")
+
+
+def test_the_warm_up_is_told_also_if_the_scores_cannot_be_read(summary_of):
+    _, judged, warning, *_ = summary_of(0, warming=3, scores=[{}])
+    assert judged.startswith("Judged 6 of 9 windows")
+    assert "may never have left its warm-up" in warning
