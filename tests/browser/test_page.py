@@ -131,8 +131,12 @@ def test_with_no_cases(open_report, scores, headline, verdict):
     expect(page.locator("#cases")).to_contain_text(verdict)
 
 
-def test_an_incident_of_the_last_release_has_details(open_report):
-    page = open_report(scores=SCORES, incidents=[of_last_release(incident(1))])
+SILENCE = {"kind": "silence", "behaviour": "silence", "destination": None, "port": None, "explanation": None}
+
+
+@pytest.mark.parametrize("record", [of_last_release(incident(1)), incident(1, source=None, **SILENCE)])
+def test_details_leave_out_what_an_incident_lacks(open_report, record):
+    page = open_report(scores=SCORES, incidents=[record])
     page.get_by_role("button", name="details").click()
     expect(page.locator("dt")).to_have_text(["incident", "when", "status", "behaviour", "score"])
 

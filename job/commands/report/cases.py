@@ -59,7 +59,8 @@ def _rows(case: Record, incidents: dict[str, Record]) -> list[Record]:
     """Fold the steps that repeat one behaviour between the same hosts. The most urgent incident describes a row."""
     repeats: dict[tuple[str, ...], list[list[str]]] = defaultdict(list)
     for step in case["steps"]:
-        told = next(incidents[id_] for id_ in step["incidents"] if incidents[id_]["summary"] == step["summary"])
+        seen = [incidents[id_] for id_ in step["incidents"]]
+        told = next((incident for incident in seen if incident["summary"] == step["summary"]), seen[0])
         deed = tuple(told[field] for field in ("behaviour", "source", "destination", "port"))
         repeats[deed if told["source"] or told["destination"] else (*deed, told["sensor"])].append(step["incidents"])
     rows = []

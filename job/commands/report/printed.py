@@ -18,9 +18,10 @@ def printed_lines(contents: Contents) -> Iterator[str]:
     head += f" in {count(len(cases), 'case')}" * bool(cases)
     head += f", for {contents.selection}" * bool(str(contents.selection))
     yield head + (", the most severe first:" if len(cases) > 1 else ":" if cases else ".")
+    first_flows = {incident["id"]: incident["start"] * 1000 for incident in incidents}
     for case in cases[:_CASES]:
         sensors = f", on {', '.join(case['sensors'][:_CASES])}" + " and more" * (len(case["sensors"]) > _CASES)
-        span = time_span(time_of(case, "start"), time_of(case, "end"))
+        span = time_span(min(first_flows[id_] for id_ in case["incidents"]) // 10**6 * 10**6, time_of(case, "end"))
         yield f"  {case['severity']}: {span}{sensors * (len(contents.timelines) > 1)}"
         yield f"    {case['summary']}"
     if len(cases) > _CASES:

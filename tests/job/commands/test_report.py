@@ -56,13 +56,13 @@ def test_only_repeats_of_one_behaviour_share_a_row_and_two_sensors_are_no_repeat
 
 
 def test_cases_are_printed_the_most_severe_first_and_then_leads(report):
-    records = [incident(1, source="192.0.2.8", summary="192.0.2.8 scanned", severity="low", value=30)]
+    records = [incident(1, source="192.0.2.8", summary="192.0.2.8 scanned", severity="low", since=iso_time(60.5e6))]
     _, printed = report(scores=[score(0)], incidents=[*records, of_last_release(incident(3))], leads=[lead(1)])
     assert printed == [
         "2 incidents (1 medium, 1 low) in 2 cases, the most severe first:",
         "  medium: 1970-01-01 03:00:00 to 03:00:30 UTC",
         "    192.0.2.7 tried 600 ports.",
-        "  low: 1970-01-01 01:00:00 to 01:00:30 UTC",
+        "  low: 1970-01-01 00:01:00 to 01:00:30 UTC",
         "    192.0.2.8 scanned.",
         "Every window was judged.",
         "1 lead:",
