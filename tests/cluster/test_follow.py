@@ -56,7 +56,7 @@ def test_ctrl_c_saves_and_resume_goes_on_where_it_stopped(tmp_path):
     later_output, errors = interrupt_after(40, out, *run, "--resume", savepoint, "--idle-timeout", "3s")
     results, expected = results_in(out), expected_results(default=FLOWS)
     (opened, closed, silence), (expected_open, expected_closed) = results.pop("incidents"), expected.pop("incidents")
-    assert results == expected
+    assert results == expected | {"leads": []}  # A live job lists them when an hour is over.
     assert (opened, closed) == (expected_open, expected_closed | {"closed_because": "sensor_silent"})
     assert (silence["kind"], silence["start"]) == ("silence", "2026-01-05T00:20:00Z")
     printed = [line for line in (output + later_output).splitlines() if " incident " in line]
