@@ -15,7 +15,13 @@ SURELY = 0.9
 _FEWEST_BYTES = 10
 """A smaller mean is that of empty flows with a few others among them."""
 _EXPLORING = SCAN, SWEEP, LATERAL_MOVEMENT
-_COUNTED = {"new_ports": "ports", "new_destinations": "hosts", "stray_contacts": "hosts", "new_sources": "hosts"}
+_COUNTED = {
+    "new_ports": "ports",
+    "new_destinations": "hosts",
+    "stray_contacts": "hosts",
+    "inside_contacts": "services",
+    "new_sources": "hosts",
+}
 """What a host's statistic counts, if not flows or bytes."""
 
 
@@ -27,10 +33,14 @@ def _roughly(count: float, flows: int) -> str:
     return f"{min(float(f'{count:.2g}'), flows):,.0f}"
 
 
+def _are_all_different(distinct: Distinct, tally: Tally) -> bool:
+    return count_of(distinct) >= ALL_DIFFERENT * tally.flows
+
+
 def _several(distinct: Distinct, tally: Tally, noun: str, *, explores: bool) -> str:
     """Name the one value or the two, or else count them. Return no words if the flows have none."""
     count, values, flows = count_of(distinct), list(distinct.flows_of), tally.flows + tally.unseen_flows
-    if distinct.has_more and explores and count >= ALL_DIFFERENT * tally.flows:
+    if distinct.has_more and explores and _are_all_different(distinct, tally):
         return f"about {_roughly(count + tally.unseen_flows, flows)} {noun}s"
     if distinct.sketch and distinct.has_more:
         return f"over {_roughly(SURELY * count, flows)} {noun}s"
@@ -99,6 +109,9 @@ def _normally(account: Account, seconds: float) -> str:
         return f"normally {normal_count(normal)} of this kind"
     if remarks.statistic.startswith("bytes"):
         return f"normally at most {in_bytes(normal)}"
+    ports = account.tally.ports
+    if remarks.statistic == "new_ports" and ports.has_more and not _are_all_different(ports, account.tally):
+        return ""  # The sentence has counted only the ports that were seen.
     counted = f" new {_COUNTED[remarks.statistic]}" if remarks.statistic in _COUNTED else ""
     return f"normally at most {number(math.ceil(normal))}{counted.removesuffix('s') if normal <= 1 else counted}"
 

@@ -10,6 +10,8 @@ from udfs.method.finding import Group, Measure, Values
 STRIKING_RATIO = 10
 """A sentence names an attribute that is this many times larger or smaller than normal."""
 CONTINUOUS_ROLES = "duration", "sent", "received", "sent_packets", "received_packets"
+_PHRASES = {"iat_mean": "{} between packets", "fwd_header": "{} of headers out", "bwd_header": "{} of headers back"}
+"""For the other attributes of known formats."""
 _TIME_UNITS = (("day", 86400, 3), ("hour", 3600, 2), ("minute", 60, 2), ("second", 1, 0))
 _BYTE_UNITS = (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3), ("bytes", 1))
 _DESTINATION_PORT = re.compile(r"(d|dst|dest|destination)?[ _.-]?(port|p)|id.resp_p", re.IGNORECASE)
@@ -92,13 +94,17 @@ def _addresses(group: Group) -> str:
 def _in_words(name: str, measure: Measure) -> str:
     """
     >>> _in_words("bwd_bytes", Measure(4620, 45, "", "received")), _in_words("iat_mean", Measure(0.5, 0.02, "s"))
-    ('4.6 kB back (normally 45 bytes)', 'iat mean 0.5 s (normally 20 ms)')
+    ('4.6 kB back (normally 45 bytes)', '0.5 s between packets (normally 20 ms)')
     """
     unit = "s" if measure.role == "duration" else "packets" if measure.role.endswith("packets") else measure.unit
     is_bytes = unit == "bytes" or measure.role in ("sent", "received")
     typical, normal = (in_bytes(one or 0) if is_bytes else amount(one or 0, unit) for one in measure[:2])
     way = {"duration": " long", "sent": " out", "received": " back"}.get(measure.role.removesuffix("_packets"), "")
-    words = f"{typical}{way}" if measure.role else f"{name.replace('_', ' ')} {typical}"
+    words = (
+        f"{typical}{way}"
+        if measure.role
+        else _PHRASES.get(name, "").format(typical) or f"{name.replace('_', ' ')} {typical}"
+    )
     return f"{words} (normally {normal})" if _distance(measure) >= math.log(STRIKING_RATIO) else words
 
 

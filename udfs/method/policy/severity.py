@@ -30,8 +30,6 @@ from udfs.method.traffic import PROBE
 
 LEAST_FLOOD = 4.0
 """Flows a second. Fewer are many clients, and no flood."""
-LONGEST_INTERNAL_PAUSE = 180.0
-"""The `pause` of a beacon that calls once a minute. Inside hosts poll each other all the time, but seldom faster."""
 SURE_SCORE = 6.0
 """From this score of its own, a finding that shows an intruder inside is high."""
 
@@ -90,9 +88,7 @@ def _is_routine(finding: Finding, context: Context) -> bool:
     rules = {
         DOWNLOAD: direction != INBOUND,  # From a server to a stranger, it is data that leaves.
         UPLOAD: direction == INBOUND or is_crowded,
-        BEACON: context.are_housekeeping
-        or is_crowded
-        or (direction == INTERNAL and finding.pause > LONGEST_INTERNAL_PAUSE),
+        BEACON: context.are_housekeeping or is_crowded,
     }
     return rules.get(behaviour, False)
 

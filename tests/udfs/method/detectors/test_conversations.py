@@ -70,6 +70,18 @@ def test_a_beacon_with_a_second_sign_rises_to_high(added):
     assert kinds(later(flows(beats(60, 100), DESK, STRANGER, **added)).paging) == [("beacon", "outbound", "high")]
 
 
+def test_a_lead_names_no_one_server_for_the_calls_of_an_implant_that_has_moved():
+    calls = flows(beats(20, 900, 0), DESK, [f"203.0.113.{min(call // 40, 15)}" for call in range(900)])
+    told = [lead.summary for lead in from_the_start(calls).leads]
+    assert told[0].startswith(f"{DESK} made 885 alike connections to 203.0.113.15 and other hosts on TCP port 443")
+
+
+@pytest.mark.parametrize(("period", "alerts"), [(20, True), (100, False)])
+def test_a_slow_poll_between_inside_hosts_is_only_a_lead(period, alerts):
+    told = later(flows(beats(period, 10_000 // period), DESK, SERVER, 8443), hours=3)
+    assert (bool(told.incidents), told.leads[0].destination) == (alerts, SERVER)
+
+
 def test_the_sentence_agrees_with_the_flows():
     (incident,) = later(flows(BEGIN + 60 * np.arange(100), DESK, STRANGER)).paging
     assert incident["summary"] == (

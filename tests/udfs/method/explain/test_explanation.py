@@ -35,7 +35,7 @@ def test_slowloris_shows_its_long_inter_arrival_time():
     times = explanation["groups"][0]["continuous"]["iat_mean"]
     assert (times["typical"], times["unit"]) == (pytest.approx(15, rel=0.1), "s")
     assert times["normal"] < 0.1
-    assert re.search(r"to port 80.* and iat mean 15 s \(normally \d+ ms\)", explanation["summary"])
+    assert re.search(r"to port 80.* and 15 s between packets \(normally \d+ ms\)", explanation["summary"])
 
 
 def test_a_scan_is_told_by_its_number_of_ports():

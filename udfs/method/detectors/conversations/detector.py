@@ -17,6 +17,7 @@ from udfs.method.detectors.conversations.evidence import RHYTHM, other_sources, 
 from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_LEARNT, Memory
 from udfs.method.detectors.conversations.sentence import (
     conversation_sentence,
+    flows_told,
     manner_of,
     mostly,
     rarity_of,
@@ -27,7 +28,7 @@ from udfs.method.explain.groups import describe
 from udfs.method.finding import CROWD, OUTLIER_ODDS, Change, Episode, Finding, Lead, faded
 from udfs.method.network import Network
 from udfs.method.options import WARM_UP
-from udfs.method.sides import DIRECTIONS, INBOUND
+from udfs.method.sides import DIRECTIONS, INBOUND, INTERNAL
 from udfs.method.tables import Fetched, fetch, store
 from udfs.method.window import MAX_NAME
 from udfs.timestamps import HOUR
@@ -38,6 +39,8 @@ WEAKEST, TAIL_POWER = 0.5, 5.0
 """From this strength on, a conversation adds to its window's odds, with this power of the strength."""
 MAX_REVIEWS, MAX_FINDINGS, MAX_NEW_NAMES, MAX_CANDIDATES = 32, 12, 64, 200
 """Bounds on the time that a window, and a list of leads, may take."""
+SLOWEST_INTERNAL = 60.0
+"""Seconds between calls. Inside hosts poll each other all the time, but seldom faster, so a slower beacon is a lead."""
 MISSED_CALLS = 3
 """A beacon has stopped when it has missed this many calls."""
 ODD_SERVICE, BY_SIZE = 1.5, 0.9
@@ -109,7 +112,10 @@ class Conversations(Detector):
         row = followed.fetched.rows[number]
         if row["flags"] & IS_LEARNT or (not row["alerted_at"] and _is_ordinary(row)):
             return
-        if _behaviour(row) == FLOOD:  # Its rate matters, and not its rhythm. The detector of loud hosts judges that.
+        behaviour = _behaviour(row)
+        if behaviour == FLOOD:  # Its rate matters, and not its rhythm. The detector of loud hosts judges that.
+            return
+        if behaviour == BEACON and row["direction"] == INTERNAL and usual_gap(row) > SLOWEST_INTERNAL:
             return
         if row["alerted_at"] and self._now - int(row["alerted_at"]) >= self._seen.options.hold / 1e6:
             row["flags"] |= IS_LEARNT
@@ -133,16 +139,17 @@ class Conversations(Detector):
             source, destination = self._ends(followed, number)
             others = other_sources(self._memory.by_destination.records, row["source"], traffic.host_keys[destination])
             ends = traffic.address(source), traffic.address(destination) or None
-            summary = conversation_sentence(row, RHYTHM, *ends, self._now + float(row["end"]), others)
+            end, is_by_size = self._now + float(row["end"]), followed is not self._followed[0]
+            summary = conversation_sentence(row, RHYTHM, *ends, end, others, is_by_size=is_by_size)
             since = (seen.network.origin + int(row["since"])) * 10**6
-            episode = Episode(STATISTIC, ends[0], "source", False, since, int(row["flows"]), 0.0)
+            episode = Episode(STATISTIC, ends[0], "source", False, since, flows_told(row), 0.0)
             group = describe(seen.description, seen.window_fit, traffic.positions[flows], 0.0, seen.options)
             subject = Subject(TRAFFIC, ends[0], None if takes_turns(row) else ends[1], _port(row))
             yield Finding(
                 *(odds, subject, summary, group, traffic.rows[flows], episode, _behaviour(row)),
                 other_clients=int(row["clients"]),
                 pause=MISSED_CALLS * usual_gap(row),
-                is_whole=followed is self._followed[0],
+                is_whole=not is_by_size,
                 manner=manner_of(row),
                 note=rarity_of(row, ends[1], others),
             )
@@ -182,7 +189,7 @@ class Conversations(Detector):
     @classmethod
     def leads(cls, memory: Memory, network: Network) -> Iterator[Lead]:
         told: list[Any] = []
-        for strength, kind, row in _candidates(memory, network):
+        for strength, kind, row, is_by_size in _candidates(memory, network):
             if any(_tells_the_same(row, other) for other in told):
                 continue
             names = (fetch(memory.names, np.array([row[end]])).rows["text"][0] for end in ("source", "destination"))
@@ -191,7 +198,7 @@ class Conversations(Detector):
                 told.append(row)
                 end = int(row["last"]) + float(row["end"])
                 others = other_sources(memory.by_destination.records, row["source"], row["destination"])
-                summary = conversation_sentence(row, kind, source, destination, end, others)
+                summary = conversation_sentence(row, kind, source, destination, end, others, is_by_size=is_by_size)
                 since = int(row["since"]) if kind == RHYTHM else min(int(row["first"]), end - float(row["longest"]))
                 times = (max(network.origin + int(time), 0) * 10**6 for time in (since, end))
                 about = DIRECTIONS[row["direction"]], _BEHAVIOURS.get(kind) or _behaviour(row), summary
@@ -206,8 +213,8 @@ def _tells_the_same(row: Any, other: Any) -> bool:
     return bool(sizes <= runs.ALIKE or (row["destination"] == other["destination"] and row["clients"] < CROWD))
 
 
-def _candidates(memory: Memory, network: Network) -> list[tuple[float, int, Any]]:
-    """Return the strength, the kind of evidence and the row of the most suspicious conversations, in that order."""
+def _candidates(memory: Memory, network: Network) -> list[tuple[float, int, Any, bool]]:
+    """Return the most suspicious first: each one's strength, kind of evidence and row, and whether it goes by size."""
     candidates = []
     for table in (memory.by_destination, memory.by_size):
         positions, values, kinds = strengths(table.records, table is memory.by_size)
@@ -219,6 +226,8 @@ def _candidates(memory: Memory, network: Network) -> list[tuple[float, int, Any]
         values /= (1 + rows["twins"] / CROWD) * np.sqrt(1.0 + rows["clients"] * (rows["direction"] != INBOUND))
         strongest = np.argsort(-values, kind="stable")[:MAX_CANDIDATES]
         candidates += [
-            (float(values[at]), int(kinds[at]), rows[at]) for at in strongest if values[at] >= evidence.LEAST_LEAD / 2
+            (float(values[at]), int(kinds[at]), rows[at], table is memory.by_size)
+            for at in strongest
+            if values[at] >= evidence.LEAST_LEAD / 2
         ]
     return sorted(candidates, key=lambda candidate: -candidate[0])

@@ -22,6 +22,7 @@ CONVERSATION = row_type(
     ("since", "<u4"),
     ("latest", "<u4"),
     ("flows", "<u4"),
+    ("elsewhere", "<u4"),  # Those of its flows that did not go to `destination`, or came before that was the commonest.
     ("calls", "<u4"),
     ("call", "<f4"),  # The time of its last call, in seconds after `last`.
     ("alerted_at", "<u4"),  # 0 if the run has not alerted.
@@ -42,7 +43,6 @@ CONVERSATION = row_type(
     ("near_beat", "u1"),
     ("long_queries", "u1"),
     ("unanswered", "u1"),
-    ("turns", "u1"),  # Those to another destination than the commonest.
     # What its last review found. The chances are in 255ths.
     ("chance_alike", "u1"),
     ("chance_on_beat", "u1"),

@@ -83,7 +83,7 @@ def _service(flows: Columns, i: int) -> int:
 def _start_run(row: Any, time: float) -> None:
     row.since, row.flows, row.calls, row.alerted_at, row.reviewed, row.flags = max(time, 0), 0, 0, 0, 0, 0
     row.size_votes = row.gap_votes = row.destination_votes = row.chance_alike = row.chance_on_beat = 0
-    row.compared = row.alike = row.on_beat = row.near_beat = row.long_queries = row.unanswered = row.turns = 0
+    row.compared = row.alike = row.on_beat = row.near_beat = row.long_queries = row.unanswered = row.elsewhere = 0
     row.clients = row.twins = 0
 
 
@@ -100,11 +100,7 @@ def _compare(row: Any, sent: int, received: int, gap: int, has_rhythm: bool, des
     """
     is_alike = max(abs(sent - row.usual_sent), abs(received - row.usual_received)) <= ALIKE
     off_beat = abs(gap - row.usual_gap) if row.gap_votes else np.inf
-    row.compared, row.alike, row.turns = (
-        row.compared + 1,
-        row.alike + is_alike,
-        row.turns + (destination != row.destination),
-    )
+    row.compared, row.alike = row.compared + 1, row.alike + is_alike
     row.on_beat, row.near_beat = (
         row.on_beat + (has_rhythm and off_beat <= ALIKE),
         row.near_beat + (has_rhythm and off_beat <= NEAR),
@@ -130,7 +126,7 @@ def _halve(row: Any) -> None:
         row.on_beat // 2,
         row.near_beat // 2,
     )
-    row.long_queries, row.unanswered, row.turns = row.long_queries // 2, row.unanswered // 2, row.turns // 2
+    row.long_queries, row.unanswered = row.long_queries // 2, row.unanswered // 2
 
 
 @kernel
@@ -174,7 +170,7 @@ def follow(
             or (row.calls and 0 <= seconds < SHORTEST_GAP)
             or (row.gap_votes and gap < row.usual_gap - SAME_CALL)
         ):
-            row.flows += 1
+            row.flows, row.elsewhere = row.flows + 1, row.elsewhere + (destination != row.destination)
             continue
         is_stale = row.calls < PROVEN and row.gap_votes and seconds > STALE and gap > row.usual_gap + SAME_CALL
         is_spent = row.compared >= PROVEN // 2 and 2 * max(row.alike, row.near_beat, row.long_queries) < row.compared
@@ -191,7 +187,8 @@ def follow(
         if not row.size_votes:
             row.usual_sent, row.usual_received, row.size_votes, row.alike = sent, received, 1, 0
         if not row.destination_votes:
-            row.destination, row.destination_votes = destination, 1
+            row.destination, row.destination_votes, row.elsewhere = destination, 1, row.flows
+        row.elsewhere += destination != row.destination
         row.flows, row.calls, row.call = row.flows + 1, row.calls + 1, offset
         row.latest = max(now + offset, row.since)
     return in_window, returns[:count]

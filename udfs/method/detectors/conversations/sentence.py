@@ -44,7 +44,12 @@ def _manner(row: Any) -> list[str]:
 
 def takes_turns(row: Any) -> bool:
     """Tell whether its calls go to several destinations."""
-    return 5 * int(row["turns"]) > int(row["compared"])
+    return 5 * int(row["elsewhere"]) > int(row["flows"])
+
+
+def flows_told(row: Any) -> int:
+    """If it keeps to one destination, its few flows to others are left out."""
+    return int(row["flows"]) - (0 if takes_turns(row) else int(row["elsewhere"]))
 
 
 def manner_of(row: Any) -> str:
@@ -62,8 +67,10 @@ def rarity_of(row: Any, called: str | None, others: int) -> str:
     return f"{who} lately called {called}"
 
 
-def conversation_sentence(row: Any, kind: int, source: str, destination: str | None, end: float, others: int) -> str:
-    """`end` is the time of its last flow."""
+def conversation_sentence(
+    row: Any, kind: int, source: str, destination: str | None, end: float, others: int, *, is_by_size: bool
+) -> str:
+    """`end` is the time of its last flow. One that goes by size holds only some of the flows between its hosts."""
     protocol = PROTOCOLS[row["protocol"]][0].upper() if row["protocol"] else ""
     service = (
         f" on {protocol} port {row['port']}".replace("  ", " ")
@@ -78,7 +85,8 @@ def conversation_sentence(row: Any, kind: int, source: str, destination: str | N
         deed = f"held a connection{target}{service} for {duration(row['longest'])}"
     else:
         verb, noun = ("made", "connections") if row["protocol"] in (0, TCP) else ("sent", "flows")
-        deed = f"{verb} {row['flows']:,} {noun}{target}{service} in {duration(max(end - int(row['since']), 1))}"
+        span = duration(max(end - int(row["since"]), 1))
+        deed = f"{verb} {flows_told(row):,} {'alike ' * is_by_size}{noun}{target}{service} in {span}"
         deed += f", {manner}" if (manner := manner_of(row)) else ""
     rarity = rarity_of(row, destination if takes_turns(row) or not destination else "it", others)
     return printable(f"{source} {deed}{'; ' * bool(rarity)}{rarity}")

@@ -161,6 +161,8 @@ class LoudHosts(Detector):
         clients = int(self._measured.hosts.rows["clients"][levels.partner[at]]) - 1 if number < PAIR_STATISTICS else 0
         # A scan is all that goes to its host. Anything else is whole only if it keeps to one service of one host.
         is_whole = bool(subject.destination and (subject.port or number == NEW_PORTS)) and behaviour != UNUSUAL_FLOWS
+        if number not in (SENT, RECEIVED) and episode.total <= len(rows):  # All its flows are in this window.
+            seconds = max(float(np.ptp(self._traffic.columns.offset[is_behind])), 1.0)
         told = odds, subject, host_sentence(group, episode, seconds), group, rows, episode, behaviour, clients
         return Finding(*told, is_whole=is_whole, is_estimate=True)
 
