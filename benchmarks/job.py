@@ -17,7 +17,7 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
@@ -215,8 +215,11 @@ class Bench:
         print_head("Zeek JSON, not compressed", "flows/s after start-up", "share of the plain speed")
         plain = self._on_lines(conn_log, len(flows), compress=False)
         print_row("plain", f"{len(flows) / plain:,.0f}", "100%")
-        for name, wrap in logs.ENVELOPES.items():
-            seconds = self._on_lines(wrap(conn_log), len(flows), compress=False)
+        others = {name: partial(wrap, conn_log) for name, wrap in logs.ENVELOPES.items()}
+        for name, written in (
+            {"as FortiGate's key=value syslog": lambda: list(logs.fortigate(flows))} | others
+        ).items():
+            seconds = self._on_lines(written(), len(flows), compress=False)
             print_row(name, f"{len(flows) / seconds:,.0f}", f"{plain / seconds:.0%}")
 
     def _beside_release(self, flows: pa.Table) -> np.ndarray:

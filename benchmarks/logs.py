@@ -71,6 +71,22 @@ def eve(flows: pa.Table) -> Iterator[str]:
         yield _compact(event | {"tcp": tcp | {"state": "closed"}, "Sensor": conn["Sensor"]})
 
 
+def fortigate(flows: pa.Table) -> Iterator[str]:
+    for session, conn in enumerate(conn_records(flows)):
+        end = datetime.fromtimestamp(conn["ts"] + conn["duration"], UTC)
+        yield (
+            f'<189>date={end:%Y-%m-%d} time={end:%H:%M:%S} devname="edge" devid="FGVM000000000001" '
+            f'eventtime={round(end.timestamp() * 1e6)}000 tz="+0000" logid="0000000013" type="traffic" '
+            f'subtype="forward" level="notice" vd="root" srcip={conn["id.orig_h"]} srcport={conn["id.orig_p"]} '
+            f'srcintf="port2" srcintfrole="lan" dstip={conn["id.resp_h"]} dstport={conn["id.resp_p"]} dstintf="port1" '
+            f'dstintfrole="wan" srccountry="Reserved" dstcountry="United States" sessionid={session} proto=6 '
+            f'action="close" policyid=3 policytype="policy" policyname="to the web" service="HTTPS" trandisp="snat" '
+            f"transip=192.0.2.1 transport={conn['id.orig_p']} duration={conn['duration']:.0f} "
+            f"sentbyte={conn['orig_ip_bytes']} rcvdbyte={conn['resp_ip_bytes']} sentpkt={conn['orig_pkts']} "
+            f'rcvdpkt={conn["resp_pkts"]} appcat="unscanned" Sensor="{conn["Sensor"]}"'
+        )
+
+
 def _filebeat(line: str) -> str:
     around = {"log": {"offset": 1234567, "file": {"path": "/opt/zeek/logs/current/conn.log"}}, "host": {"name": "edge"}}
     return _compact({"@timestamp": "2026-01-05T08:00:00.000Z", "message": line, **around})

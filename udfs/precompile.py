@@ -24,6 +24,7 @@ from udfs.reading.containers.blocks import Block
 from udfs.reading.containers.spread_json import one_record_a_line
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
+from udfs.reading.syntax.key_values import values_of
 from udfs.warm_up import warm_up
 
 
@@ -40,6 +41,7 @@ def _read_each_syntax() -> None:
     for text in texts:
         block = Block(text.encode(), "sample")
         recognise(block, Flags(time_field="time", categorical=("port",), continuous=("bytes",))).read(block)
+    values_of(Block(b"port=53\n", "sample"), np.arange(1), ["port"])
 
 
 def _move_a_watermark() -> None:

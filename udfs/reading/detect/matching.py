@@ -11,6 +11,7 @@ from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Category, End, Measure, Time
 from udfs.reading.flags import Flags, with_flags
 from udfs.reading.formats import FORMATS
+from udfs.reading.syntax import syslog
 from udfs.reading.syntax.records import Field, find
 
 GENERIC = ("csv", "json", "parquet")
@@ -29,6 +30,8 @@ _DESTINATIONS = (
 
 
 def no_such_field(field: Field, names: Sequence[str], where: str) -> str:
+    if field == (syslog.TIME,):
+        return f"the lines of {where} have no time: keep their syslog header, or name an envelope's --time-field"
     close = difflib.get_close_matches(field[0], [name[:100] for name in names], 1)
     listed = ", ".join(repr(name[:40]) for name in names[:12]) + (", ..." if len(names) > 12 else "")
     return f"{where} has no field {field[0]!r}; " + (

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from state.errors import UserError
 from udfs.reading.containers.blocks import Block
 from udfs.reading.formats import FORMATS
-from udfs.reading.reader import Syntax
 from udfs.reading.syntax.delimited import OPEN_CONNECTIONS, Delimited, split_header
 from udfs.reading.syntax.json_lines import JsonLines
 
@@ -38,7 +37,7 @@ def _without_header(lines: list[str], where: str) -> tuple[str, tuple[str, ...]]
     return None
 
 
-def _zeek_syntaxes(lines: list[str]) -> Iterator[tuple[Syntax, int]]:
+def _zeek_syntaxes(lines: list[str]) -> Iterator[tuple[Delimited | JsonLines, int]]:
     """Several logs may stand in one stream. Only what is above the first one's fields is a preamble."""
     log, preamble = "", None
     for row, header in enumerate(map(_ZEEK_HEADER.match, lines)):
@@ -50,7 +49,7 @@ def _zeek_syntaxes(lines: list[str]) -> Iterator[tuple[Syntax, int]]:
                 yield Delimited(header[2], split_header(header[3].strip(), header[2]), zeek=True), preamble
 
 
-def syntaxes(head: Block, *, is_wrapped: bool) -> Iterator[tuple[Syntax, int]]:
+def syntaxes(head: Block, *, is_wrapped: bool) -> Iterator[tuple[Delimited | JsonLines, int]]:
     """Yield each syntax that the lines might have, with the lines that stand above its header."""
     lines = [head.line(row)[:_LONGEST_HEADER].decode(errors="replace") for row in range(min(len(head), _HEADER_WITHIN))]
     if json_lines := JsonLines.of(head):

@@ -10,8 +10,9 @@ import numpy as np
 
 from udfs.reading.containers.blocks import Block
 from udfs.reading.flags import Flags
+from udfs.reading.syntax import syslog
 from udfs.reading.syntax.delimited import OPEN_CONNECTIONS, Delimited, split_header
-from udfs.reading.syntax.envelopes import SYSLOG_HOST, Borrowed, Column, Envelope, Key, Layer, Prefix, is_syslog
+from udfs.reading.syntax.envelopes import Borrowed, Column, Envelope, Key, Layer, Prefix, is_syslog
 from udfs.reading.syntax.json_lines import JsonLines, members, sampled_objects
 from udfs.reading.syntax.json_scanning import braced
 from udfs.reading.syntax.records import Field, find, fold
@@ -94,7 +95,7 @@ def candidates(sample: Block, record_field: str | None) -> Iterator[Candidate]:
 
 def _names_around(layer: Layer, block: Block) -> tuple[str, ...]:
     if isinstance(layer, Prefix):
-        return (SYSLOG_HOST,) * is_syslog(block)
+        return (syslog.HOST,) * is_syslog(block)
     return layer.syntax.names if isinstance(layer, Column) else (JsonLines.of(block) or JsonLines()).names
 
 

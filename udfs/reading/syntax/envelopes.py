@@ -11,17 +11,11 @@ from udfs.reading.containers.blocks import Block, long_lines
 from udfs.reading.containers.messages import join_messages
 from udfs.reading.containers.scanning import rows_with
 from udfs.reading.rejects import Fault
+from udfs.reading.syntax import syslog
 from udfs.reading.syntax.delimited import Delimited
 from udfs.reading.syntax.json_lines import JsonLines, faults_of
 from udfs.reading.syntax.json_scanning import OBJECT, Spans, braced, elements, locate, texts
 from udfs.reading.syntax.records import Field
-
-SYSLOG_HOST = "syslog.host"
-_SYSLOG = (
-    r"^(?:<\d+>1 \S+ (?P<new>\S+) \S+ \S+ \S+ (?:-|(?:\[[^\]]*\])+) ?"
-    r"|(?:<\d+>)?(?:[A-Z][a-z][a-z] +\d+ \d\d:\d\d:\d\d|\d{4}-\d\d-\d\dT\S+) (?P<old>\S+) [^\s:]+:? ?)"
-)
-"""The header of RFC 5424, or that of RFC 3164 with either kind of time. Each group is the host."""
 
 
 class Contents(NamedTuple):
@@ -92,10 +86,12 @@ class Prefix:
             return Contents(texts(block, Spans(*(ends[values.found] for ends in values))), rows[values.found], [])
         lines = pc.ascii_rtrim(block.lines.take(rows).cast(pa.string()), "\r\n")
         # rsyslog writes a tab as #011.
-        return Contents(pc.replace_substring(pc.replace_substring_regex(lines, _SYSLOG, ""), "#011", "\t"), rows, [])
+        return Contents(
+            pc.replace_substring(pc.replace_substring_regex(lines, syslog.HEADER, ""), "#011", "\t"), rows, []
+        )
 
     def values(self, block: Block, name: str) -> pa.Array:
-        return pc.binary_join_element_wise(*pc.extract_regex(block.lines.cast(pa.string()), _SYSLOG).flatten(), "")
+        return syslog.hosts(block.lines.cast(pa.string()))
 
 
 Layer = Key | Column | Prefix
@@ -159,6 +155,6 @@ class Envelope:
 
 
 def is_syslog(head: Block) -> bool:
-    return 2 * pc.sum(pc.match_substring_regex(head.lines[:50].cast(pa.string()), _SYSLOG), min_count=0).as_py() > min(
-        len(head), 50
-    )
+    return 2 * pc.sum(
+        pc.match_substring_regex(head.lines[:50].cast(pa.string()), syslog.HEADER), min_count=0
+    ).as_py() > min(len(head), 50)

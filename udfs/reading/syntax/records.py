@@ -44,5 +44,5 @@ class Records:
     columns: dict[Field, pa.Array]
     """A field that no record has is left out."""
     faults: list[Fault] = field(default_factory=list)
-    continuation_lines: int = 0
-    """Lines that go on with the record above them, after a line break inside quotes."""
+    skipped_lines: int = 0
+    """Other programs' lines, and those that go on with the record above them after a line break inside quotes."""
