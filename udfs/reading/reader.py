@@ -23,10 +23,11 @@ from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault, Reject
 from udfs.reading.syntax.delimited import Delimited
 from udfs.reading.syntax.envelopes import Envelope, Unwrapped
 from udfs.reading.syntax.json_lines import JsonLines
+from udfs.reading.syntax.logs import Log
 from udfs.reading.syntax.parquet import read_records, row_text
 from udfs.reading.syntax.records import Field
 
-Syntax = Delimited | JsonLines
+Syntax = Delimited | JsonLines | Log
 Section = tuple[Syntax, np.ndarray]
 """Rows of a block, and the syntax that they are in."""
 
@@ -108,7 +109,7 @@ class Reader:
             elif len(rows):
                 for records in syntax.parse(block, rows, wanted):
                     yield from records.faults
-                    yield Skipped(records.continuation_lines)
+                    yield Skipped(records.skipped_lines)
                     if len(records.rows):
                         records.columns |= {name: column.take(records.rows) for name, column in borrowed.items()}
                         flows, other_events = self.format.flows_only(

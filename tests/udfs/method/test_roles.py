@@ -70,15 +70,16 @@ def test_the_options_go_before_the_names():
 @pytest.mark.parametrize("format_", FORMATS, ids=lambda format_: format_.name)
 def test_every_format(format_):
     roles, continuous, categorical = format_.roles, list(format_.continuous), list(format_.categorical)
-    wanted = ("fwd_bytes", "bwd_bytes") if "fwd_bytes" in continuous else ("bytes", None)
+    sent = next((name for name in ("fwd_bytes", "bytes") if name in continuous), None)
+    wanted = sent, "bwd_bytes" if "bwd_bytes" in continuous else None
     assert named(continuous, roles.sent, roles.received, roles.duration) == (
         *wanted,
         "duration" if "duration" in continuous else None,
     )
     names = "port", "protocol", "direction"
     assert named(categorical, *roles[-3:]) == tuple(name if name in categorical else None for name in names)
-    assert (format_.name in ONE_WAY_FORMATS, format_.note_on_bytes) == (bool(format_.orientation), None)
-    if format_.orientation:
+    assert (format_.name in ONE_WAY_FORMATS, format_.note_on_bytes) == ("direction" in categorical, None)
+    if "direction" in categorical:
         blind = with_flags(format_, Flags(categorical=("port",)))
         assert (blind.roles.sent, "add direction" in blind.note_on_bytes) == (LACKING, True)
 

@@ -17,6 +17,7 @@ from udfs.reading.containers.opening import DamagedFileError, UnknownFormatError
 from udfs.reading.containers.scanning import rows_with
 from udfs.reading.detect.advice import why_not_read
 from udfs.reading.detect.inference import infer
+from udfs.reading.detect.logs import logs_among, notes_on
 from udfs.reading.detect.matching import match_format, no_such_field
 from udfs.reading.detect.syntaxes import named_by_flag, syntaxes
 from udfs.reading.detect.unwrapping import Candidate, borrowed_fields, candidates
@@ -63,7 +64,7 @@ class _Matcher:
         ):
             return None
         envelope = replace(candidate.envelope, holds_json=is_json, borrowed=borrowed)
-        notes += [f"the records are {envelope.describe()}"] * bool(envelope.layers)
+        notes += [f"the records are {envelope.describe()}"] * bool(envelope.layers) + notes_on(syntax, format_)
         syntax = syntax.tidied(candidate.records) if isinstance(syntax, Delimited) else syntax
         return Reader(syntax, format_, Conventions(), preamble, tuple(notes), envelope)
 
@@ -72,6 +73,7 @@ class _Matcher:
             for candidate in candidates(sample, self._flags.record_field):
                 self.candidates.append(candidate)
                 yield candidate, syntaxes(candidate.records, is_wrapped=bool(candidate.around))
+            yield from logs_among(self.candidates)
             return
         # A header fits any line, so the envelopes go first.
         self.candidates += candidates(sample, self._flags.record_field)

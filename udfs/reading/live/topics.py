@@ -14,6 +14,7 @@ from udfs.reading.detect.context_logs import context_reader
 from udfs.reading.detect.matching import GENERIC, check_alike, declared_format
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
+from udfs.reading.formats import LOGS
 from udfs.reading.reader import Reader
 from udfs.reading.syntax.delimited import Delimited
 from udfs.reading.syntax.json_lines import JsonLines
@@ -55,13 +56,13 @@ class TopicReader:
                 reader = _recognise(sample, flags)
                 return cls(reader, flags, has_seen_flows=len(reader.read(sample).flows) > 0)
             except UnknownFormatError as error:
-                if not error.awaits:
+                if error.awaits in ("", "auto"):  # Only its first messages are ever sampled.
                     raise
                 named = replace(flags, format=error.awaits) if flags.format == "auto" else flags
         if named.format in _CHOSEN_COLUMNS or not (declared := declared_format(named)):
             return None
         conventions = Conventions(flags.timezone, zero_is_unset=bool(declared.marks), is_live=True)
-        return cls(Reader(JsonLines(), declared, conventions), flags, has_seen_flows=False)
+        return cls(Reader(LOGS.get(declared.name) or JsonLines(), declared, conventions), flags, has_seen_flows=False)
 
     def read(self, messages: Block) -> Batch:
         if not self._has_seen_flows:
