@@ -32,11 +32,15 @@ class Key:
     """JSON objects that hold a record, a string, or a list of those, under a dotted path."""
 
     name: str
+    others: tuple[str, ...] = ()
+    """Paths that are taken in an object that lacks the first."""
 
     def contents(self, block: Block, rows: np.ndarray, *, holds_json: bool) -> Contents:
         """If the records are JSON too, an object without the key may be one that was never wrapped, so it is kept."""
-        kinds, spans = locate(block, rows, [self.name])
+        kinds, spans = locate(block, rows, [self.name, *self.others])
         values = spans[self.name]
+        for other in self.others:
+            values = Spans(*np.where(values.found, values, spans[other]))
         if holds_json and (bare := (kinds == OBJECT) & ~values.found).any():
             values = Spans(*np.where(bare, (block.bounds[rows], block.bounds[rows + 1] - 1), values))
         origins, values = elements(block, values)
