@@ -77,8 +77,8 @@ class Block:
         return Block(self.data[self.bounds[row] :], self.name, self.first_line + row)
 
     def join(self, rows: np.ndarray) -> pa.Buffer:
-        """Return these lines, which are in order, as one buffer."""
-        if rows[-1] - rows[0] + 1 == len(rows):
+        """Return these lines, which are in order and may repeat, as one buffer."""
+        if rows[-1] - rows[0] + 1 == len(rows) and (rows[1:] != rows[:-1]).all():
             return pa.py_buffer(self.data)[self.bounds[rows[0]] : self.bounds[rows[-1] + 1]]
         return self.lines.take(rows).buffers()[2][: int(np.sum(self.bounds[rows + 1] - self.bounds[rows]))]
 
