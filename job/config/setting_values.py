@@ -8,6 +8,8 @@ from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from typing import Any
 
+from udfs.reading.columns.time_formats import COUNTS, EPOCH, expression_of
+
 _MICROSECONDS = {"ms": 10**3, "s": 10**6, "m": 60 * 10**6, "h": 3600 * 10**6, "d": 86400 * 10**6}
 Parser = Callable[[Any], Any]
 AUTO_WINDOW = 0
@@ -136,6 +138,12 @@ def zone(value: Any) -> str:
             zoneinfo.ZoneInfo(text(value))
         except (ValueError, OSError, zoneinfo.ZoneInfoNotFoundError):
             raise ValueError("must be a zone such as Europe/Paris, or an offset such as +02:00") from None
+    return str(value)
+
+
+def time_format(value: Any) -> str:
+    if text(value) not in (*COUNTS, EPOCH):
+        expression_of(value)
     return str(value)
 
 

@@ -59,6 +59,13 @@ class Settings:
         INPUT, values.text, None, "F", "the field of an envelope that holds the records (default: found by itself)"
     )
     timezone: str = _setting(INPUT, values.zone, "UTC", "ZONE", "the zone of times that name none")
+    time_format: str | None = _setting(
+        INPUT,
+        values.time_format,
+        None,
+        "PATTERN",
+        "how times are written: a strptime pattern, excel, filetime or ticks (default: found by itself)",
+    )
     date_order: str = _setting(
         INPUT, values.choice("auto", "dmy", "mdy"), "auto", "ORDER", "dmy or mdy, for 01/02/2024"
     )

@@ -27,6 +27,7 @@ class Flags:
     header: tuple[str, ...] | None = None
     record_field: str | None = None
     timezone: str = "UTC"
+    time_format: str | None = None
     date_order: str = "auto"
     clock: str = "auto"
     decimal: str = "auto"
@@ -114,6 +115,7 @@ def with_flags(declared: Format, flags: Flags) -> Format:
     if flags.destination_field:
         marks = declared.local_destination if _is_among(flags.destination_field, declared.destination) else ()
         declared = replace(declared, destination=((flags.destination_field,),), local_destination=marks)
+        declared = replace(declared, translated_destination=())
     if flags.duration_unit != "auto":
         declared = with_duration_unit(declared, SECONDS[flags.duration_unit])
     if flags.label_field:

@@ -21,7 +21,7 @@ from udfs.reading.containers.opening import read_chunks
 from udfs.reading.formats.context import NO_CONTEXT, context_fields, gives_context, read_context, tagged
 from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault, Reject
 from udfs.reading.syntax.delimited import Delimited
-from udfs.reading.syntax.envelopes import Envelope, Unwrapped
+from udfs.reading.syntax.envelopes import Envelope, Key, Unwrapped
 from udfs.reading.syntax.json_lines import JsonLines
 from udfs.reading.syntax.logs import Log
 from udfs.reading.syntax.parquet import read_records, row_text
@@ -77,7 +77,11 @@ class Reader:
         return [*sections, (syntax, np.arange(first, len(block)))]
 
     def _unwrap(self, block: Block) -> Unwrapped:
-        return self.envelope.unwrap(block, self.format.other_logs)
+        """Take the envelope off, whichever version of it each line has."""
+        layers = self.envelope.layers
+        for keys in self.format.same_keys:
+            layers = tuple(Key(one.name, keys) if isinstance(one, Key) and one.name in keys else one for one in layers)
+        return replace(self.envelope, layers=layers).unwrap(block, self.format.other_logs)
 
     def after(self, block: Block, batch: Batch | None = None) -> "Reader":
         """Return the reader for the next block, which stands under this block's last header and follows its flows."""
@@ -183,7 +187,7 @@ class Reader:
 
         flows, lines = pa.concat_tables(tables or [self.format.schema.empty_table()]), np.concatenate(rows)
         if (lines[1:] < lines[:-1]).any():
-            flows, lines = flows.take(np.argsort(lines)), np.sort(lines)
+            flows, lines = flows.take(np.argsort(lines, kind="stable")), np.sort(lines)
         return Batch(
             flows, unwrapped.rows[lines], rejects, skipped, unwrapped.records, lines, pa.concat_tables(context)
         )

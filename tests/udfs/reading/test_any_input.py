@@ -46,7 +46,8 @@ def check(folder, content, flags):
     if got is None:
         assert not text.strip()
         return
-    accounted, lines = len(got.time) + len(got.rejects) + got.skipped, text.count(b"\n") + (not text.endswith(b"\n"))
+    records = sum(len(set(batch.rows.tolist())) for batch in got.file.read())  # A two-way one may be two flows.
+    accounted, lines = records + len(got.rejects) + got.skipped, text.count(b"\n") + (not text.endswith(b"\n"))
     if got.file.reader.envelope.layers:  # A line may hold many records.
         assert accounted >= lines
     else:

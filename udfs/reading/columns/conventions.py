@@ -22,6 +22,8 @@ class Conventions:
     """The event time of the rows just above those that are being read, in microseconds."""
     second_pass: bool = False
     """Which pass is meant, in the hour that the clocks repeat."""
+    time_format: str | None = None
+    """As in --time-format. None takes each time in whichever usual form it has."""
 
     @property
     def has_summer_time(self) -> bool:

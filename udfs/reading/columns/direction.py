@@ -20,6 +20,8 @@ _WELL_KNOWN, _REGISTERED, _OTHER, _NO_PORT = range(4)
 _PORTS = 1 << 16
 _RANKS = np.full(_PORTS, _OTHER)
 _RANKS[list(_REGISTERED_SERVICES)], _RANKS[:1024], _RANKS[0] = _REGISTERED, _WELL_KNOWN, _NO_PORT
+_ICMP_REPLIES = [type_ * factor for type_ in (0, 14, 16, 18) for factor in (1, 256)]
+"""To an echo, and to a request for the time, for information or for the mask."""
 _ECHO_REPLY_V6 = 129
 
 
@@ -38,8 +40,23 @@ def replies_by_ports(source: np.ndarray, destination: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(source), destination >= FIRST_EPHEMERAL_PORT, from_server & ~np.isnan(destination))
 
 
+def from_service(source: np.ndarray, destination: np.ndarray) -> np.ndarray:
+    """Mark only what is beyond doubt: records from a common service's port to one that is none.
+
+    >>> from_service(np.array([443.0, 40000, 800]), np.array([50000.0, 50051, 2049])).tolist()
+    [True, False, False]
+    """
+    return (_ranks(source) <= _REGISTERED) & (_ranks(destination) == _OTHER)
+
+
 def tcp_replies(
-    source: np.ndarray, destination: np.ndarray, flags: np.ndarray, packets: np.ndarray, *, ack_means_syn_ack: bool
+    source: np.ndarray,
+    destination: np.ndarray,
+    flags: np.ndarray,
+    by_ports: np.ndarray,
+    *,
+    is_one_packet: np.ndarray,
+    ack_means_syn_ack: np.ndarray,
 ) -> np.ndarray:
     """Let the flags decide where only one side can have sent them, and the ports elsewhere.
 
@@ -47,17 +64,17 @@ def tcp_replies(
     """
     flags = np.nan_to_num(flags).astype(np.int64) & (FIN | SYN | RST | PSH | ACK | URG)
     opens = flags & (SYN | ACK) == SYN
-    if ack_means_syn_ack:
-        accepts, resets = flags & (SYN | ACK) == SYN | ACK, flags & ~ACK == RST
-    else:
-        accepts, resets = (flags == SYN | ACK) & (packets == 1), flags == RST | ACK
+    # An exporter that reports PSH, as a transit gateway may, reports every ACK too.
+    is_sparse = ack_means_syn_ack & (flags & PSH == 0)
+    accepts = np.where(is_sparse, flags & (SYN | ACK) == SYN | ACK, (flags == SYN | ACK) & is_one_packet)
+    resets = np.where(is_sparse, flags & ~ACK == RST, flags == RST | ACK)
     # A lone reset is a closed port's answer, unless it looks like an ordinary client that drops an idle connection.
     to_service = (_ranks(destination) <= _REGISTERED) & ~np.isin(destination, _SCANNERS_SOURCE_PORTS)
     refuses = resets & ~(to_service & (_ranks(source) > _REGISTERED)) & ~np.isnan(source)
-    return ~opens & (accepts | refuses | replies_by_ports(source, destination))
+    return ~opens & (accepts | refuses | by_ports)
 
 
 def echo_replies(source: np.ndarray, destination: np.ndarray, icmp_type: np.ndarray, v6: np.ndarray) -> np.ndarray:
     """Exporters put the ICMP type in a field of its own, or in a port as `type.code` or as 256 · type + code."""
     code = np.fmax(np.fmax(source, destination), icmp_type)
-    return np.where(v6, np.isin(code, (_ECHO_REPLY_V6, 256 * _ECHO_REPLY_V6)), code == 0)
+    return np.where(v6, np.isin(code, (_ECHO_REPLY_V6, 256 * _ECHO_REPLY_V6)), np.isin(code, _ICMP_REPLIES))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.local_times import by_order, may_repeat
 from udfs.reading.columns.times import LAST_TIME, NO_TIME, is_zero, to_times
-from udfs.reading.columns.values import to_numbers, to_seconds
+from udfs.reading.columns.values import either, to_numbers, to_seconds
 from udfs.reading.rejects import BAD_TIME, MALFORMED, Fault
 from udfs.reading.syntax.records import Field, Records
 
@@ -23,6 +23,10 @@ class Columns:
         self._numbers: dict[tuple[Field, float], np.ndarray] = {}
         self.faults: dict[int, Fault] = {}
         """By the record's position among the records."""
+        self.turned: np.ndarray | None = None
+        """The two-way records that name the responder first. Their addresses are still as written."""
+        self.original: Columns | None = None
+        """The records as they were parsed, if some have since been skipped or amended."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -34,6 +38,16 @@ class Columns:
     def without(self, dropped: np.ndarray) -> "Columns":
         columns = {field: column.filter(pa.array(~dropped)) for field, column in self._raw.items()}
         return Columns(Records(self.rows[~dropped], columns), self.conventions, self._first_line)
+
+    def replaced(self, values: dict[Field, pa.Array | str | None], where: np.ndarray) -> "Columns":
+        """Return the records, with other values for these fields in those that are marked."""
+        if not where.any():
+            return self
+        columns = dict(self._raw)
+        for field, value in values.items():
+            new = value if isinstance(value, pa.Array) else pa.scalar(value, pa.string())
+            columns[field] = either(where, new, self.raw(field))
+        return Columns(Records(self.rows, columns), self.conventions, self._first_line)
 
     def has(self, field: Field) -> bool:
         """Tell whether any of the records has a value for the field."""
@@ -96,5 +110,6 @@ class Columns:
 
     def mark_bad_times(self, field: Field, bad: np.ndarray) -> None:
         if bad.any():
-            self.mark_bad(field, bad, BAD_TIME, "a time from 1970 to 2199")
+            form = f" in the form {self.conventions.time_format}" * bool(self.conventions.time_format)
+            self.mark_bad(field, bad, BAD_TIME, f"a time from 1970 to 2199{form}")
             self.mark_bad(field, bad & self.is_unset(field), BAD_TIME, "a real time: the sensor has not set it")

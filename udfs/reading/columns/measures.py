@@ -1,12 +1,14 @@
 """The building blocks of a format's declaration. Each computes one part of a flow from a record's fields."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.rules import Rule
 from udfs.reading.columns.times import LAST_TIME, NO_TIME
 from udfs.reading.columns.values import as_mask, to_categories, trimmed
 from udfs.reading.syntax.records import Field
@@ -108,7 +110,7 @@ class ProtocolName(Category):
 class Port(Category):
     """A port, in a field that holds an identifier for some protocols."""
 
-    not_a_port: "Skip"
+    not_a_port: Rule
 
     @property
     def optional_fields(self) -> tuple[Field, ...]:
@@ -128,10 +130,12 @@ class Number(_OneField):
     absent_is_zero: bool = False
     since: Field = ()
     """For a duration, the flow's start. If that is unset, the duration means nothing."""
+    unknown_if: Rule | None = None
+    """Marks the records in which an absent number is unknown, in spite of `absent_is_zero`."""
 
     @property
     def optional_fields(self) -> tuple[Field, ...]:
-        return (self.since,) if self.since else ()
+        return (self.since,) * bool(self.since) + (self.unknown_if.fields if self.unknown_if else ())
 
     @property
     def formula(self) -> str:
@@ -139,7 +143,8 @@ class Number(_OneField):
 
     def read(self, columns: Columns) -> np.ndarray:
         numbers = columns.numbers(self.field, self.scale)
-        numbers = np.where(np.isnan(numbers), 0, numbers) if self.absent_is_zero else numbers
+        if self.absent_is_zero and (absent := np.isnan(numbers)).any():
+            numbers = np.where(absent & ~self.unknown_if.marks(columns) if self.unknown_if else absent, 0, numbers)
         return np.where(columns.is_unset(self.since), np.nan, numbers) if columns.has(self.since) else numbers
 
 
@@ -204,9 +209,18 @@ Part = EventTime | Category | Measure
 """Its `formula` says how it comes from its `fields`, with {} for each. A header may lack its `optional_fields`."""
 
 
+def _matches(values: pa.Array, pattern: str) -> np.ndarray:
+    return as_mask(pc.match_substring_regex(values, f"^({pattern})$", ignore_case=True))
+
+
+@cache
+def _matches_empty(pattern: str) -> bool:
+    return bool(_matches(pa.array([""]), pattern)[0])
+
+
 @dataclass(frozen=True)
-class Skip:
-    """Records that are no flow: those whose field matches the pattern or, with `unless`, does not.
+class Skip(Rule):
+    """The records whose field matches the pattern or, with `unless`, does not. Most often they are no flows.
 
     A record that lacks the field has the empty text there.
     """
@@ -214,19 +228,24 @@ class Skip:
     field: Field
     pattern: str
     unless: bool = False
-    only_if: "Skip | None" = None
+    only_if: Rule | None = None
 
     @property
     def fields(self) -> tuple[Field, ...]:
         return self.field, *(self.only_if.fields if self.only_if else ())
 
     def marks(self, columns: Columns) -> np.ndarray:
-        column = columns.raw(self.field).cast(pa.string())
-        if self.pattern:
-            encoded = column.fill_null("").dictionary_encode()
-            values = trimmed(encoded.dictionary).fill_null("")
-            matches = as_mask(pc.match_substring_regex(values, f"^({self.pattern})$", ignore_case=True))
-            marked = matches[encoded.indices.to_numpy()] != self.unless
+        if not columns.has(self.field):
+            matches = np.full(len(columns), _matches_empty(self.pattern))
+        elif self.pattern:
+            encoded = columns.raw(self.field).cast(pa.string()).fill_null("").dictionary_encode()
+            matches = _matches(trimmed(encoded.dictionary).fill_null(""), self.pattern)[encoded.indices.to_numpy()]
         else:
-            marked = as_mask(trimmed(column).is_null()) != self.unless
-        return marked & self.only_if.marks(columns) if self.only_if else marked
+            matches = as_mask(trimmed(columns.raw(self.field).cast(pa.string())).is_null())
+        marked = matches != self.unless
+        return marked & self.only_if.marks(columns) if self.only_if and marked.any() else marked
+
+
+def has(*names: str) -> Rule:
+    """The records that have a value under one of these names."""
+    return Skip(names, "", unless=True)

@@ -38,7 +38,8 @@ class Payload(Number):
 
     @property
     def optional_fields(self) -> tuple[Field, ...]:
-        return self.own.ip_bytes, self.own.packets, self.other.ip_bytes, self.other.packets, self.missed
+        seen = self.own.ip_bytes, self.own.packets, self.other.ip_bytes, self.other.packets
+        return *super().optional_fields, *seen, self.missed
 
     def read(self, columns: Columns) -> np.ndarray:
         def numbers(name: Field, rows: np.ndarray | None = None) -> np.ndarray:

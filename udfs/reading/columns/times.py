@@ -1,14 +1,16 @@
 """Columns of times, in the spellings that sensors and spreadsheets use."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from udfs.reading.columns.conventions import Conventions
-from udfs.reading.columns.values import as_mask, to_numbers, trimmed
+from udfs.reading.columns.time_formats import COUNTS, EPOCH, respelled
+from udfs.reading.columns.values import as_mask, to_categories, to_numbers, trimmed
+from udfs.reading.columns.zones import MINUTES_EAST
 from udfs.reading.containers.blocks import decode
 
 NO_TIME = -1
@@ -19,7 +21,7 @@ _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 _MONTH = f"((?:{'|'.join(_MONTHS)}))[A-Z]*\\.?"
 _REWRITES = [
     (r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,?\s+", ""),
-    (rf"^{_MONTH}\s+(\d\d?)\s+(\d\d:\S+)(\s+UTC)?\s+(\d{{4}})$", r"\2/\1/\5 \3\4"),
+    (rf"^{_MONTH}\s+(\d\d?)\s+(\d\d:\S+)(\s+[A-Z]{{3,5}})?\s+(\d{{4}})$", r"\2/\1/\5 \3\4"),
     (rf"^{_MONTH}[\s-]+(\d\d?)(?:ST|ND|RD|TH)?,?[\s-]+(\d{{4}})(?:\s+(?:AT|@))?", r"\2/\1/\3"),
     (rf"^(\d\d?)(?:ST|ND|RD|TH|\.)?[\s/-]*{_MONTH},?[\s/-]*(\d{{2,4}})", r"\1/\2/\3"),
     (r"^(\d{4})(\d\d)(\d\d)[T _-](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
@@ -29,7 +31,8 @@ _TIME = (
     rf"^(?P<a>\d{{1,4}})[-/.] ?(?P<b>\d{{1,2}}|{'|'.join(_MONTHS)})[-/.] ?(?P<c>\d{{1,4}})\.?"
     r"(?:(?:T|,?\s+|[_:.+-])(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r"[\s\x{a0}\x{202f}]*(?P<half>[AP]\.?M\.?)?)?"
-    r"\s*(?P<zone>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<east>\d\d):?(?P<east_minute>\d\d)?)?$"
+    r"\s*(?P<zone>Z|[A-Z]{3,5}|\pL[\pL. ]+(?:TIME|ZEIT))?"
+    r"(?:(?P<sign>[+-])(?P<east>\d\d?):?(?P<east_minute>\d\d)?(?: \(?[A-Z]{3,5}\)?)?)?$"
 )
 OFFICE_MORNING = 8
 _CONTINUES_WITHIN = 2 * 3600 * 10**6
@@ -59,6 +62,8 @@ class Spelled:
     am: np.ndarray
     pm: np.ndarray
     zoned: np.ndarray
+    unknown_zone: np.ndarray
+    """Whether a zone is named that does not tell the offset. --timezone must then say which it is."""
 
     @property
     def year_first(self) -> np.ndarray:
@@ -145,10 +150,16 @@ def spell_out(texts: pa.Array) -> Spelled:
     east = (np.maximum(number("east"), 0) * 60 + np.maximum(number("east_minute"), 0)) * np.where(
         starts("sign", "-"), -1, 1
     )
-    zoned = as_mask(pc.not_equal(text["zone"], "")) | (number("east") >= 0)
+    zone = pc.index_in(text["zone"], pa.array(list(MINUTES_EAST)))
+    has_offset = number("east") >= 0
+    east = np.where(has_offset, east, np.array([*MINUTES_EAST.values(), 0])[zone.fill_null(-1).to_numpy()])
+    zoned = has_offset | as_mask(zone.is_valid())
+    unknown_zone = ~zoned & as_mask(pc.not_equal(text["zone"], ""))
     a, b, c, hour, minute, second, fraction = map(number, ("a", "b", "c", "hour", "minute", "second", "fraction"))
     halves = starts("half", "A"), starts("half", "P")
-    return Spelled(a, b, c, hour, minute, second, fraction, east, as_mask(month.is_valid()), *halves, zoned)
+    return Spelled(
+        a, b, c, hour, minute, second, fraction, east, as_mask(month.is_valid()), *halves, zoned, unknown_zone
+    )
 
 
 def _is_afternoon(hours: np.ndarray, lines: np.ndarray, afternoons: tuple[tuple[int, int], ...]) -> np.ndarray:
@@ -169,6 +180,7 @@ def _from_spellings(texts: pa.Array, at: np.ndarray, conventions: Conventions, l
         afternoon = afternoon | (unmarked & _is_afternoon(12 * days + hour % 12, lines, conventions.afternoons))
     minute, second = np.maximum(spelled.minute, 0), np.maximum(spelled.second, 0)
     valid &= (spelled.a >= 0) & (hour < np.where(twelve, 13, 24)) & (minute < 60) & (second <= 60)
+    valid &= ~spelled.unknown_zone | (conventions.zone != "UTC")
     hour = np.where(twelve, hour % 12 + 12 * afternoon, hour)
     wall = np.where(valid, (days * 86400 + hour * 3600 + minute * 60 + second) * 1_000_000 + spelled.fraction, 0)
     local = _in_zone(pa.array(wall, pa.timestamp("us")), conventions)
@@ -192,6 +204,23 @@ def _from_texts(column: pa.Array, conventions: Conventions, lines: np.ndarray) -
     return np.where(np.isnan(numbers), _from_spellings(texts, at, conventions, lines), from_epoch(numbers))
 
 
+def _in_format(column: pa.Array, conventions: Conventions, lines: np.ndarray, name: str) -> np.ndarray:
+    """Read the times as --time-format says."""
+    if name != EPOCH and name not in COUNTS:
+        encoded = to_categories(column).dictionary_encode()
+        texts, at = respelled(encoded.dictionary, name), encoded.indices.to_numpy()
+        return _from_spellings(pc.ascii_rtrim(texts, " "), at, replace(conventions, day_first=True), lines)
+    numbers = to_numbers(column, decimal_comma=conventions.decimal_comma)[0]
+    if name == EPOCH:
+        return from_epoch(numbers)
+    unit, at_1970, is_local = COUNTS[name]
+    with np.errstate(invalid="ignore", over="ignore"):
+        exact = np.round((numbers - at_1970) * unit, -3)  # These numbers do not hold microseconds.
+    valid = (exact >= 0) & (exact < LAST_TIME)
+    times = np.where(valid, exact, 0).astype(np.int64)
+    return np.where(valid, _in_zone(pa.array(times, pa.timestamp("us")), conventions) if is_local else times, NO_TIME)
+
+
 def to_times(column: pa.Array, conventions: Conventions, lines: np.ndarray) -> np.ndarray:
     """Return microseconds since the epoch, and NO_TIME where there is no usable time.
 
@@ -199,7 +228,9 @@ def to_times(column: pa.Array, conventions: Conventions, lines: np.ndarray) -> n
     >>> to_times(texts, Conventions(), np.arange(3)).tolist()
     [1500000000000000, 1500000000000000, -1]
     """
-    if pa.types.is_string(column.type):
+    if conventions.time_format and not pa.types.is_timestamp(column.type):
+        times = _in_format(column, conventions, lines, conventions.time_format)
+    elif pa.types.is_string(column.type):
         times = _from_texts(column, conventions, lines)
     elif pa.types.is_timestamp(column.type):
         times = _in_zone(column.cast(pa.timestamp("us", column.type.tz), safe=False), conventions)

@@ -42,6 +42,13 @@ def as_mask(flags: pa.Array) -> np.ndarray:
     return flags.fill_null(False).to_numpy(zero_copy_only=False)
 
 
+def either(marked: np.ndarray, if_marked: pa.Array | pa.Scalar, otherwise: pa.Array) -> pa.Array:
+    """Take each record's value from one of two columns."""
+    if if_marked.type != otherwise.type:
+        if_marked, otherwise = if_marked.cast(pa.string()), otherwise.cast(pa.string())
+    return pc.if_else(pa.array(marked), if_marked, otherwise)
+
+
 def _floats(column: pa.Array) -> np.ndarray:
     return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 

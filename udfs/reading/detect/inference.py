@@ -15,6 +15,8 @@ from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Either, Elapsed
 from udfs.reading.columns.times import Spelled, spell_out
 from udfs.reading.columns.values import COMMA_DECIMAL, EITHER_DECIMAL, POINT_DECIMAL, trimmed
+from udfs.reading.containers.opening import UnknownFormatError
+from udfs.reading.detect.counted_times import time_format_of
 from udfs.reading.detect.half_days import crosses_noon, infer_afternoons
 from udfs.reading.detect.unset import with_absent_attributes, zero_is_unset
 from udfs.reading.flags import Flags, with_duration_unit
@@ -36,13 +38,15 @@ class _Sniffed:
         spelled = spell_out(trimmed(encoded.dictionary))
         a, b, hour, dated = spelled.a, spelled.b, spelled.hour, spelled.a >= 0
         either = dated & ~spelled.year_first & ~spelled.named_month
+        names_zone = spelled.zoned | spelled.unknown_zone
         self.votes.update(
             dated=int(dated.sum()),
+            unknown_zone=int(spelled.unknown_zone.sum()),
             either=int((either & (a != b)).sum()),
             year_last=int(either.sum()),
             dmy=int((either & (a > 12) & (b <= 12)).sum()),
             mdy=int((either & (b > 12) & (b <= 31) & (a <= 12)).sum()),
-            full_clock=int((dated & ((hour > 12) | (hour < 1) | spelled.am | spelled.pm | spelled.zoned)).sum()),
+            full_clock=int((dated & ((hour > 12) | (hour < 1) | spelled.am | spelled.pm | names_zone)).sum()),
         )
         self.open_dates |= set(map(tuple, np.array([a, b, spelled.c]).T[either & (a <= 12) & (b <= 12)].tolist()))
         if not self.votes["full_clock"]:
@@ -67,7 +71,7 @@ def _sniff(stream: Iterable[Columns], format_: Format, flags: Flags, semicolons:
     }
     for columns in stream:
         time, votes = columns.raw(format_.time.fields[0]), sniffed.votes
-        if pa.types.is_string(time.type):
+        if pa.types.is_string(time.type) and not flags.time_format:
             sniffed.add_times(columns, time)
         if flags.decimal == "auto" and not votes["comma"] + votes["point"]:
             for column in (columns.raw(source) for source in (*numeric, format_.time.fields[0])):
@@ -144,6 +148,14 @@ def _with_duration_unit(format_: Format, stream: Iterable[Columns], notes: list[
     return with_duration_unit(format_, seconds) if seconds else replace(format_, duration_unit=None)
 
 
+def _first(stream: Iterable[Columns]) -> list[Columns]:
+    return list(islice((columns for columns in stream if len(columns)), 1))
+
+
+def _remarks(format_: Format, columns: Columns) -> Iterable[str]:
+    return dict.fromkeys(text for rule, text in format_.all_remarks if rule.marks(columns).any())
+
+
 def infer(
     format_: Format,
     flags: Flags,
@@ -158,6 +170,12 @@ def infer(
     `read` yields the records from the start. `where` names a finite input, and is None if only its start is known.
     """
     sniffed = _sniff(read(Conventions()), format_, flags, semicolons)
+    if 2 * sniffed.votes["unknown_zone"] > sniffed.votes["dated"] and flags.timezone == "UTC":
+        raise UnknownFormatError(
+            f"the times in {where or 'the input'} name a zone that is unknown or has several meanings, as CST and IST "
+            "have: give --timezone, such as America/Chicago",
+            "the zone of their times is not clear (see --timezone)",
+        )
     day_first, whole = _day_first(sniffed, flags, notes), where is not None
     conventions = Conventions(
         flags.timezone,
@@ -165,8 +183,13 @@ def infer(
         _decimal_comma(sniffed.votes, flags, semicolons, notes),
         _afternoons(sniffed, format_, flags, day_first, whole, notes),
         is_live=not whole,
+        time_format=flags.time_format,
     )
-    first = list(islice((columns for columns in read(conventions) if len(columns)), 1))
+    first = _first(read(conventions))
+    if first and not flags.time_format and (time_format := time_format_of(format_, first[0], notes)):
+        conventions = replace(conventions, time_format=time_format)
+        first = _first(read(conventions))
+    notes += (text for columns in first for text in _remarks(format_, columns.original or columns))
 
     def again() -> Iterable[Columns]:
         """Most questions are settled by the first records, which are then read only once."""

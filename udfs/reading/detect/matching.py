@@ -53,10 +53,11 @@ def declared_format(flags: Flags) -> Format | None:
 
 
 def _without_absent(declared: Format, names: Sequence[str], flags: Flags, notes: list[str]) -> Format:
+    def is_there(field: Field) -> bool:
+        return field in declared.optional or find(field, names) is not None
+
     def present(parts: dict[str, _Part], chosen: object) -> dict[str, _Part]:
-        kept = {
-            name: part for name, part in parts.items() if all(find(field, names) is not None for field in part.fields)
-        }
+        kept = {name: part for name, part in parts.items() if all(map(is_there, part.fields))}
         if chosen is None and len(kept) < len(parts):
             notes.append(f"{', '.join(name for name in parts if name not in kept)}: not in the header, so not modelled")
         return kept if chosen is None else parts
@@ -90,6 +91,7 @@ def match_format(
     def fits(known: Format) -> bool:
         named = flags.format == known.name
         is_tried = named or (flags.format == "auto" and not (known.yields_to_flags and flags.describe_a_format))
+        is_tried &= not (known.tables_only and syntax == "json")
         marked = is_tried and all(find(mark, names) is not None for mark in known.marks)
         return marked and (named or not known.needs or syntax != "json" or holds(known.needs))
 

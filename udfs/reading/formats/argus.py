@@ -22,6 +22,7 @@ _TOTALS_ONLY = Format(
     lateness=60,
     skip=(Skip(_PROTO, "man"),),
     columns_vary=True,
+    may_start_in_1970=True,
 )
 
 
@@ -34,9 +35,15 @@ def _dialect(marks: list[str], received: Measure, packets: dict[str, Measure]) -
 
 _RECEIVED = Number(("DstBytes",), "bytes")
 
-FORMATS = [
+_WITH_START = [
     _dialect(["DstBytes", "SrcPkts", "DstPkts"], _RECEIVED, {"packets": Sum(("SrcPkts",), ("DstPkts",), "packets")}),
     _dialect(["DstBytes"], _RECEIVED, _PACKETS),
     _dialect(["TotBytes"], Sum(("TotBytes",), _SENT, "bytes", -1), _PACKETS),
     _TOTALS_ONLY,
+]
+_END = ("LastTime",)
+
+FORMATS = [
+    *_WITH_START,
+    *(replace(one, marks=(_END, *one.marks[1:]), time=Time(_END), yields_to_flags=True) for one in _WITH_START),
 ]

@@ -17,7 +17,9 @@ _LAYOUTS = {
     r"\d+,[IO],[BCED],\w+(,\d*){4}": (*_FIRST, "state", "encryption", *_COUNTS),
 }
 """NSG logs of version 1 and 2, and virtual network logs, by how a tuple goes on after its ports."""
-_DENIED = Skip(("decision", "state"), "D")
+_EIGHTH, _NINTH = ("decision", "state"), ("encryption", "state")
+"""Tuples of both kinds may stand in one file. They are equally long, and differ only in these two places."""
+_DENIED = Skip(_EIGHTH, "D")
 
 
 def _bare_header(lines: list[str], where: str) -> tuple[str, tuple[str, ...]] | None:
@@ -44,7 +46,8 @@ FORMATS = [
         local_source=(Skip(("flow_direction",), "O"),),
         local_destination=(Skip(("flow_direction",), "I"),),
         lateness=600,
-        skip=(Skip(("state",), "B", only_if=Skip(("decision",), "D", unless=True)),),
+        skip=(Skip(_EIGHTH, "B"), Skip(_NINTH, "B") & ~_DENIED),
+        same_keys=(("properties.flows", "flowRecords.flows"), ("flows", "flowGroups")),
         columns_vary=True,
         bare_header=_bare_header,
         keywords=(b"flowTuples",),

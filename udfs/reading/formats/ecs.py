@@ -1,8 +1,9 @@
-"""The Elastic Common Schema, as Filebeat's modules and Security Onion write it.
+"""The Elastic Common Schema, as Elastic's integrations, Filebeat's modules and Security Onion write it.
 
 Filebeat counts in `source` and `destination`, and gives durations in nanoseconds. Security Onion counts in `client` and
 `server`, and keeps Zeek's seconds. Filebeat's NetFlow and cloud modules have a record for each direction.
 Of Zeek's counts, Filebeat takes the IP bytes, and Security Onion the payload.
+`ecs_events.py` tells the producers apart.
 """
 
 from dataclasses import replace
@@ -13,98 +14,140 @@ import numpy as np
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Category, Either, Elapsed, End, Number, ProtocolName, Skip, Time
-from udfs.reading.columns.orientation import Orientation
 from udfs.reading.columns.payload import Payload, Seen
+from udfs.reading.columns.rules import Differ
+from udfs.reading.formats.ecs_events import (
+    ATTEMPT,
+    BLOCKED,
+    BYTES,
+    DATASET,
+    DESTINATION,
+    DURATION,
+    END,
+    MAY_LACK_COUNTS,
+    MIXED,
+    NO_FLOWS,
+    ORIENTATION,
+    PACKETS,
+    PACKETS_RECEIVED,
+    PACKETS_SENT,
+    PORT,
+    PROTOCOL,
+    RECEIVED,
+    REMARKS,
+    SENT,
+    SOURCE,
+    START,
+    TIMESTAMP,
+    AsConnections,
+)
 from udfs.reading.formats.zeek import ONE_PACKET_STATES, TRUE
 
-_TIMESTAMP, _DURATION, _DATASET = ("@timestamp",), ("event.duration",), ("event.dataset", "data_stream.dataset")
-_START, _END = ("event.start", "connection.start"), ("event.end", "connection.end")
-_PORT, _PROTOCOL = ("destination.port", "server.port"), ("network.transport", "network.iana_number")
-_DESTINATION, _ONION_STATE = ("destination.ip", "server.ip", "destination.address"), ("connection.state",)
-_SENT, _RECEIVED = ("source.bytes", "client.bytes"), ("destination.bytes", "server.bytes")
-_PACKETS_SENT, _PACKETS_RECEIVED = ("source.packets", "client.packets"), ("destination.packets", "server.packets")
-_BYTES, _PACKETS = ("source.bytes", "network.bytes"), ("source.packets", "network.packets")
-_ANY_COUNT = (*_PACKETS_SENT, *_SENT, "client.ip_bytes", "network.packets", "network.bytes", "netflow.type")
-_CLIENT, _SERVER = Seen(("client.ip_bytes",), _PACKETS_SENT), Seen(("server.ip_bytes",), _PACKETS_RECEIVED)
-_payload = partial(Payload, unit="bytes", missed=("connection.bytes.missed",), needs_ip_bytes=True)
+_ONION_STATE = ("connection.state",)
+_CLIENT, _SERVER = Seen(("client.ip_bytes",), PACKETS_SENT), Seen(("server.ip_bytes",), PACKETS_RECEIVED)
+_payload = partial(
+    Payload, unit="bytes", missed=("connection.bytes.missed",), needs_ip_bytes=True, unknown_if=MAY_LACK_COUNTS
+)
 _DIRECTION = ("network.direction",)
-"""Its values ingress and egress may be those of a router's interface, and then tell nothing about the ends."""
+"""Its values ingress and egress may be those of a router's interface, and then tell nothing about the ends. In an
+event for a single packet, so may inbound and outbound."""
+_REAL_SOURCE, _REAL_DESTINATION = ("aws.vpcflow.pkt_srcaddr",), ("aws.vpcflow.pkt_dstaddr",)
 
 
 def _duration_unit(columns: Columns) -> float:
-    durations = columns.numbers(_DURATION)
-    is_onion = columns.has(_ONION_STATE) or Skip(_DATASET, r"(zeek\.)?conn").marks(columns).any()
+    durations = columns.numbers(DURATION)
+    is_onion = columns.has(_ONION_STATE) or Skip(DATASET, r"(zeek\.)?conn").marks(columns).any()
     return 1.0 if is_onion or ((durations % 1 > 0).any() and np.nanmax(durations) < 1e6) else 1e-9
 
 
 _FILEBEAT = Format(
     name="ecs",
-    marks=(_TIMESTAMP, _DESTINATION, (*_RECEIVED, *_PACKETS_RECEIVED, "server.ip_bytes")),
-    time=Either(Time(_END), End((*_START, *_TIMESTAMP), _DURATION, 1e-9)),
-    categorical={"port": Category(_PORT), "protocol": ProtocolName(_PROTOCOL)},
+    marks=(TIMESTAMP, DESTINATION, (*RECEIVED, *PACKETS_RECEIVED, "server.ip_bytes")),
+    time=Either(Time(END), End((*START, *TIMESTAMP), DURATION, 1e-9)),
+    categorical={"port": Category(PORT), "protocol": ProtocolName(PROTOCOL)},
     continuous={
-        "duration": Either(Elapsed(_START, _END), Number(_DURATION, "s", 1e-9, absent_is_zero=True)),
-        "fwd_bytes": _payload(_SENT, absent_is_zero=True, own=_CLIENT, other=_SERVER),
-        "bwd_bytes": _payload(_RECEIVED, absent_is_zero=True, own=_SERVER, other=_CLIENT),
-        "fwd_packets": Number(_PACKETS_SENT, "packets"),
-        "bwd_packets": Number(_PACKETS_RECEIVED, "packets"),
+        "duration": Either(
+            Elapsed(START, END), Number(DURATION, "s", 1e-9, absent_is_zero=True, unknown_if=MAY_LACK_COUNTS)
+        ),
+        "fwd_bytes": _payload(SENT, absent_is_zero=True, own=_CLIENT, other=_SERVER),
+        "bwd_bytes": _payload(RECEIVED, absent_is_zero=True, own=_SERVER, other=_CLIENT),
+        "fwd_packets": Number(PACKETS_SENT, "packets"),
+        "bwd_packets": Number(PACKETS_RECEIVED, "packets"),
     },
-    source=(("source.ip", "client.ip", "source.address"),),
-    destination=(_DESTINATION,),
+    source=(_REAL_SOURCE, SOURCE),
+    destination=(_REAL_DESTINATION, DESTINATION),
+    translated_destination=("destination.nat.ip", "netflow.post_nat_destination_ipv4_address"),
     local_source=(
-        Skip(_DIRECTION, "outbound|internal"),
+        Skip(_DIRECTION, "outbound|internal") & ~ATTEMPT & ~Differ(_REAL_SOURCE, SOURCE),
         Skip(("zeek.connection.local_orig", "connection.local.originator"), TRUE),
     ),
     local_destination=(
-        Skip(_DIRECTION, "inbound|internal"),
+        Skip(_DIRECTION, "inbound|internal") & ~ATTEMPT & ~Differ(_REAL_DESTINATION, DESTINATION),
         Skip(("zeek.connection.local_resp", "connection.local.responder"), TRUE),
     ),
     id=("zeek.session_id", "suricata.eve.flow_id", "log.id.uid", "flow.id"),
     lateness=660,  # The longer of Zeek's and Suricata's.
-    skip=(
-        Skip(_ANY_COUNT, ""),
-        # An alert repeats the counts of its flow, and so does a report on a connection that is still open.
-        Skip(("event.kind",), "event|", unless=True),
-        Skip(("suricata.eve.event_type",), "flow|", unless=True),
-        Skip(_DATASET, ".*(alert|conn_long|open_conn)"),
-        Skip(("flow.final",), "false"),
-    ),
+    skip=NO_FLOWS,
     columns_vary=True,
     keywords=(b'"packets"', b".packets", b"ip_bytes"),
     yields_to_flags=True,
     may_be_empty=Skip((*_ONION_STATE, "zeek.connection.state"), ONE_PACKET_STATES),
-    clues=(_DURATION, _ONION_STATE, _DATASET),
+    clues=(DURATION, _ONION_STATE, DATASET),
     duration_unit=_duration_unit,
+    amendment=AsConnections(),
+    optional=(DURATION,),
+    remarks=(*REMARKS, MIXED),
 )
 _ONION_SURICATA = replace(
     _FILEBEAT,
     marks=(*_FILEBEAT.marks, ("connection.start",)),
     continuous=_FILEBEAT.continuous
     | {
-        "fwd_bytes": _payload((*_SENT, "client.ip_bytes"), own=_CLIENT, other=_SERVER),
-        "bwd_bytes": _payload((*_RECEIVED, "server.ip_bytes"), own=_SERVER, other=_CLIENT),
+        "fwd_bytes": _payload((*SENT, "client.ip_bytes"), own=_CLIENT, other=_SERVER),
+        "bwd_bytes": _payload((*RECEIVED, "server.ip_bytes"), own=_SERVER, other=_CLIENT),
     },
-)
-_ORIENTATION = Orientation(
-    source_port=("source.port",),
-    destination_port=_PORT,
-    protocol=_PROTOCOL,
-    packets=_PACKETS,
-    tcp_flags=("netflow.tcp_control_bits",),
 )
 _ONE_WAY = replace(
     _FILEBEAT,
     name="ecs-netflow",
-    marks=(_TIMESTAMP, _DESTINATION, _PACKETS),
-    time=Either(Time(_END), Time(_TIMESTAMP)),
-    categorical=_ORIENTATION.categorical,
+    marks=(TIMESTAMP, DESTINATION, PACKETS),
+    time=Either(Time(END), Time(TIMESTAMP)),
+    categorical=ORIENTATION.categorical,
     continuous={
-        "duration": Either(Elapsed(_START, _END), Number(_DURATION, "s", 1e-9)),
-        "bytes": Number(_BYTES, "bytes"),
-        "packets": Number(_PACKETS, "packets"),
+        "duration": Either(Elapsed(START, END), Number(DURATION, "s", 1e-9)),
+        "bytes": Number(BYTES, "bytes"),
+        "packets": Number(PACKETS, "packets"),
     },
-    orientation=_ORIENTATION,
+    orientation=ORIENTATION,
     lateness=1200,  # That of AWS's flow logs.
+    amendment=None,
+    optional=(),
+    remarks=REMARKS,
+)
+_BIFLOWS = replace(_FILEBEAT, marks=(*_FILEBEAT.marks, PACKETS, ("netflow.type",)), yields_to=_ONE_WAY.name)
+_UNCOUNTED = replace(
+    _FILEBEAT,
+    marks=(
+        TIMESTAMP,
+        DESTINATION,
+        ("observer.type", "observer.product", "event.code", "event.provider", "iptables.ttl", *DATASET),
+    ),
+    # Only the prefix of its line tells what ufw, firewalld or a rule of one's own has done with a packet.
+    amendment=AsConnections(BLOCKED | Skip(("message", "event.original"), r".*(BLOCK|DROP|REJECT|DEN[YI]).*IN=.*")),
+    optional=(DURATION, SENT, RECEIVED, PACKETS_SENT, PACKETS_RECEIVED),
+    needs=rb"firewall|filterlog|iptables|[Ss]ysmon|cisco|\D515[267]\D",
+    keywords=(b"flow-expiration", b'"filterlog"', b'"iptables"', b"Network connection detected"),
 )
 
-FORMATS = [_ONION_SURICATA, _FILEBEAT, _ONE_WAY]
+FORMATS = [
+    _ONION_SURICATA,
+    _BIFLOWS,
+    _FILEBEAT,
+    replace(_UNCOUNTED, marks=(TIMESTAMP, DESTINATION, ("pfsense.ip.tos",))),  # Its events for IGMP count packets.
+    _ONE_WAY,
+    _UNCOUNTED,
+    # Exports of chosen fields.
+    replace(_FILEBEAT, marks=(START, *_FILEBEAT.marks[1:])),
+    replace(_FILEBEAT, marks=(END, *_FILEBEAT.marks[1:]), time=Time(END)),
+    replace(_ONE_WAY, marks=((*END, *START), *_ONE_WAY.marks[1:]), time=Time((*END, *START))),
+]

@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 
-from udfs.reading.columns.mapping import Format
-from udfs.reading.columns.measures import Elapsed, End, Number, Time
+from udfs.reading.columns.mapping import SAMPLED, Format, Remark
+from udfs.reading.columns.measures import Elapsed, End, Number, Skip, Time
 from udfs.reading.columns.orientation import Orientation
 
 _START, _DURATION = ("firstSeen", "ts"), ("duration", "td")
 _FIRST, _LAST = ("first", "t_first"), ("last", "t_last", "lastSeen", "te")
-_PACKETS = ("in_packets", "ipkt", "packets")
-_COUNTS = {"bytes": Number(("in_bytes", "ibyt", "bytes"), "bytes"), "packets": Number(_PACKETS, "packets")}
+_BYTES, _PACKETS = ("in_bytes", "ibyt", "bytes"), ("in_packets", "ipkt", "packets")
+_EVENT = ("event", "nat_event")
+_COUNTS = {"bytes": Number(_BYTES, "bytes"), "packets": Number(_PACKETS, "packets")}
 _ORIENTATION = Orientation(
     source_port=("src_port", "sp"),
     destination_port=("dst_port", "dp"),
@@ -17,6 +18,10 @@ _ORIENTATION = Orientation(
     packets=_PACKETS,
     tcp_flags=("tcp_flags", "flg", "flags"),
     icmp_type=("icmp_type",),
+    from_client=Skip(_EVENT, "DENIED"),
+    bytes=_BYTES,
+    reverse_bytes=("out_bytes", "obyt"),
+    reverse_packets=("out_packets", "opkt"),
 )
 
 _NEW_CSV = Format(
@@ -33,7 +38,12 @@ _NEW_CSV = Format(
     filler=r"Summary|flows,bytes,packets,avg_bps,avg_pps,avg_bpp|\d+(,\d+){5}|No match(ing|ed) flows",
     columns_vary=True,
     receipt_time=("tr", "received", "t_received"),
+    # A firewall's event for the end of a connection has its totals.
+    skip=(Skip(_EVENT, ".*CREATE|ADD|UPDATE|ALERT"),),
+    translated_destination=("dst4_xlt_ip", "dst_xlt_ip", "dstXIP"),
+    remarks=(Remark(Skip(("sampled",), "1"), SAMPLED),),
 )
+_END_OR_RECEIPT, _CHOSEN = ("lastSeen", "received"), (("srcAddr",), ("dstAddr",), ("proto",))
 
 FORMATS = [
     _NEW_CSV,
@@ -47,4 +57,7 @@ FORMATS = [
         )
         for first in (_FIRST, ("firstSeen",))
     ),
+    # Other choices of columns, as by `-o csv:%te,%pr,%sa,%da`.
+    replace(_NEW_CSV, marks=(("firstSeen",), *_CHOSEN), yields_to_flags=True),
+    replace(_NEW_CSV, marks=(_END_OR_RECEIPT, *_CHOSEN), time=Time(_END_OR_RECEIPT), yields_to_flags=True),
 ]

@@ -1,9 +1,9 @@
-"""The CSV and JSON of pmacct's print and Kafka plugins."""
+"""The CSV and JSON of pmacct's print and Kafka plugins. Times are local, unless it is told otherwise."""
 
 from dataclasses import replace
 
-from udfs.reading.columns.mapping import Format
-from udfs.reading.columns.measures import Elapsed, Measure, Number, Time
+from udfs.reading.columns.mapping import Format, Remark
+from udfs.reading.columns.measures import Elapsed, Measure, Number, Skip, Time, has
 from udfs.reading.columns.orientation import Orientation
 
 _START, _END, _FIRST_SEEN = ("timestamp_start",), ("timestamp_end",), ("timestamp_min", "timestamp_start")
@@ -30,7 +30,14 @@ _FROM_PACKETS = Format(
     lateness=420,
     columns_vary=True,
     yields_to_flags=True,
+    # The markers around each batch, and a firewall's or NAT's events other than the end of a connection or a denial.
+    skip=(Skip(("event_type",), "purge_.*"), Skip(("fw_event",), "[145]"), Skip(("nat_event",), "[1468]")),
+    filler=r"--(START|END)\b.*--",
+    translated_destination=("post_nat_ip_dst", "post_nat_dst_ip"),
 )
+_EXACT_TIME = (*_END, "timestamp_export", "timestamp_arrival", "timestamp_max")
+_BIN = ("stamp_inserted", "stamp_updated")
+_BINNED = "times are those of pmacct's bins and not of flows, so beacons cannot be timed: aggregate by timestamp_start"
 
 FORMATS = [
     replace(
@@ -40,4 +47,8 @@ FORMATS = [
         continuous={"duration": Elapsed(_START, _END), **_COUNTS},
     ),
     _FROM_PACKETS,
+    replace(_FROM_PACKETS, marks=(_EXACT_TIME, _DESTINATION, _PACKETS), time=Time(_EXACT_TIME)),
+    replace(
+        _FROM_PACKETS, marks=(_BIN, _DESTINATION, _PACKETS), time=Time(_BIN), remarks=(Remark(has(*_BIN), _BINNED),)
+    ),
 ]

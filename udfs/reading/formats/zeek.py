@@ -35,6 +35,7 @@ _CONN = Format(
     local_destination=(Skip(("local_resp",), TRUE),),
     id=("uid",),
     has_context=True,
+    may_start_in_1970=True,
     lateness=360,  # A TCP connection that is half open or idle is written 5 minutes after its last packet.
     skip=(_OTHER_LOG, Skip(_STATE, "")),
     columns_vary=True,

@@ -2,6 +2,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from job.config.setting_values import time_format
+from state.errors import UserError
+from tests.udfs.reading.helpers import FLAGS, read
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.times import NO_TIME, to_times
 
@@ -34,6 +37,11 @@ MOMENT = 1_500_043_200_250_000  # 2017-07-14 14:40:00.25 UTC
         "Fri Jul 14 14:40:00.25 2017",
         "20170714T144000.25Z",
         "1500043200,25",
+        "Jul 14, 2017 16:40:00.250000000 CEST",
+        "Fri Jul 14 07:40:00.25 PDT 2017",
+        "14/7/2017 10:40:00.25 AM EDT",
+        "2017-07-14 09:40:00.25 -0500 CDT",
+        "2017-07-14 16:40:00.25 GMT+2",
     ],
 )
 def test_spellings_alone_and_beside_a_bad_one(text):
@@ -54,3 +62,60 @@ def test_what_is_no_time(text):
 )
 def test_the_zone_applies_only_to_times_that_name_none(text, zone):
     assert times_of([text], zone) == [MOMENT]
+
+
+def table(*times):
+    return "time,port,bytes\n" + "".join(f'"{time}",80,1\n' for time in times)
+
+
+@pytest.mark.parametrize("text", ["2017-07-14 22:40:00.25 CST", "Jul 14, 2017 22:40:00.25 China Standard Time"])
+def test_a_zone_that_is_not_clear_needs_the_flag(tmp_path, text):
+    with pytest.raises(UserError, match="give --timezone"):
+        read(tmp_path, table(text), **FLAGS)
+    assert read(tmp_path, table(text), timezone="Asia/Shanghai", **FLAGS).time == [MOMENT]
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("42930.611114005", "excel"),
+        ("131445168002500000", "filetime"),
+        ("636356400002500000", "ticks"),
+        ("20170714144000250", "%Y%m%d%H%M%S%f"),
+    ],
+)
+def test_numbers_that_are_no_epoch_times_are_read_with_a_note(tmp_path, text, name):
+    got = read(tmp_path, table(text), **FLAGS)
+    assert (got.time, [f"--time-format {name};" in note for note in got.file.notes]) == ([MOMENT], [True])
+    named = read(tmp_path, table(text), time_format=name, **FLAGS)
+    assert (named.time, named.file.notes) == ([MOMENT], ())
+
+
+def test_excels_dates_are_local_and_may_have_a_decimal_comma(tmp_path):
+    assert read(tmp_path, "time;port;bytes\n42930,694447338;80;1\n", timezone="Europe/Paris", **FLAGS).time == [MOMENT]
+
+
+def test_seconds_since_a_capture_began_are_no_dates(tmp_path):
+    assert read(tmp_path, table(40_000, 43_600), **FLAGS).time == [40_000e6, 43_600e6]
+    assert read(tmp_path, table(42_930), time_format="%s", **FLAGS).time == [42_930e6]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "text"),
+    [
+        ("%y%m%d-%H%M%S.%f", "170714-144000.25"),
+        ("%m|%d|%Y (%I.%M.%S,%f %p)", "7|14|2017 (2.40.00,250 pm)"),
+        ("%A %Y %B %e, %T.%f%z", "Friday 2017 July 14, 16:40:00.25+02:00"),
+        ("%F à %Hh%M %S.%f %Z", "2017-07-14 à 16h40 0.25 CEST"),
+    ],
+)
+def test_a_pattern_reads_what_fits_it_and_rejects_the_rest(tmp_path, pattern, text):
+    got = read(tmp_path, table(text, "2017-07-14 14:40:00"), time_format=time_format(pattern), **FLAGS)
+    assert (got.time, got.file.notes) == ([MOMENT], ())
+    assert [reject.detail.endswith(f"in the form {pattern}") for reject in got.rejects] == [True]
+
+
+@pytest.mark.parametrize("pattern", ["%H:%M:%S", "%Y-%m-%d %Q", "%F %Y", "Excel", "%F %"])
+def test_a_pattern_that_cannot_give_a_time_is_refused(pattern):
+    with pytest.raises(ValueError, match="must"):
+        time_format(pattern)

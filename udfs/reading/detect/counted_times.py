@@ -1,0 +1,36 @@
+"""Times that are written as numbers, and do not count from 1970. They are told by their size."""
+
+import numpy as np
+
+from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.mapping import Format
+from udfs.reading.columns.time_formats import EPOCH
+from udfs.reading.columns.values import to_numbers
+
+_MOST_DAYS = 1000
+"""Over a longer span, numbers of the size of Excel's dates are more likely the seconds since a capture began."""
+_FROM_2000_TO_2100 = {
+    "excel": (36_526, 73_051),
+    "filetime": (1.259e17, 1.575e17),
+    "ticks": (6.308e17, 6.624e17),
+    "%Y%m%d": (2.0000101e7, 2.1e7),
+    "%Y%m%d%H%M": (2.0000101e11, 2.1e11),
+    "%Y%m%d%H%M%S": (2.0000101e13, 2.1e13),
+    "%Y%m%d%H%M%S%f": (2.0000101e16, 2.1e16),
+}
+"""As epoch times, all of these would be before 1992 or after 2200."""
+
+
+def time_format_of(format_: Format, columns: Columns, notes: list[str]) -> str | None:
+    """Return what --time-format should be for an input with these first records, or None for the usual forms."""
+    column = columns.raw(format_.time.fields[0])
+    if format_.may_start_in_1970 or not columns.has(format_.time.fields[0]):
+        return None
+    numbers = to_numbers(column.drop_null()[:1000], decimal_comma=columns.conventions.decimal_comma)[0]
+    if 2 * len(real := numbers[numbers > 0]) <= len(numbers):
+        return None
+    for name, (least, most) in _FROM_2000_TO_2100.items():
+        if least <= real.min() and real.max() < most and (name != "excel" or np.ptp(real) < _MOST_DAYS):
+            notes.append(f"times are read as by --time-format {name}; --time-format {EPOCH} counts them from 1970")
+            return name
+    return None
