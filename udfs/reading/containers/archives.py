@@ -1,23 +1,27 @@
 """Tar and zip archives, whose members are read like the files of a folder."""
 
 import io
+import lzma
 import os
 import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, cast
 
-from udfs.reading.containers.compression import CutOffError, decompressed, peek
+from state.errors import UserError
+from udfs.reading.containers.compression import CutOffError, peek
+from udfs.reading.containers.layers import LimitError, allowance_for, is_compressed, too_much_unpacked, unpacked
 
 _TAR_MARK, _TAR_MARK_AT, _ZIP_MARK = b"ustar", 257, b"PK\x03\x04"
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 _DEEPEST = 3
+_DAMAGED = tarfile.TarError, zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError
 
 
 class _Slice(io.RawIOBase):
@@ -55,29 +59,40 @@ class _Unreadable(io.RawIOBase):
         raise EOFError(self._cause)
 
 
-@lru_cache(maxsize=2)
-def _random_access(archive: "Source", stamp: tuple[int, int]) -> IO[bytes]:
-    """Return an archive as a plain file. A compressed one is unpacked once, into a temporary file with no name."""
-    if isinstance(archive, Path):
-        file = archive.open("rb")
-        if _kind(file.read(_TAR_MARK_AT + len(_TAR_MARK))):
-            return file
-        file.close()
-    unpacked = tempfile.TemporaryFile()  # noqa: SIM115
-    with suppress(CutOffError):  # Whoever lists or reads the members finds where they end.
-        unpacked.writelines(decompressed(archive.open("rb")))
-    unpacked.flush()
-    return unpacked
+class _OpenArchive:
+    """An archive as a plain file. A compressed one is unpacked once, into a temporary file with no name."""
+
+    def __init__(self, archive: "Source", stamp: tuple[int, int]) -> None:
+        """The stamp tells it from an earlier archive of the same name."""
+        self.file: IO[bytes]
+        if isinstance(archive, Path) and _kind(_stored_start(archive)):
+            self.file = archive.open("rb")
+        else:
+            self.file = tempfile.TemporaryFile()  # noqa: SIM115
+            try:
+                self.file.writelines(content_of(archive))
+            except LimitError:
+                self.file.close()
+                raise
+            except CutOffError:
+                pass  # Whoever lists or reads the members finds where they end.
+            self.file.flush()
+        self.size = os.fstat(self.file.fileno()).st_size
+
+    def part(self, offset: int, size: int) -> io.BufferedReader:
+        return io.BufferedReader(_Slice(self.file, offset, size))
+
+    @cached_property
+    def zip(self) -> zipfile.ZipFile:
+        return zipfile.ZipFile(self.part(0, self.size))
 
 
-def _whole(archive: "Source", stamp: tuple[int, int]) -> io.BufferedReader:
-    file = _random_access(archive, stamp)
-    return io.BufferedReader(_Slice(file, 0, os.fstat(file.fileno()).st_size))
+_OPEN_AT_DEPTH = [lru_cache(maxsize=2)(_OpenArchive) for _ in range(_DEEPEST)]
+"""Each depth has a cache of its own. In a shared one, inner archives would push out the one that holds the next."""
 
 
-@lru_cache(maxsize=2)
-def _zip(archive: "Source", stamp: tuple[int, int]) -> zipfile.ZipFile:
-    return zipfile.ZipFile(_whole(archive, stamp))
+def _opened(archive: "Source", stamp: tuple[int, int]) -> _OpenArchive:
+    return _OPEN_AT_DEPTH[_depth(archive)](archive, stamp)
 
 
 @dataclass(frozen=True)
@@ -93,6 +108,8 @@ class Member:
     zip_index: int | None = None
     damage: str = ""
     """If set, this stands for the members that cannot be listed, and says why."""
+    allowance: int = 0
+    """Its share of what the outermost archive may unpack to. It is negative if it stands for one that is past that."""
 
     def __str__(self) -> str:
         return f"{self.archive}/{self.inner_path}"
@@ -103,11 +120,11 @@ class Member:
 
     def open(self, mode: str = "rb") -> io.BufferedReader:
         if self.tar_offset is not None:
-            return io.BufferedReader(_Slice(_random_access(self.archive, self.stamp), self.tar_offset, self.size))
+            return _opened(self.archive, self.stamp).part(self.tar_offset, self.size)
         if self.zip_index is None:
             return io.BufferedReader(_Unreadable(self.damage))
         try:
-            archive = _zip(self.archive, self.stamp)
+            archive = _opened(self.archive, self.stamp).zip
             return cast(io.BufferedReader, archive.open(archive.infolist()[self.zip_index]))
         except (RuntimeError, zipfile.BadZipFile, ValueError, IndexError) as error:
             return io.BufferedReader(_Unreadable("it is encrypted" if "encrypted" in str(error) else str(error)))
@@ -125,6 +142,28 @@ def outermost(source: Source) -> Path:
     return outermost(source.archive) if isinstance(source, Member) else source
 
 
+def _depth(source: Source) -> int:
+    return 1 + _depth(source.archive) if isinstance(source, Member) else 0
+
+
+def _allowance(source: Source) -> int:
+    return source.allowance if isinstance(source, Member) else allowance_for(size_of(source))
+
+
+def content_of(source: Source) -> Generator[bytes, None, None]:
+    """Yield a file's bytes in chunks, with all its compression taken off."""
+    if (allowance := _allowance(source)) < 0:
+        raise too_much_unpacked()
+    yield from unpacked(source.open("rb"), allowance)
+
+
+def _stored_start(source: Source) -> bytes:
+    """Return the first bytes of a file, compressed or not. Damage is left for whoever reads all of it."""
+    with suppress(*_DAMAGED, OSError, lzma.LZMAError), source.open("rb") as file:
+        return file.read(tarfile.BLOCKSIZE)
+    return b""
+
+
 def _kind(start: bytes) -> str | None:
     is_tar = start[_TAR_MARK_AT:].startswith(_TAR_MARK) and start[_TAR_MARK_AT + len(_TAR_MARK) :][:1] in b"\0 "
     return "tar" if is_tar and b"\0" in start[:_TAR_MARK_AT] else "zip" if start.startswith(_ZIP_MARK) else None
@@ -132,7 +171,8 @@ def _kind(start: bytes) -> str | None:
 
 def _tar_members(archive: Source, stamp: tuple[int, int]) -> Iterator[Member]:
     """Archives that were joined are read as one. A whole archive ends in a block of zeros."""
-    with _whole(archive, stamp) as file:
+    opened = _opened(archive, stamp)
+    with opened.part(0, opened.size) as file:
         with tarfile.open(fileobj=file, mode="r:", ignore_zeros=True) as tar:
             for entry in tar:
                 if entry.isreg():
@@ -147,7 +187,7 @@ def _tar_members(archive: Source, stamp: tuple[int, int]) -> Iterator[Member]:
 
 
 def _zip_members(archive: Source, stamp: tuple[int, int]) -> Iterator[Member]:
-    for index, entry in enumerate(_zip(archive, stamp).infolist()):
+    for index, entry in enumerate(_opened(archive, stamp).zip.infolist()):
         if not entry.is_dir():
             yield Member(archive, stamp, entry.filename, entry.file_size, zip_index=index)
 
@@ -158,21 +198,51 @@ def _is_hidden(member: Member) -> bool:
     )
 
 
-def files_in(source: Source, depth: int = 0) -> list[Source]:
+def _with_allowances(members: list[Member], taken: int, spare: int) -> list[Member]:
+    """Share the spare bytes by size among the members that unpack further, so that nesting cannot multiply them."""
+    starts = (_stored_start(member) for member in members)
+    weights = [
+        member.size if _kind(start) or is_compressed(start) else 0
+        for member, start in zip(members, starts, strict=True)
+    ]
+    total = sum(weights) or 1
+    return [
+        replace(member, allowance=min(member.size, taken) + spare * weight // total)
+        for member, weight in zip(members, weights, strict=True)
+    ]
+
+
+def _members(archive: Source, kind: str, stamp: tuple[int, int]) -> list[Member]:
+    """Raise LimitError if they take more than the archive's allowance."""
+    members = list[Member]()
+    try:
+        members.extend((_tar_members if kind == "tar" else _zip_members)(archive, stamp))
+    except _DAMAGED as error:
+        members.append(Member(archive, stamp, "*", damage=str(error)))
+    # No member of a zip yields more than its stated size. Those of a tar may state more than is there.
+    taken = sum(member.size for member in members) if kind == "zip" else _opened(archive, stamp).size
+    if (spare := _allowance(archive) - taken) < 0:
+        raise too_much_unpacked()
+    return _with_allowances(members, taken, spare)
+
+
+def files_in(source: Source) -> list[Source]:
     """Return an archive's files, without hidden ones and links. Any other file stands for itself."""
     try:
-        with closing(cast(Any, decompressed(source.open("rb")))) as chunks:
-            kind = _kind(peek(chunks, tarfile.BLOCKSIZE)[0]) if depth < _DEEPEST else None
+        with closing(content_of(source)) as chunks:
+            kind = _kind(peek(chunks, tarfile.BLOCKSIZE)[0]) if _depth(source) < _DEEPEST else None
+        if not kind:
+            return [source]
         status = outermost(source).stat()
     except OSError:
         return [source]
-    if not kind:
-        return [source]
-    stamp, members = (status.st_size, status.st_mtime_ns), list[Member]()
+    stamp = status.st_size, status.st_mtime_ns
     try:
-        members.extend((_tar_members if kind == "tar" else _zip_members)(source, stamp))
-    except (tarfile.TarError, zipfile.BadZipFile, zlib.error, EOFError, ValueError, NotImplementedError) as error:
-        members.append(Member(source, stamp, "*", damage=str(error)))
+        members = _members(source, kind, stamp)
+    except LimitError as error:
+        return [Member(source, stamp, "*", damage=str(error), allowance=-1)]
+    except OSError as error:
+        raise UserError(f"cannot unpack {source} in {tempfile.gettempdir()}: {error.strerror or error}") from None
     if kind == "zip" and _WORKBOOK_MEMBERS & {member.inner_path for member in members}:
         return [source]
-    return [file for member in members if not _is_hidden(member) for file in files_in(member, depth + 1)]
+    return [file for member in members if not _is_hidden(member) for file in files_in(member)]

@@ -1,23 +1,28 @@
 """A file as a stream of UTF-8 lines, whatever its compression, encoding and line ends."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from state.errors import UserError
-from udfs.reading.containers.archives import Source
-from udfs.reading.containers.compression import CHUNK, SNIFF, decompressed, peek
+from udfs.reading.containers.archives import Source, content_of
+from udfs.reading.containers.compression import CHUNK, SNIFF, peek
+from udfs.reading.containers.layers import PAST_LIMIT, LimitError
 from udfs.reading.containers.spread_json import LONG_OBJECT, is_spread, one_record_a_line
 
+LONGEST_FIRST_LINE = 64 << 20
+"""A shorter line that is too long is a reject. This one shows that the file is no log, however much of it follows."""
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook, or an archive inside too many others: save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
-    b"\x0c\xa5\x01\x00": "an nfcapd file: export it with nfdump -o csv",
-    **dict.fromkeys(
-        [b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\n\r\r\n"],
-        "a packet capture: make flows of it first, with `suricata -r` or `zeek -r`",
+    rb"PK\x03\x04": "a workbook, or an archive inside too many others: save it as CSV, or unpack it",
+    rb"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+    # The magic number, and then the version of the layout, in either order of bytes.
+    rb"(?s)\x0c\xa5.\0|\xa5\x0c\0": "a binary nfcapd file: export it with `nfdump -r FILE -o csv`, or -R for a folder",
+    rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\x4d\x3c\xb2\xa1|\n\r\r\n": (
+        "a packet capture: make flows of it first, with `suricata -r` or `zeek -r`"
     ),
 }
+"""By a pattern for their first bytes."""
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +44,9 @@ class DamagedFileError(UnknownFormatError):
     """Not even the start of a file can be read."""
 
     def __init__(self, path: Source, cause: object) -> None:
-        super().__init__(f"cannot read {path}: {cause}", "they are cut off, damaged or encrypted")
+        limit = str(cause).partition(PAST_LIMIT)[2]
+        since = f"they are {PAST_LIMIT}{limit}" if limit else "they are cut off, damaged or encrypted"
+        super().__init__(f"cannot read {path}: {cause}", since)
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -53,10 +60,10 @@ def _wide_encoding(start: bytes) -> str | None:
 
 def _text(path: Source) -> tuple[Iterator[bytes], bool]:
     """Return the file's text, and whether decompressing is all that was done to it."""
-    start, chunks = peek(decompressed(path.open("rb")))
+    start, chunks = peek(content_of(path))
     raw = start
-    if start[:4] in _NOT_TEXT:
-        raise UnknownFormatError(f"{path} is {_NOT_TEXT[start[:4]]}")
+    if what := next((what for pattern, what in _NOT_TEXT.items() if re.match(pattern, start)), None):
+        raise UnknownFormatError(f"{path} is {what}")
     if encoding := _wide_encoding(start):
         start, chunks = peek(text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
     if start.startswith(codecs.BOM_UTF8):
@@ -76,6 +83,19 @@ def _without_first(chunks: Iterator[bytes], count: int) -> Iterator[bytes]:
         count = max(count - len(chunk), 0)
 
 
+def _with_first_line_checked(path: Source, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    length = 0
+    for chunk in chunks:
+        end = chunk.find(b"\n")
+        length += len(chunk) if end < 0 else end
+        if length > LONGEST_FIRST_LINE:
+            raise DamagedFileError(path, LimitError(f"{LONGEST_FIRST_LINE >> 20} MiB for a first line"))
+        yield chunk
+        if end >= 0:
+            break
+    yield from chunks
+
+
 def read_chunks(path: Source, skip: int = 0) -> Iterator[bytes]:
     """Yield the file's text in chunks of any size, without its first `skip` bytes."""
     try:
@@ -87,6 +107,6 @@ def read_chunks(path: Source, skip: int = 0) -> Iterator[bytes]:
                     file.seek(skip)
                     yield from iter(lambda: file.read(CHUNK), b"")
                     return
-        yield from _without_first(chunks, skip)
+        yield from _without_first(_with_first_line_checked(path, chunks), skip)
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror or error}") from None
