@@ -68,13 +68,16 @@ class Reader:
     """If not, the input is read only for its context, and `format` is that of the flows beside it."""
 
     def _sections(self, block: Block) -> list[Section]:
-        """Cut a block of records at its headers."""
-        syntax, first, sections = self.syntax, 0, []
-        for row, below in syntax.headers(block, self.format.time.fields[0]):
+        """Cut a block of records at its headers. One that repeats the header above it is only left out."""
+        sections, first = [(self.syntax, list[np.ndarray]())], 0
+        for row, below in self.syntax.headers(block, self.format.time.fields[0]):
             if row + block.first_line > self.preamble:
-                sections.append((syntax, np.arange(first, row)))
-                syntax, first = below, row + 1
-        return [*sections, (syntax, np.arange(first, len(block)))]
+                sections[-1][1].append(np.arange(first, row))
+                first = row + 1
+                if below != sections[-1][0]:
+                    sections.append((below, []))
+        sections[-1][1].append(np.arange(first, len(block)))
+        return [(syntax, np.concatenate(rows)) for syntax, rows in sections]
 
     def _unwrap(self, block: Block) -> Unwrapped:
         """Take the envelope off, whichever version of it each line has."""
@@ -100,7 +103,7 @@ class Reader:
             yield Fault(0, MALFORMED, block.damage)
             return
         sections = self._sections(block)
-        yield Skipped(len(sections) - 1)  # The headers between them.
+        yield Skipped(len(block) - sum(len(rows) for _, rows in sections))  # The headers.
         for syntax, all_rows in sections:
             rows, too_long = long_lines(block, all_rows)
             yield from too_long
