@@ -48,6 +48,7 @@ bench: kafka
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.step
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.job
+	$(BIN)/python -m benchmarks.small_files
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.report
 	$(BIN)/python -m benchmarks.plot

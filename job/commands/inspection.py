@@ -153,7 +153,8 @@ def _context_lines(context: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
     for kind in ("names", "signatures"):
         if files := sorted((one for one in context if one[kind]), key=lambda one: -one[kind]):
             shown = ", ".join(PurePath(one["file"]).name for one in files[:_FILES_SHOWN])
-            shown += f" and {len(files) - _FILES_SHOWN:,} more" * (len(files) > _FILES_SHOWN)
+            more = sum(one.get("files", 1) for one in files) - len(files[:_FILES_SHOWN])
+            shown += f" and {more:,} more" * (more > 0)
             yield kind, f"{sum(one[kind] for one in files):,} with their repeats, from {shown}"
 
 

@@ -12,7 +12,8 @@ from job.config.setting_values import microseconds
 from state.context import SIGNATURE
 from udfs.kernels.ordering import runs
 from udfs.method.options import WARM_UP
-from udfs.reading.batch import Batch
+from udfs.reading.containers.archives import Source
+from udfs.reading.joining import Joined, read_files
 from udfs.reading.reader import InputFile
 from udfs.reading.rejects import Reject
 
@@ -32,12 +33,14 @@ class Census:
         self.rejects: list[Reject] = []
         self.examples: list[dict[str, Any]] = []
         self.sensors: set[str] = set()
-        self.newest: dict[str, int] = {}
+        self._paths: list[Source] = []
+        self.newest: dict[tuple[Source, str], int] = {}
+        """By file and sensor, for the files that are being read."""
         self.lags: Counter[int] = Counter()
         """Flows by the whole seconds, rounded up to two digits, that they trail their sensor's newest in the file."""
         self.seconds: list[pa.Table] = []
         self.context: dict[str, Counter[str]] = {}
-        """By file, how many names and how many signatures it gives."""
+        """By file, how many names and how many signatures it gives. Files that were joined stand under the first."""
 
     @classmethod
     def of(
@@ -45,20 +48,23 @@ class Census:
     ) -> "Census":
         """Read the files. Each batch's flows are `also` given to that function."""
         census = cls()
-        for file in (file for file in files if file.holds_flows or with_context):
-            census.newest = {}
-            for batch in file.read():
-                census.add(batch)
-                if rows := len(batch.context):
-                    signatures = int(np.count_nonzero(batch.context["kind"].to_numpy() == SIGNATURE))
-                    counts = census.context.setdefault(str(file.path), Counter())
-                    counts.update(names=rows - signatures, signatures=signatures)
-                if also and file.holds_flows:
-                    also(batch.flows)
-            census.sensors |= census.newest.keys()
+        for joined in read_files([file for file in files if file.holds_flows or with_context]):
+            census._add_flows(joined)
+            census._add_context(joined)
+            if also and len(joined.batch.flows):
+                also(joined.batch.flows)
         return census
 
-    def add(self, batch: Batch) -> None:
+    def _add_context(self, joined: Joined) -> None:
+        if rows := len(context := joined.batch.context):
+            signatures = int(np.count_nonzero(context["kind"].to_numpy() == SIGNATURE))
+            counts = self.context.setdefault(str(joined.paths[0]), Counter())
+            counts.update(names=rows - signatures, signatures=signatures)
+            if len(joined.paths) > 1:
+                counts["files"] = len(joined.paths)
+
+    def _add_flows(self, joined: Joined) -> None:
+        batch = joined.batch
         self.flows, self.skipped = self.flows + len(batch.flows), self.skipped + batch.skipped
         self.reasons.update(reject.reason for reject in batch.rejects)
         self.rejects += batch.rejects[: _EXAMPLES - len(self.rejects)]
@@ -69,11 +75,15 @@ class Census:
         times, sensors = flows["time"].to_numpy(), flows["sensor"].combine_chunks().dictionary_encode()
         self.first, self.last = min(self.first, int(times.min())), max(self.last, int(times.max()))
         codes, names = sensors.indices.to_numpy(), sensors.dictionary.to_pylist()
+        self.sensors.update(names)
+        if joined.paths != self._paths:
+            self._paths, self.newest = joined.paths, {}
+        files = np.repeat(np.arange(len(joined.paths)), np.diff([0, *joined.ends]))
         order, lags = np.argsort(codes, kind="stable"), np.empty(len(times))
-        for first, end in runs(codes[order]):
-            name, sensor_times = names[codes[order[first]]], times[order[first:end]]
-            newest = np.maximum(np.maximum.accumulate(sensor_times), self.newest.get(name, 0))
-            self.newest[name], lags[first:end] = int(newest[-1]), np.ceil((newest - sensor_times) / 1e6)
+        for first, end in runs(codes[order], files[order]):
+            key, sensor_times = (joined.paths[files[order[first]]], names[codes[order[first]]]), times[order[first:end]]
+            newest = np.maximum(np.maximum.accumulate(sensor_times), self.newest.get(key, 0))
+            self.newest[key], lags[first:end] = int(newest[-1]), np.ceil((newest - sensor_times) / 1e6)
         step = 10 ** np.maximum(np.floor(np.log10(np.maximum(lags, 1))) - 1, 0)
         values, counts = np.unique((np.ceil(lags / step) * step).astype(np.int64), return_counts=True)
         self.lags.update(dict(zip(values.tolist(), counts.tolist(), strict=True)))

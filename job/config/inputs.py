@@ -11,13 +11,14 @@ from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.archives import Source, files_in
 from udfs.reading.containers.listing import list_files
 from udfs.reading.containers.opening import UnknownFormatError
+from udfs.reading.detect.alike import recognise_alike
 from udfs.reading.detect.context_logs import NoSensorError, context_reader, is_named_as_context
 from udfs.reading.detect.duplicates import REPEATS_OPEN, is_of_open_connections, overlaps
 from udfs.reading.detect.inference import ASSUMED_ORDER
 from udfs.reading.detect.matching import check_alike
 from udfs.reading.detect.recognition import read_head, recognise_file
 from udfs.reading.flags import Flags
-from udfs.reading.reader import InputFile, TextFile
+from udfs.reading.reader import InputFile, Reader, TextFile
 
 Say = Callable[[str], None]
 """Tells the user something."""
@@ -52,11 +53,17 @@ def _made_consistent(files: list[InputFile], flags: Flags) -> list[InputFile]:
 def _recognise_all(names: Sequence[str], named: set[Path], flags: Flags) -> tuple[list[InputFile], PassedOver]:
     """Return the files that hold flows, and why each other one does not."""
     files, passed_over = list[InputFile](), PassedOver()
-    for path in (file for listed in list_files(names) for file in files_in(listed)):
+    paths = [file for listed in list_files(names) for file in files_in(listed)]
+    repeating = {path for path in paths if is_of_open_connections(path.name) and path not in named}
+    alike = recognise_alike([path for path in paths if path not in repeating], named, flags)
+    for path in paths:
         try:
-            if is_of_open_connections(path.name) and path not in named:
+            if path in repeating:
                 raise UnknownFormatError(f"{path} repeats open connections: flows are in the conn log", REPEATS_OPEN)
-            files += filter(None, [recognise_file(path, flags)])
+            if isinstance(shared := alike.get(path), UnknownFormatError):
+                passed_over[path] = shared
+            else:
+                files += filter(None, [TextFile(path, shared) if shared else recognise_file(path, flags)])
         except UnknownFormatError as error:
             passed_over[path] = error
         except UserError as error:
@@ -68,10 +75,12 @@ def _recognise_all(names: Sequence[str], named: set[Path], flags: Flags) -> tupl
 
 def _context_files(passed_over: PassedOver, named: set[Path], flags: Flags, flows: Format) -> list[InputFile]:
     """Take the files that give context out of `passed_over`. Any other that is named must hold flows."""
-    files = list[InputFile]()
-    for path in list(passed_over):
+    files, readers = list[InputFile](), dict[UnknownFormatError, Reader | None]()
+    for path, refusal in list(passed_over.items()):
         try:
-            if reader := context_reader(read_head(path), flags, flows):
+            if refusal not in readers:  # Files that are alike share their refusal, and so their reader.
+                readers[refusal] = context_reader(read_head(path), flags, flows)
+            if reader := readers[refusal]:
                 files.append(TextFile(path, reader))
                 del passed_over[path]
         except NoSensorError as error:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,8 @@ from state.description import Model
 from udfs.event_time.sorting import context_runs, sorted_runs
 from udfs.operators.streams import Counting, keyed
 from udfs.reading.batch import Batch
-from udfs.reading.containers.archives import outermost, size_of
+from udfs.reading.containers.archives import Source, outermost, size_of
+from udfs.reading.joining import read_files
 from udfs.reading.reader import InputFile, ParquetFile
 
 _SORT_BYTES, _WORTH_SHARING = 16 << 20, 4 << 20
@@ -59,6 +61,15 @@ def assign_splits(files: list[InputFile], parallelism: int) -> list[list[InputSp
     return tasks
 
 
+def _read(splits: list[InputSplit]) -> Iterator[Batch]:
+    """A task may have several splits of one Parquet file. `read_files` asks for each, in their order."""
+    waiting = defaultdict[Source, list[InputSplit]](list)
+    for split in splits:
+        waiting[split.file.path].append(split)
+    files = [split.file for split in splits]
+    return (joined.batch for joined in read_files(files, lambda file: waiting[file.path].pop(0).read()))
+
+
 class ReadFiles(Counting, ProcessFunction):
     """Takes the number of a task, reads that task's input splits, and emits their flows and context as sorted runs."""
 
@@ -71,14 +82,13 @@ class ReadFiles(Counting, ProcessFunction):
 
     def process_element(self, task: int, ctx: ProcessFunction.Context) -> Iterator[Any]:
         flows, context, size = list[pa.Table](), list[pa.Table](), 0
-        for split in self._tasks[task]:
-            for batch in split.read():
-                yield from self.account(batch.rows, batch.rejects, batch.skipped)
-                flows.append(batch.flows)
-                context.append(batch.context)
-                size += batch.flows.nbytes + batch.context.nbytes
-                if size >= _SORT_BYTES:
-                    yield from self._runs(flows, context)
-                    flows, context, size = [], [], 0
+        for batch in _read(self._tasks[task]):
+            yield from self.account(batch.rows, batch.rejects, batch.skipped)
+            flows.append(batch.flows)
+            context.append(batch.context)
+            size += batch.flows.nbytes + batch.context.nbytes
+            if size >= _SORT_BYTES:
+                yield from self._runs(flows, context)
+                flows, context, size = [], [], 0
         if flows:
             yield from self._runs(flows, context)

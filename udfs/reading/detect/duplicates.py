@@ -1,7 +1,7 @@
 """Files that hold the same flows as others: a log beside its compressed copy, or one log as both TSV and JSON."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,9 @@ import pyarrow as pa
 
 from udfs.kernels.hashing import hash_texts
 from udfs.reading.columns.mapping import Format
-from udfs.reading.detect.recognition import first_flows
+from udfs.reading.containers.archives import Source
+from udfs.reading.detect.recognition import first_batch
+from udfs.reading.joining import read_files
 from udfs.reading.reader import InputFile, TextFile
 from udfs.reading.syntax.delimited import OPEN_CONNECTIONS
 from udfs.reading.syntax.json_lines import JsonLines
@@ -48,13 +50,22 @@ def are_same(first: int, second: int) -> bool:
     return abs(first - second) <= _SAME_TIME
 
 
-def _first_fingerprint(file: InputFile) -> int | None:
-    return int(fingerprints(flows[:1], file.format)[0]) if len(flows := first_flows(file)) else None
+def _first_fingerprints(files: list[InputFile]) -> dict[Source, int]:
+    formats, firsts = {file.path: file.format for file in files}, dict[Source, int]()
+    for joined in read_files(files, first_batch):
+        if rows := {path: part.start for path, part in joined.parts() if part.start < part.stop}:
+            found = fingerprints(joined.batch.flows.take(list(rows.values())), formats[joined.paths[0]])
+            firsts.update(zip(rows, found.tolist(), strict=True))
+    return firsts
 
 
-def _all_fingerprints(file: InputFile) -> np.ndarray:
-    parts = (fingerprints(batch.flows, file.format) for batch in file.read())
-    return np.sort(np.concatenate([np.zeros(0, np.int64), *parts]))
+def _all_fingerprints(files: list[InputFile]) -> dict[Source, np.ndarray]:
+    formats, parts = {file.path: file.format for file in files}, {file.path: [np.zeros(0, np.int64)] for file in files}
+    for joined in read_files(files):
+        found = fingerprints(joined.batch.flows, formats[joined.paths[0]])
+        for path, part in joined.parts():
+            parts[path].append(found[part])
+    return {path: np.sort(np.concatenate(parts.pop(path))) for path in formats}
 
 
 def _is_zeek_json(file: InputFile) -> bool:
@@ -67,7 +78,8 @@ def _suspects(files: list[InputFile]) -> Iterator[list[InputFile]]:
     for file in files:
         folders[str(file.path).rpartition("/")[0]].append(file)
     yield from (group for group in folders.values() if len(set(map(_is_zeek_json, group))) > 1)
-    firsts = sorted((first, at) for at, file in enumerate(files) if (first := _first_fingerprint(file)) is not None)
+    by_path = _first_fingerprints(files)
+    firsts = sorted((by_path[file.path], at) for at, file in enumerate(files) if file.path in by_path)
     groups: list[list[int]] = []
     for (first, at), (before, _) in zip(firsts, [(-(2**62), 0), *firsts], strict=False):
         groups += [] if are_same(first, before) else [[]]
@@ -75,26 +87,35 @@ def _suspects(files: list[InputFile]) -> Iterator[list[InputFile]]:
     yield from ([files[at] for at in sorted(group)] for group in groups if len(group) > 1)
 
 
-def _share_among(flows: np.ndarray, others: Iterable[np.ndarray]) -> float:
+def _share_among(flows: np.ndarray, others: list[np.ndarray]) -> float:
     found = np.zeros(len(flows), bool)
     for other in others:
         found |= np.searchsorted(other, flows + _SAME_TIME, "right") > np.searchsorted(other, flows - _SAME_TIME)
     return float(found.mean())
 
 
+def _keep(flows: np.ndarray, kept: list[np.ndarray]) -> None:
+    """Add to sorted arrays that each are over twice the next, so that many files leave only a few to search."""
+    while kept and len(kept[-1]) <= 2 * len(flows):
+        flows = np.sort(np.concatenate([kept.pop(), flows]), kind="stable")
+    kept.append(flows)
+
+
 def overlaps(files: list[InputFile]) -> list[Overlap]:
     """Return the files that repeat flows of longer ones. Only suspects are read whole, at 8 bytes for each flow."""
-    found: dict[str, Overlap] = {}
-    for group in _suspects(files) if len(files) > 1 else ():
-        read = [
-            (file, _all_fingerprints(file))
-            for file in group
-            if not (str(file.path) in found and found[str(file.path)].is_whole)
-        ]
+    groups = list(_suspects(files)) if len(files) > 1 else []
+    suspects = {file.path for group in groups for file in group}
+    # In the order of the listing, or archives would be unpacked again and again.
+    flows_of = _all_fingerprints([file for file in files if file.path in suspects])
+    found: dict[Source, Overlap] = {}
+    for group in groups:
+        unsettled = (file for file in group if not (file.path in found and found[file.path].is_whole))
         kept: list[np.ndarray] = []
-        for file, flows in sorted(read, key=lambda pair: (-len(pair[1]), _is_zeek_json(pair[0]))):
+        for file in sorted(unsettled, key=lambda file: (-len(flows_of[file.path]), _is_zeek_json(file))):
+            flows = flows_of[file.path]
             share = _share_among(flows, kept) if len(flows) else 0.0
-            kept += [flows] * (share < 1)
+            if share < 1:
+                _keep(flows, kept)
             if share > 0.01:
-                found[str(file.path)] = Overlap(file, share == 1)
+                found[file.path] = Overlap(file, share == 1)
     return list(found.values())

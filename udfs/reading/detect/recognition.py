@@ -9,6 +9,7 @@ from itertools import islice
 import pyarrow as pa
 
 from state.errors import UserError
+from udfs.reading.batch import Batch
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.fields import Columns
 from udfs.reading.containers.archives import Source, size_of
@@ -200,7 +201,11 @@ def recognise_file(path: Source, flags: Flags) -> InputFile | None:
     return TextFile(path, recognise(head, flags, partial(head_blocks, path)))
 
 
-def first_flows(file: InputFile) -> pa.Table:
-    """Return the file's first batch that has flows, or an empty table."""
+def first_batch(file: InputFile) -> Iterator[Batch]:
+    """Yield the file's first batch that has flows, if any has."""
     batches = file.reader.read_blocks(head_blocks(file.path)) if isinstance(file, TextFile) else file.read()
-    return next((batch.flows for batch in batches if len(batch.flows)), file.format.schema.empty_table())
+    return islice((batch for batch in batches if len(batch.flows)), 1)
+
+
+def first_flows(file: InputFile) -> pa.Table:
+    return next((batch.flows for batch in first_batch(file)), file.format.schema.empty_table())
