@@ -2,11 +2,12 @@
 
 from ipaddress import IPv6Address
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from udfs.reading.columns.fields import Columns
-from udfs.reading.columns.values import to_texts, trimmed
+from udfs.reading.columns.values import as_mask, to_texts, trimmed
 from udfs.reading.syntax.records import Field
 
 _MAPPED = r"(?i)^[0:]*:ffff:[\da-f]+[.:]"
@@ -48,12 +49,12 @@ def first_address(columns: Columns, fields: tuple[Field, ...]) -> pa.StringArray
     return to_addresses(pc.coalesce(*map(trimmed, preferred), last) if preferred else last)
 
 
-def behind_gateway(source: pa.Array, destination: pa.Array, translated: pa.Array) -> pa.StringArray:
-    """Return the destinations. Where NAT has passed traffic from outside on to a private address, it is that one.
+def is_forwarded(source: pa.Array, destination: pa.Array, translated: pa.Array) -> np.ndarray:
+    """Mark the records in which NAT has passed traffic from outside on to a private address.
 
-    Traffic from inside keeps the address that it was sent to, also if a proxy or a resolver has taken it.
+    Traffic from inside is meant for the address that it was sent to, also if a proxy or a resolver has taken it.
     """
     source_is_private, is_private, becomes_private = (
-        pc.match_substring_regex(addresses, _PRIVATE) for addresses in (source, destination, translated)
+        as_mask(pc.match_substring_regex(addresses, _PRIVATE)) for addresses in (source, destination, translated)
     )
-    return pc.if_else(pc.and_not(becomes_private, pc.or_(source_is_private, is_private)), translated, destination)
+    return becomes_private & ~source_is_private & ~is_private

@@ -8,7 +8,7 @@ import pyarrow as pa
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.local_times import by_order, may_repeat
 from udfs.reading.columns.times import LAST_TIME, NO_TIME, is_zero, to_times
-from udfs.reading.columns.values import either, to_numbers, to_seconds
+from udfs.reading.columns.values import either, to_numbers, to_seconds, trimmed
 from udfs.reading.rejects import BAD_TIME, MALFORMED, Fault
 from udfs.reading.syntax.records import Field, Records
 
@@ -21,6 +21,7 @@ class Columns:
         self.conventions, self._first_line = conventions, first_line
         self._passes: dict[Field, tuple[np.ndarray, np.ndarray]] = {}
         self._numbers: dict[tuple[Field, float], np.ndarray] = {}
+        self._distinct: dict[Field, tuple[pa.Array, np.ndarray]] = {}
         self.faults: dict[int, Fault] = {}
         """By the record's position among the records."""
         self.turned: np.ndarray | None = None
@@ -57,6 +58,13 @@ class Columns:
     def raw(self, field: Field) -> pa.Array:
         column = self._raw.get(field)
         return pa.nulls(len(self), pa.string()) if column is None else column
+
+    def distinct(self, field: Field) -> tuple[pa.Array, np.ndarray]:
+        """Return the field's different texts, with an empty one for no value, and which of them each record has."""
+        if field not in self._distinct:
+            encoded = self.raw(field).cast(pa.string()).dictionary_encode(null_encoding="encode")
+            self._distinct[field] = trimmed(encoded.dictionary).fill_null(""), encoded.indices.to_numpy()
+        return self._distinct[field]
 
     def mark_bad(self, field: Field, bad: np.ndarray, reason: str, expected: str) -> None:
         """Note that the field's value is not what was expected, in the records that `bad` marks.

@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 
 from state.description import Model
 from state.fragments import flow_schema
+from state.orientation import PORT
 from udfs.method.options import Options
 from udfs.method.roles import Roles, note_on_bytes, roles_of
 from udfs.method.window import LOCAL_DESTINATION, LOCAL_SOURCE
-from udfs.reading.columns.addresses import behind_gateway, first_address
+from udfs.reading.columns.addresses import first_address, is_forwarded
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.measures import Category, EventTime, Measure, Part, Skip
 from udfs.reading.columns.orientation import Direction, Orientation, Oriented, ServerPort
@@ -119,6 +120,7 @@ class Format:
     received: str | None = None
     """The continuous attributes that the flags name as the bytes from and to the initiator."""
     translated_destination: Field = ()
+    translated_port: Field = ()
     """Where NAT has passed the packets on to."""
     amendment: Amendment | None = None
     optional: tuple[Field, ...] = ()
@@ -176,7 +178,7 @@ class Format:
         """The fields to read."""
         rules = *self.skip, *self.local_source, *self.local_destination
         optional = [*self.source, *self.destination, *(field for rule in rules for field in rule.fields)]
-        optional += filter(None, [self.id, self.translated_destination, *self.optional])
+        optional += filter(None, [self.id, self.translated_destination, self.translated_port, *self.optional])
         optional += self.amendment.fields if self.amendment else ()
         optional += [field for part in self.parts for field in part.optional_fields]
         return list(dict.fromkeys([*self.required, *optional, *(self.orientation.fields if self.orientation else ())]))
@@ -195,20 +197,29 @@ class Format:
                 local |= marked * np.asarray(ends, np.uint8)
         return local
 
+    def _behind_gateway(self, columns: Columns) -> Columns:
+        """Return the records with the real destination and port in place of a NAT gateway's."""
+        ends = self.source, self.destination, (self.translated_destination,)
+        forwarded = is_forwarded(*(first_address(columns, fields) for fields in ends))
+        columns = columns.replaced(dict.fromkeys(self.destination, columns.raw(self.translated_destination)), forwarded)
+        if PORT not in self.categorical:
+            return columns
+        forwarded &= Skip(self.translated_port, "0|", unless=True).marks(columns)
+        return columns.replaced({self.categorical[PORT].field: columns.raw(self.translated_port)}, forwarded)
+
     def flows_only(self, columns: Columns) -> tuple[Columns, int]:
         """Return the records that no `skip` rule matches, and the number of those that one does."""
         skipped = np.zeros(len(columns), bool)
         for rule in self.skip:
             skipped |= rule.marks(columns)
         flows = columns.without(skipped) if skipped.any() else columns
+        flows = self._behind_gateway(flows) if flows.has(self.translated_destination) else flows
         flows = self.amendment.apply(flows) if self.amendment else flows
         flows.original = None if flows is columns else columns
         return flows, int(skipped.sum())
 
     def _ends(self, columns: Columns, replies: np.ndarray | None) -> tuple[pa.Array, pa.Array]:
         source, destination = first_address(columns, self.source), first_address(columns, self.destination)
-        if columns.has(self.translated_destination):
-            destination = behind_gateway(source, destination, first_address(columns, (self.translated_destination,)))
         if replies is None:
             return source, destination
         return either(replies, destination, source), either(replies, source, destination)

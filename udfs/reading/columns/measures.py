@@ -238,8 +238,8 @@ class Skip(Rule):
         if not columns.has(self.field):
             matches = np.full(len(columns), _matches_empty(self.pattern))
         elif self.pattern:
-            encoded = columns.raw(self.field).cast(pa.string()).fill_null("").dictionary_encode()
-            matches = _matches(trimmed(encoded.dictionary).fill_null(""), self.pattern)[encoded.indices.to_numpy()]
+            values, places = columns.distinct(self.field)
+            matches = _matches(values, self.pattern)[places]
         else:
             matches = as_mask(trimmed(columns.raw(self.field).cast(pa.string())).is_null())
         marked = matches != self.unless

@@ -54,7 +54,9 @@ def declared_format(flags: Flags) -> Format | None:
 
 def _without_absent(declared: Format, names: Sequence[str], flags: Flags, notes: list[str]) -> Format:
     def is_there(field: Field) -> bool:
-        return field in declared.optional or find(field, names) is not None
+        # Saved state that was made with --time-field has no attribute for a part of the time that its header lacked.
+        is_kept = field in declared.optional and not (flags.time_field and field in declared.time.fields)
+        return is_kept or find(field, names) is not None
 
     def present(parts: dict[str, _Part], chosen: object) -> dict[str, _Part]:
         kept = {name: part for name, part in parts.items() if all(map(is_there, part.fields))}

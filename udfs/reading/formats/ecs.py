@@ -77,6 +77,7 @@ _FILEBEAT = Format(
     source=(_REAL_SOURCE, SOURCE),
     destination=(_REAL_DESTINATION, DESTINATION),
     translated_destination=("destination.nat.ip", "netflow.post_nat_destination_ipv4_address"),
+    translated_port=("destination.nat.port", "netflow.post_napt_destination_transport_port"),
     local_source=(
         Skip(_DIRECTION, "outbound|internal") & ~ATTEMPT & ~Differ(_REAL_SOURCE, SOURCE),
         Skip(("zeek.connection.local_orig", "connection.local.originator"), TRUE),

@@ -113,9 +113,7 @@ REMARKS = (
         for part in ("", "options.", "exporter.")
     ),
     Remark(has("gcp.vpcflow.reporter"), SAMPLED),
-    Remark(
-        _TEARDOWN, "the ASA has one count for both directions, which is taken as sent: a download looks like an upload"
-    ),
+    Remark(_TEARDOWN, "the ASA has one count for both directions, which is not read: uploads cannot be found"),
 )
 MIXED = Remark(
     _ONE_WAY & _COUNTED & has(*DESTINATION), "some records are one-way, and --format ecs-netflow reads those better"
@@ -149,8 +147,8 @@ class AsConnections:
         columns = columns.replaced({SENT: columns.raw(BYTES), PACKETS_SENT: columns.raw(PACKETS)}, one_way)
         swapped = {to: columns.raw(of) for pair in _PAIRS for to, of in (pair, pair[::-1])}
         columns = columns.replaced({**swapped, PORT: oriented.server_ports}, turned)
-        columns = columns.replaced({SENT: columns.raw(BYTES)}, is_teardown)
-        # A blocked reply says nothing about whether its connection was answered.
+        # A blocked reply says nothing about whether its connection was answered. The ASA's total tells only if it is 0:
+        # as bytes sent, it would make each download an upload.
         unanswered = (self.blocked.marks(columns) & ~turned) | (is_teardown & Skip(BYTES, "0").marks(columns))
         columns = columns.replaced({RECEIVED: "0"}, unanswered & ~has(*RECEIVED).marks(columns))
         columns.turned = turned

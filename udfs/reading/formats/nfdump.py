@@ -41,6 +41,7 @@ _NEW_CSV = Format(
     # A firewall's event for the end of a connection has its totals.
     skip=(Skip(_EVENT, ".*CREATE|ADD|UPDATE|ALERT"),),
     translated_destination=("dst4_xlt_ip", "dst_xlt_ip", "dstXIP"),
+    translated_port=("dst_xlt_port", "dstXPort"),
     remarks=(Remark(Skip(("sampled",), "1"), SAMPLED),),
 )
 _END_OR_RECEIPT, _CHOSEN = ("lastSeen", "received"), (("srcAddr",), ("dstAddr",), ("proto",))

@@ -34,6 +34,7 @@ _FROM_PACKETS = Format(
     skip=(Skip(("event_type",), "purge_.*"), Skip(("fw_event",), "[145]"), Skip(("nat_event",), "[1468]")),
     filler=r"--(START|END)\b.*--",
     translated_destination=("post_nat_ip_dst", "post_nat_dst_ip"),
+    translated_port=("post_nat_port_dst", "post_nat_dst_port"),
 )
 _EXACT_TIME = (*_END, "timestamp_export", "timestamp_arrival", "timestamp_max")
 _BIN = ("stamp_inserted", "stamp_updated")

@@ -41,11 +41,11 @@ CASES = {
         PANOS | {"event.action": "flow_terminated"},
         (20, 100, 900),
     ),
-    "asa, outbound": ([OUT | ASA | {"event.code": "302013"}], BACK | TEARDOWN, (20, 1000, None)),
+    "asa, outbound": ([OUT | ASA | {"event.code": "302013"}], BACK | TEARDOWN, (20, None, None)),
     "asa, timed out": (
         [OUT | ASA | COUNTS | {"event.code": "113019"}],
         OUT | TEARDOWN | {"network.bytes": 0},
-        (20, 0, 0),
+        (20, None, 0),
     ),
     "asa, denied": (
         [BACK | ASA | DENIED | {"event.code": "106015"}, OUT | ASA | {"event.code": "106100"}],
@@ -101,14 +101,20 @@ def test_a_download_with_no_counts_still_tells_what_was_blocked(tmp_path):
     assert values_of(read(tmp_path, as_csv(OUT | FIREWALL | {"event.type": "connection, denied"}))) == UNANSWERED
 
 
+def test_a_download_with_no_duration_keeps_the_attributes_that_it_had_with_a_time_field(tmp_path):
+    got = read(tmp_path, as_csv(OUT | COUNTS), time_field="@timestamp")
+    assert list(got.file.format.continuous) == ["fwd_bytes", "bwd_bytes", "fwd_packets", "bwd_packets"]
+
+
 def test_an_attempt_keeps_its_ends_although_its_port_is_the_higher(tmp_path):
     got = read(tmp_path, lines(OUT | ASA | DENIED | {"event.code": "106023", "destination.port": 60000}))
     assert (got.source, got.c0) == ([CLIENT], ["60000"])
 
 
 def test_a_forwarded_port_belongs_to_the_server_behind_it(tmp_path):
-    got = read(tmp_path, lines(FORTIGATE | {"source.ip": "203.0.113.1", "destination.nat.ip": "10.0.0.9"}))
-    assert got.destination == ["10.0.0.9"]
+    event = FORTIGATE | {"source.ip": "203.0.113.1", "destination.nat.ip": "10.0.0.9"}
+    got = read(tmp_path, lines(event, event | {"destination.nat.port": 8443}))
+    assert (got.destination, got.c0) == (["10.0.0.9"] * 2, ["443", "8443"])
 
 
 HIGH_PORT = BACK | {"source.port": 50051, "network.bytes": 900, "network.packets": 4}
