@@ -7,8 +7,8 @@ import numpy as np
 from udfs.reading.columns.direction import replies_by_ports
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.measures import Skip
-from udfs.reading.columns.orientation import Orientation, Oriented, either
-from udfs.reading.columns.values import to_numbers
+from udfs.reading.columns.orientation import Orientation, Oriented
+from udfs.reading.columns.values import either, to_numbers
 from udfs.reading.syntax.records import Field
 
 

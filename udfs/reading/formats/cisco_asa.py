@@ -17,12 +17,12 @@ _MESSAGES = "30201[3-6]|302020|30230[34]|106001|106006|106010|106014|106023|1061
 _USER = r"(?: ?\([^)]*\))*"
 """After an end may stand its address under NAT, and its user."""
 _SOURCE, _DESTINATION = (rf"(?P<{end}>[^\s/(]+)(?:/(?P<{end}_port>\d+))?" for end in ("source", "destination"))
-_AT = r"[^\s:]+: ?"
+_AT = r"[^:/]+: ?"
 _ICMP = r"(?: ?\(?type (?P<icmp_type>\d+))?"
 _SENTENCES = (
-    rf"(?P<event>Built|Teardown) (?:(?P<direction>\w+bound) )?(?P<protocol>TCP|UDP) (?:\S+ )?connection (?P<id>\d+) "
-    rf"(?:for|from) {_AT}{_DESTINATION}{_USER} to {_AT}{_SOURCE}{_USER}"
-    r"(?: duration (?P<duration>[\d:]+) bytes (?P<bytes>\d+)|\s*$)",
+    rf"(?P<event>Built|Teardown) (?:(?P<direction>\w+bound) )?(?:Probe )?(?P<protocol>TCP|UDP) "
+    rf"(?:\S+ )?connection (?P<id>\d+) (?:for|from) {_AT}{_DESTINATION}{_USER} to {_AT}{_SOURCE}{_USER}"
+    r"(?: duration (?P<duration>[\d:]+) bytes (?P<bytes>\d+))?",
     r"(?P<event>Built) (?P<direction>\w+bound) (?P<protocol>ICMP) connection for "
     rf"faddr (?:[g-zG-Z][^\s:]*:)?(?P<destination>[^\s/]+)/\d+{_USER} gaddr \S+ "
     rf"laddr (?:[g-zG-Z][^\s:]*:)?(?P<source>[^\s/]+)/\d+{_USER}{_ICMP}",

@@ -32,7 +32,7 @@ _CONNECTIONS = Format(
     source=(("src_endpoint.ip",),),
     destination=(("dst_endpoint.ip",),),
     lateness=360,
-    skip=(*_NO_FLOW, Skip(_ACTIVITY, _OPEN, only_if=replace(_DENIED, unless=True))),
+    skip=(*_NO_FLOW, Skip(_ACTIVITY, _OPEN) & ~_DENIED),
     columns_vary=True,
     keywords=(b'"class_uid":4001', b'"class_uid": 4001'),
     needs=rb'class_uid\\*": ?\\*"?4001',

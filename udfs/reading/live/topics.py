@@ -19,7 +19,7 @@ from udfs.reading.reader import Reader
 from udfs.reading.syntax.delimited import Delimited
 from udfs.reading.syntax.json_lines import JsonLines
 
-_CHOSEN_COLUMNS = ("csv", "cicflowmeter", "argus", "aws-vpc", "azure", "pmacct", "silk", "nfstream")
+_CHOSEN_COLUMNS = ("csv", "cicflowmeter", "argus", "aws-vpc", "azure", "pmacct", "silk", "nfstream", "akvorado")
 """The formats whose attributes are not known before a record is."""
 
 

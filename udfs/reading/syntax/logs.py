@@ -15,11 +15,11 @@ from udfs.reading.syntax.layouts import Layout, Lines
 from udfs.reading.syntax.records import Field, Records, find
 
 LABEL = "label"
-"""The field that holds what stands between the syslog header and the record."""
+"""The field that holds what stands between the syslog host and the record."""
 _OF_PREFIX: dict[str, Callable[[pa.Array], pa.Array]] = {
     syslog.TIME: syslog.times,
     syslog.HOST: syslog.hosts,
-    LABEL: lambda prefixes: pc.replace_substring_regex(prefixes, syslog.HEADER, ""),
+    LABEL: syslog.labels,
 }
 
 

@@ -35,6 +35,11 @@ def hosts(lines: pa.Array) -> pa.Array:
     return pc.binary_join_element_wise(*pc.extract_regex(lines, HEADER).flatten(), "")
 
 
+def labels(prefixes: pa.Array) -> pa.Array:
+    """Return what follows the time and the host. A program's name is kept, since a label may stand in its place."""
+    return pc.replace_substring_regex(prefixes, rf"^.*?{_CLOCK}\S* (?:\S*[^\s:] )?", "", max_replacements=1)
+
+
 def _in_iso(prefixes: pa.Array, pattern: str) -> pa.Array:
     """A date with no year is the last such date that is not in the future."""
     found = pc.extract_regex(prefixes, pattern)

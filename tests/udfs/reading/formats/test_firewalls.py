@@ -162,7 +162,7 @@ LOGS = {
             kernel("[UFW AUDIT] ", STRANGER, DMZ, SYN.format(23, "SYN")),
             kernel("[UFW BLOCK] ", STRANGER, DMZ, SYN.format(23, "CWR ECE SYN")),
             kernel("nft-drop", STRANGER, DMZ, SYN.format(23, "URG PSH FIN")),
-            kernel("denied: ", STRANGER, DMZ, "ICMP TYPE=8 CODE=0 ID=8 SEQ=1"),
+            "denied: " + kernel("", STRANGER, DMZ, "ICMP TYPE=8 CODE=0 ID=8 SEQ=1").removeprefix("kernel: "),
             kernel("", WEB, DESK, f"ICMP TYPE=3 CODE=3 [SRC={DESK} DST={WEB} PROTO=UDP SPT=40000 DPT=53 ]"),
         ],
         [(*OUT, None), (*BLOCKED, 0), (*BLOCKED, 0), (*PING, 0)],
