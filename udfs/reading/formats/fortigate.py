@@ -13,7 +13,6 @@ LOG = Log(
     mark=r'\btype="?traffic\b',
     layouts=(KeyValues(("dstport", "duration", "sentbyte", "rcvdbyte", "sentpkt", "rcvdpkt")),),
     needs=("srcip", "dstip", "proto"),
-    unset={"tranip": r"0\.0\.0\.0|::", "tranport": "0"},
     joined=(_LOCAL_TIME,),
 )
 
@@ -22,8 +21,7 @@ FORMATS = [
         name="fortigate",
         marks=(("logid",), ("srcip",), ("dstip",), ("eventtime", _LOCAL_TIME)),
         time=Time(("eventtime", _LOCAL_TIME)),
-        # Behind a virtual address, the real server is tranip. The address after source NAT is transip.
-        categorical={"port": Category(("tranport", "dstport")), "protocol": ProtocolName(("proto",))},
+        categorical={"port": Category(("dstport",)), "protocol": ProtocolName(("proto",))},
         continuous={
             "duration": Number(("duration",), "s"),
             "fwd_bytes": Number(("sentbyte",), "bytes"),
@@ -32,7 +30,9 @@ FORMATS = [
             "bwd_packets": Answer(("rcvdpkt",), "packets", blocked=_DENIED),
         },
         source=(("srcip",),),
-        destination=(("tranip", "dstip"),),
+        destination=(("dstip",),),
+        translated_destination=("tranip",),
+        translated_port=("tranport",),
         id=("sessionid",),
         skip=(
             Skip(("type",), "traffic|", unless=True),

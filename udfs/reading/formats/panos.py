@@ -20,7 +20,7 @@ LOG = Log(
     layouts=(Positions(",", tuple(_COLUMNS.split(","))),),
     needs=("src", "dst", "elapsed"),
     # Panorama writes the start of 1970 for a firewall that is too old to have the exact time.
-    unset={"natdst": r"0\.0\.0\.0|::", "natdport": "0", "high_res_timestamp": "[^2].*|[^T]*"},
+    unset={"high_res_timestamp": "[^2].*|[^T]*"},
 )
 
 FORMATS = [
@@ -28,7 +28,7 @@ FORMATS = [
         name="panos",
         marks=(("time_generated",), ("natdst",), (syslog.HOST,)),
         time=Time(("high_res_timestamp", "time_generated")),
-        categorical={"port": Category(("natdport", "dport")), "protocol": ProtocolName(("proto",))},
+        categorical={"port": Category(("dport",)), "protocol": ProtocolName(("proto",))},
         continuous={
             "duration": Number(("elapsed",), "s"),
             "fwd_bytes": Number(("bytes_sent",), "bytes"),
@@ -37,7 +37,9 @@ FORMATS = [
             "bwd_packets": Answer(("pkts_received",), "packets", blocked=_DENIED),
         },
         source=(("src",),),
-        destination=(("natdst", "dst"),),
+        destination=(("dst",),),
+        translated_destination=("natdst",),
+        translated_port=("natdport",),
         id=("sessionid",),
         skip=(Skip(("subtype",), "end|drop|deny", unless=True),),
         keywords=(b",TRAFFIC,",),
