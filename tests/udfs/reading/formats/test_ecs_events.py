@@ -2,8 +2,11 @@
 
 import math
 
+import pandas as pd
 import pytest
 
+from tests import firewalls
+from tests.udfs.method.detectors.desks import watch
 from tests.udfs.reading.formats.test_exporters import as_csv
 from tests.udfs.reading.formats.test_formats import FILEBEAT, T, lines
 from tests.udfs.reading.helpers import in_every_way, read
@@ -154,3 +157,21 @@ def test_a_biflow_among_one_way_events_is_two_flows(tmp_path):
     assert any("--format ecs-netflow" in note for note in read(tmp_path, content).file.notes)
     got = read(tmp_path, content, format="ecs-netflow")
     assert (got.source, got.c2, got.x1) == ([CLIENT] * 3, ["reply", "request", "reply"], [900, 100, 900])
+
+
+def test_a_beacon_and_a_blocked_scan_are_found_with_no_counts(tmp_path):
+    events = [
+        (PFSENSE if flow.fwd_bytes else PFSENSE | DENIED)
+        | {"@timestamp": flow.iso, "network.transport": flow.protocol, "source.ip": flow.src, "source.port": 50000}
+        | {"destination.ip": flow.dst, "destination.port": flow.port}
+        for flow in firewalls.attacked().itertuples()
+    ]
+    got = read(tmp_path, lines(*events))
+    table = {"time": pd.Series(got.time) / 1e6, "src": got.source, "dst": got.destination}
+    table |= {"port": got.c0, "protocol": got.c1}
+    table |= {name: getattr(got, f"x{at}") for at, name in enumerate(got.file.format.continuous)}
+    told = watch(pd.DataFrame(table))
+    scans = [(one["source"], one["answered_share"]) for one in told.paging if one["behaviour"] == "scan"]
+    assert scans == [(firewalls.SCANNER, 0)]
+    sentences = [one["summary"] for one in told.paging] + [lead.summary for lead in told.leads[:3]]
+    assert any(text.startswith(firewalls.DESK) and "30 seconds" in text for text in sentences)
