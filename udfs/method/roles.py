@@ -13,7 +13,10 @@ from state.orientation import DIRECTION
 from udfs.method.options import Options
 
 LACKING = -1
-ONE_WAY_FORMATS = "nfdump", "goflow2", "aws-vpc", "gcp-vpc", "pmacct", "silk", "suricata-netflow", "ecs-netflow"
+ONE_WAY_FORMATS = (
+    *("nfdump", "goflow2", "aws-vpc", "gcp-vpc", "pmacct", "silk", "suricata-netflow", "ecs-netflow"),
+    *("ocsf-vpc", "akvorado"),
+)
 _SENT, _UNDIRECTED, _RECEIVED = 1, 0, -1
 
 
