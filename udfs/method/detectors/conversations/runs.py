@@ -61,12 +61,18 @@ def by_size(flows: Columns, host_keys: np.ndarray, returns: np.ndarray) -> tuple
     """Do the same for the flows that return to a known destination. A sweep, which never returns, has no beat here."""
     chosen, keys, count = np.empty(len(returns), np.intp), np.empty(len(returns), np.uint64), 0
     for i in returns:
-        if flows.direction[i] in (OUTBOUND, INTERNAL) and flows.traits[i] & 3 != ICMP:
+        if flows.direction[i] in (OUTBOUND, INTERNAL) and flows.traits[i] & 3 != ICMP and _has_size(flows, i):
             size_class = _log(flows.sent[i]) // SIZE_CLASS << 8 | _log(flows.received[i]) // (2 * SIZE_CLASS)
             key = pair_key(host_keys[flows.source[i]], np.uint64(size_class))
             chosen[count], keys[count], count = i, mix(key ^ np.uint64(_service(flows, i))), count + 1
     numbers, distinct, _ = number_keys(keys[:count])
     return chosen[:count], numbers, distinct.ravel()
+
+
+@inlined
+def _has_size(flows: Columns, i: int) -> bool:
+    """A count that the input lacks is kept as 0. That must not make all the flows of such an input alike."""
+    return flows.sent[i] > 0 or flows.received[i] > 0 or flows.traits[i] & UNANSWERED > 0
 
 
 @inlined
@@ -93,12 +99,14 @@ def _voted(votes: int, agrees: bool) -> int:
 
 
 @inlined
-def _compare(row: Any, sent: int, received: int, gap: int, has_rhythm: bool, destination: np.uint64) -> None:
+def _compare(
+    row: Any, sent: int, received: int, gap: int, has_size: bool, has_rhythm: bool, destination: np.uint64
+) -> None:
     """Count a call against the run's usual values, and then move those towards it.
 
     A call has no rhythm if it follows no pause, for a steady stream would be cut into calls of equal length.
     """
-    is_alike = max(abs(sent - row.usual_sent), abs(received - row.usual_received)) <= ALIKE
+    is_alike = has_size and max(abs(sent - row.usual_sent), abs(received - row.usual_received)) <= ALIKE
     off_beat = abs(gap - row.usual_gap) if row.gap_votes else np.inf
     row.compared, row.alike = row.compared + 1, row.alike + is_alike
     row.on_beat, row.near_beat = (
@@ -180,7 +188,7 @@ def follow(
             _halve(row)
         sent, received = _log(flows.sent[i]), _log(flows.received[i])
         if row.calls:
-            _compare(row, sent, received, gap, 2 * pause >= seconds, destination)
+            _compare(row, sent, received, gap, _has_size(flows, i), 2 * pause >= seconds, destination)
             row.long_queries += flows.traits[i] & LONG_QUERY > 0
             row.flags |= IS_IN_STEP * (flows.traits[i] & LONG_QUERY > 0)
             row.unanswered += flows.traits[i] & UNANSWERED > 0
