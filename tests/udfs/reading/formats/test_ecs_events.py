@@ -170,8 +170,7 @@ def test_a_beacon_and_a_blocked_scan_are_found_with_no_counts(tmp_path):
     table = {"time": pd.Series(got.time) / 1e6, "src": got.source, "dst": got.destination}
     table |= {"port": got.c0, "protocol": got.c1}
     table |= {name: getattr(got, f"x{at}") for at, name in enumerate(got.file.format.continuous)}
-    told = watch(pd.DataFrame(table))
-    scans = [(one["source"], one["answered_share"]) for one in told.paging if one["behaviour"] == "scan"]
-    assert scans == [(firewalls.SCANNER, 0)]
-    sentences = [one["summary"] for one in told.paging] + [lead.summary for lead in told.leads[:3]]
-    assert any(text.startswith(firewalls.DESK) and "30 seconds" in text for text in sentences)
+    found = sorted(
+        (one["behaviour"], one["source"], one["answered_share"]) for one in watch(pd.DataFrame(table)).paging
+    )
+    assert found == [("beacon", firewalls.DESK, None), ("scan", firewalls.SCANNER, 0)]
