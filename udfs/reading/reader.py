@@ -21,12 +21,13 @@ from udfs.reading.containers.opening import read_chunks
 from udfs.reading.formats.context import NO_CONTEXT, context_fields, gives_context, read_context, tagged
 from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault, Reject
 from udfs.reading.syntax.delimited import Delimited
-from udfs.reading.syntax.envelopes import Envelope, Unwrapped
+from udfs.reading.syntax.envelopes import Envelope, Key, Unwrapped
 from udfs.reading.syntax.json_lines import JsonLines
+from udfs.reading.syntax.logs import Log
 from udfs.reading.syntax.parquet import read_records, row_text
 from udfs.reading.syntax.records import Field
 
-Syntax = Delimited | JsonLines
+Syntax = Delimited | JsonLines | Log
 Section = tuple[Syntax, np.ndarray]
 """Rows of a block, and the syntax that they are in."""
 
@@ -67,16 +68,23 @@ class Reader:
     """If not, the input is read only for its context, and `format` is that of the flows beside it."""
 
     def _sections(self, block: Block) -> list[Section]:
-        """Cut a block of records at its headers."""
-        syntax, first, sections = self.syntax, 0, []
-        for row, below in syntax.headers(block, self.format.time.fields[0]):
+        """Cut a block of records at its headers. One that repeats the header above it is only left out."""
+        sections, first = [(self.syntax, list[np.ndarray]())], 0
+        for row, below in self.syntax.headers(block, self.format.time.fields[0]):
             if row + block.first_line > self.preamble:
-                sections.append((syntax, np.arange(first, row)))
-                syntax, first = below, row + 1
-        return [*sections, (syntax, np.arange(first, len(block)))]
+                sections[-1][1].append(np.arange(first, row))
+                first = row + 1
+                if below != sections[-1][0]:
+                    sections.append((below, []))
+        sections[-1][1].append(np.arange(first, len(block)))
+        return [(syntax, np.concatenate(rows)) for syntax, rows in sections]
 
     def _unwrap(self, block: Block) -> Unwrapped:
-        return self.envelope.unwrap(block, self.format.other_logs)
+        """Take the envelope off, whichever version of it each line has."""
+        layers = self.envelope.layers
+        for keys in self.format.same_keys:
+            layers = tuple(Key(one.name, keys) if isinstance(one, Key) and one.name in keys else one for one in layers)
+        return replace(self.envelope, layers=layers).unwrap(block, self.format.other_logs)
 
     def after(self, block: Block, batch: Batch | None = None) -> "Reader":
         """Return the reader for the next block, which stands under this block's last header and follows its flows."""
@@ -95,7 +103,7 @@ class Reader:
             yield Fault(0, MALFORMED, block.damage)
             return
         sections = self._sections(block)
-        yield Skipped(len(sections) - 1)  # The headers between them.
+        yield Skipped(len(block) - sum(len(rows) for _, rows in sections))  # The headers.
         for syntax, all_rows in sections:
             rows, too_long = long_lines(block, all_rows)
             yield from too_long
@@ -108,7 +116,7 @@ class Reader:
             elif len(rows):
                 for records in syntax.parse(block, rows, wanted):
                     yield from records.faults
-                    yield Skipped(records.continuation_lines)
+                    yield Skipped(records.skipped_lines)
                     if len(records.rows):
                         records.columns |= {name: column.take(records.rows) for name, column in borrowed.items()}
                         flows, other_events = self.format.flows_only(
@@ -182,7 +190,7 @@ class Reader:
 
         flows, lines = pa.concat_tables(tables or [self.format.schema.empty_table()]), np.concatenate(rows)
         if (lines[1:] < lines[:-1]).any():
-            flows, lines = flows.take(np.argsort(lines)), np.sort(lines)
+            flows, lines = flows.take(np.argsort(lines, kind="stable")), np.sort(lines)
         return Batch(
             flows, unwrapped.rows[lines], rejects, skipped, unwrapped.records, lines, pa.concat_tables(context)
         )

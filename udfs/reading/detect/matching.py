@@ -11,6 +11,7 @@ from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Category, End, Measure, Time
 from udfs.reading.flags import Flags, with_flags
 from udfs.reading.formats import FORMATS
+from udfs.reading.syntax import syslog
 from udfs.reading.syntax.records import Field, find
 
 GENERIC = ("csv", "json", "parquet")
@@ -29,6 +30,8 @@ _DESTINATIONS = (
 
 
 def no_such_field(field: Field, names: Sequence[str], where: str) -> str:
+    if field == (syslog.TIME,):
+        return f"the lines of {where} have no time: keep their syslog header, or name an envelope's --time-field"
     close = difflib.get_close_matches(field[0], [name[:100] for name in names], 1)
     listed = ", ".join(repr(name[:40]) for name in names[:12]) + (", ..." if len(names) > 12 else "")
     return f"{where} has no field {field[0]!r}; " + (
@@ -50,10 +53,13 @@ def declared_format(flags: Flags) -> Format | None:
 
 
 def _without_absent(declared: Format, names: Sequence[str], flags: Flags, notes: list[str]) -> Format:
+    def is_there(field: Field) -> bool:
+        # Saved state that was made with --time-field has no attribute for a part of the time that its header lacked.
+        is_kept = field in declared.optional and not (flags.time_field and field in declared.time.fields)
+        return is_kept or find(field, names) is not None
+
     def present(parts: dict[str, _Part], chosen: object) -> dict[str, _Part]:
-        kept = {
-            name: part for name, part in parts.items() if all(find(field, names) is not None for field in part.fields)
-        }
+        kept = {name: part for name, part in parts.items() if all(map(is_there, part.fields))}
         if chosen is None and len(kept) < len(parts):
             notes.append(f"{', '.join(name for name in parts if name not in kept)}: not in the header, so not modelled")
         return kept if chosen is None else parts
@@ -87,6 +93,7 @@ def match_format(
     def fits(known: Format) -> bool:
         named = flags.format == known.name
         is_tried = named or (flags.format == "auto" and not (known.yields_to_flags and flags.describe_a_format))
+        is_tried &= not (known.tables_only and syntax == "json")
         marked = is_tried and all(find(mark, names) is not None for mark in known.marks)
         return marked and (named or not known.needs or syntax != "json" or holds(known.needs))
 

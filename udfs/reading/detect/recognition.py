@@ -9,6 +9,7 @@ from itertools import islice
 import pyarrow as pa
 
 from state.errors import UserError
+from udfs.reading.batch import Batch
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.fields import Columns
 from udfs.reading.containers.archives import Source, size_of
@@ -17,6 +18,7 @@ from udfs.reading.containers.opening import DamagedFileError, UnknownFormatError
 from udfs.reading.containers.scanning import rows_with
 from udfs.reading.detect.advice import why_not_read
 from udfs.reading.detect.inference import infer
+from udfs.reading.detect.logs import logs_among, notes_on
 from udfs.reading.detect.matching import match_format, no_such_field
 from udfs.reading.detect.syntaxes import named_by_flag, syntaxes
 from udfs.reading.detect.unwrapping import Candidate, borrowed_fields, candidates
@@ -63,7 +65,7 @@ class _Matcher:
         ):
             return None
         envelope = replace(candidate.envelope, holds_json=is_json, borrowed=borrowed)
-        notes += [f"the records are {envelope.describe()}"] * bool(envelope.layers)
+        notes += [f"the records are {envelope.describe()}"] * bool(envelope.layers) + notes_on(syntax, format_)
         syntax = syntax.tidied(candidate.records) if isinstance(syntax, Delimited) else syntax
         return Reader(syntax, format_, Conventions(), preamble, tuple(notes), envelope)
 
@@ -72,6 +74,7 @@ class _Matcher:
             for candidate in candidates(sample, self._flags.record_field):
                 self.candidates.append(candidate)
                 yield candidate, syntaxes(candidate.records, is_wrapped=bool(candidate.around))
+            yield from logs_among(self.candidates)
             return
         # A header fits any line, so the envelopes go first.
         self.candidates += candidates(sample, self._flags.record_field)
@@ -198,7 +201,11 @@ def recognise_file(path: Source, flags: Flags) -> InputFile | None:
     return TextFile(path, recognise(head, flags, partial(head_blocks, path)))
 
 
-def first_flows(file: InputFile) -> pa.Table:
-    """Return the file's first batch that has flows, or an empty table."""
+def first_batch(file: InputFile) -> Iterator[Batch]:
+    """Yield the file's first batch that has flows, if any has."""
     batches = file.reader.read_blocks(head_blocks(file.path)) if isinstance(file, TextFile) else file.read()
-    return next((batch.flows for batch in batches if len(batch.flows)), file.format.schema.empty_table())
+    return islice((batch for batch in batches if len(batch.flows)), 1)
+
+
+def first_flows(file: InputFile) -> pa.Table:
+    return next((batch.flows for batch in first_batch(file)), file.format.schema.empty_table())
