@@ -10,7 +10,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 LAYERS = ["benchmarks", "job", "udfs", "state"]
 ADAPTERS = ("job.flink.", "job.launcher.", "udfs.operators.", "state.keyed")
-READING = ["rejects", "containers", "syntax", "columns", "formats", "flags", "batch", "reader", "detect", "live"]
+READING = ["rejects", "containers", "syntax", "columns", "formats", "flags", "batch", "reader", "joining"]
+READING += ["detect", "live"]
 """Each may import those before it. A format is declared with the parts in `columns`, so it comes after them."""
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
