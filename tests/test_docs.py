@@ -8,6 +8,7 @@ from referencing import Registry, Resource
 from job.results.files import KINDS
 from job.synthetic import ATTACKS, write_csv
 from tests.helpers import changing_traffic, expected_results, traffic
+from tests.job.commands.results import incident
 from tests.reference import DOCS, SCHEMAS, reference
 from udfs.method.verdict import Change
 from udfs.reading.rejects import REASONS, Reject
@@ -56,11 +57,11 @@ def test_records_have_exactly_the_fields_of_their_schemas():
             validator(kind).validate(json.loads(json.dumps(record)))
 
 
-def test_the_alert_in_the_readme_is_a_score_record():
-    record = json.loads(re.search(r"```json\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)[1])
-    assert record["alert"]
-    assert record.pop("explanation")["summary"]
-    validator("scores").validate(record | {"explanation": None})
+def test_the_incident_in_the_readme_has_fields_of_an_incident_record():
+    shown = json.loads(re.search(r"```json\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)[1])
+    assert shown["summary"].startswith(shown["source"])
+    assert shown.keys() < incident(1).keys()
+    validator("incidents").validate(incident(1) | shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
