@@ -15,8 +15,6 @@ from benchmarks.streams import Stream, read_streams
 from benchmarks.tables import print_grades, print_head
 
 ALTERNATIVES = {
-    "ABSORBED_SHARE": (0.3, 0.7),
-    "ONE_FLOW": (15.0, 60.0),
     "PRIOR_SPREAD": (0.2, 0.45),
     "OUTLIER_SCORE": (2.5, 4.0),
     "TRUSTED_WINDOWS": (5, 20),

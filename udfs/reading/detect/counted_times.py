@@ -1,10 +1,12 @@
 """Times that are written as numbers, and do not count from 1970. They are told by their size."""
 
+import time
+
 import numpy as np
 
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.mapping import Format
-from udfs.reading.columns.time_formats import EPOCH
+from udfs.reading.columns.time_formats import COUNTS, EPOCH
 from udfs.reading.columns.values import to_numbers
 
 _MOST_DAYS = 1000
@@ -21,6 +23,12 @@ _FROM_2000_TO_2100 = {
 """As epoch times, all of these would be before 1992 or after 2200."""
 
 
+def _may_be_days(numbers: np.ndarray) -> bool:
+    """No log is dated in the future."""
+    tomorrow = COUNTS["excel"].at_1970 + time.time() / 86400 + 2
+    return bool(np.ptp(numbers) < _MOST_DAYS and numbers.max() < tomorrow)
+
+
 def time_format_of(format_: Format, columns: Columns, notes: list[str]) -> str | None:
     """Return what --time-format should be for an input with these first records, or None for the usual forms."""
     column = columns.raw(format_.time.fields[0])
@@ -30,7 +38,7 @@ def time_format_of(format_: Format, columns: Columns, notes: list[str]) -> str |
     if 2 * len(real := numbers[numbers > 0]) <= len(numbers):
         return None
     for name, (least, most) in _FROM_2000_TO_2100.items():
-        if least <= real.min() and real.max() < most and (name != "excel" or np.ptp(real) < _MOST_DAYS):
+        if least <= real.min() and real.max() < most and (name != "excel" or _may_be_days(real)):
             notes.append(f"times are read as by --time-format {name}; --time-format {EPOCH} counts them from 1970")
             return name
     return None
