@@ -67,7 +67,11 @@ def _flows(tally: Tally) -> tuple[str, str]:
     """Return the verb and the counted noun."""
     verb, noun = ("made", "connection") if tally.protocols == 1 << TCP else ("sent", "flow")
     count = tally.flows + tally.unseen_flows
-    return verb, f"{'about ' * tally.is_estimate}{count:,} {noun}{'s' * (count != 1)}"
+    # Of several conversations, each was counted only from when it became predictable.
+    hedge = (
+        "about " if tally.is_estimate else "at least " * bool(tally.unseen_flows and count_of(tally.destinations) > 1)
+    )
+    return verb, f"{hedge}{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _answers(tally: Tally) -> str:
