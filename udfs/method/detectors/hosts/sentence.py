@@ -42,15 +42,15 @@ def host_sentence(group: Group, episode: Episode, seconds: float) -> str:
     flows = f"{protocol}flow{'s' * (episode.total != 1)}"
     deeds = {
         "repeats": f"sent {total} alike {flows}{to}{on_port}{during}{sizes}",
-        "new_ports": f"tried {total} ports{_peer('on', group.destinations)}{during}",
+        "new_ports": f"tried about {total} ports{_peer('on', group.destinations)}{during}",
         "bytes_sent": f"sent {in_bytes(episode.total)}{to}{on_port}{during}",
         "bytes_received": f"received {in_bytes(episode.total)}{_peer('from', group.destinations)}{on_port}{during}",
         "surprisal": f"sent {total} {flows} unlike ordinary traffic{to}{on_port}{during}{sizes}",
         "flows": f"sent {total} {flows}{to}{on_port}{during}{sizes}",
-        "new_destinations": f"contacted {total} hosts{on_port}{during}, all for the first time",
+        "new_destinations": f"contacted about {total} hosts{on_port}{during}, all for the first time",
         "stray_contacts": f"contacted {total} little-used outside hosts{during}, with no answer or on high ports",
         "inside_contacts": f"tried {amount(episode.total, 'services')} of little-used inside hosts{during}, all new",
         "inbound_flows": f"received {total} {flows}{_peer('from', group.sources)}{on_port}{during}{sizes}",
-        "new_sources": f"was contacted by {total} hosts{on_port}{during}, all for the first time",
+        "new_sources": f"was contacted by about {total} hosts{on_port}{during}, all for the first time",
     }
     return printable(f"{episode.host} {deeds[episode.statistic]}; {_normally(episode)}")
