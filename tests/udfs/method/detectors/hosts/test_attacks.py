@@ -51,11 +51,13 @@ def beacon(destination=STRANGER):
 ATTACKS = {
     "lateral movement": (
         lateral_movement(),
-        r"10\.0\.3\.7 contacted about 6[012] hosts on port 445 in 18 minutes, all for the first time; normally at most [2-5]",
+        r"10\.0\.3\.7 contacted about 6[012] hosts on port 445 in 18 minutes, "
+        r"all for the first time; normally at most [2-5]",
     ),
     "slow scan": (
         like(replace(HTTPS, ports=(1, 10_000)), spread(120, BEGIN, 2 * HOUR), STRANGER, SERVERS[0]),
-        r"203\.0\.113\.5 tried about 1[01]\d ports on 10\.1\.0\.10 in (1[12]\d minutes|2 hours); it had not been seen before",
+        r"203\.0\.113\.5 tried about 1[01]\d ports on 10\.1\.0\.10 in (1[12]\d minutes|2 hours); "
+        r"it had not been seen before",
     ),
     "guessing": (
         guessing(),
@@ -71,7 +73,8 @@ ATTACKS = {
     ),
     "many guessers": (
         like(SSH, spread(200, BEGIN, 30 * MINUTE), [f"198.51.100.{host}" for host in range(200)], SERVERS[0]),
-        r"10\.1\.0\.10 was contacted by about (19\d|200) hosts on port 22 in 30 minutes, all for the first time; normally .*",
+        r"10\.1\.0\.10 was contacted by about (19\d|200) hosts on port 22 in 30 minutes, "
+        r"all for the first time; normally .*",
     ),
 }
 
