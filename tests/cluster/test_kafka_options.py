@@ -130,7 +130,8 @@ def test_wrapped_messages_in_more_groups_and_state_that_keeps_its_groups(broker,
     broker.create("wrapped", 1)
     broker.produce("wrapped", [(0, gzip.compress(json.dumps(batch).encode())) for batch in batches])
     run = broker.url("wrapped"), "--out", tmp_path / "out", *FAST, "--key-field", "probe", "--resume", "auto"
-    with live_run(tmp_path / "log", *run, "--sensor-groups", 100, "--intel", tmp_path / "listed.txt") as live:
+    listed = "--intel", tmp_path / "listed.txt", "--home-networks", "10.0.0.0/16"  # Only outside hosts' names count.
+    with live_run(tmp_path / "log", *run, "--sensor-groups", 100, *listed) as live:
         live.until(lambda: len(list(read_results(tmp_path / "out", "scores"))) == 2 * 4, "the scores")
         live.stop()
     assert "0 rejects" in live.output

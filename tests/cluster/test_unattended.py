@@ -47,7 +47,7 @@ def test_one_command_line_goes_on_after_a_kill_and_leaves_nothing_behind(tmp_pat
     # This name still waits for its window when the run is killed.
     (spool / "dns.log").write_text(json.dumps(lookup(flows, "bad.example", START + 19 * 30 + 1)) + "\n")
     (tmp_path / "listed.txt").write_text("bad.example\n")
-    command += ["--intel", tmp_path / "listed.txt"]
+    command += ["--intel", tmp_path / "listed.txt", "--home-networks", "10.0.0.0/16"]  # Only outside names count.
 
     def append(first, end):
         with (spool / "conn.log").open("a") as file:
