@@ -31,7 +31,7 @@ kafka: $(READY) build/kafka
 	$(BIN)/cybercscope connector
 
 test-cluster: kafka
-	$(BIN)/python -m tests.cluster -q
+	$(BIN)/python -m tests.cluster -q -k '$(ONLY)'
 
 test-sensors: $(READY)
 	$(BIN)/python -m pytest -q tests/sensors
