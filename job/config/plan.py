@@ -129,7 +129,7 @@ def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
         for path in (file for listed in list_files(inputs) for file in files_in(listed)):
             try:
                 if head := read_head(path, growing=may_grow(path)):
-                    reader = recognise(head, flags, so_far=searches[path].blocks(path))
+                    reader = recognise(head, flags, so_far=searches[path].blocks(path, growing=may_grow(path)))
                     for note in reader.notes:
                         say(printable(f"note: {note}"))
                     return reader.format

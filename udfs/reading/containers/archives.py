@@ -3,6 +3,7 @@
 import io
 import lzma
 import os
+import struct
 import tarfile
 import tempfile
 import zipfile
@@ -16,7 +17,16 @@ from typing import IO, Any, cast
 
 from state.errors import UserError
 from udfs.reading.containers.compression import CutOffError, peek
-from udfs.reading.containers.layers import LimitError, allowance_for, is_compressed, too_much_unpacked, unpacked
+from udfs.reading.containers.layers import (
+    LimitError,
+    allowance_for,
+    is_compressed,
+    lines_allowed_for,
+    too_much_unpacked,
+    unpacked,
+    up_to_lines,
+)
+from udfs.reading.containers.zip_members import UNBOUNDED_METHODS, open_bounded
 
 _TAR_MARK, _TAR_MARK_AT, _ZIP_MARK = b"ustar", 257, b"PK\x03\x04"
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
@@ -86,6 +96,14 @@ class _OpenArchive:
     def zip(self) -> zipfile.ZipFile:
         return zipfile.ZipFile(self.part(0, self.size))
 
+    def zip_member(self, index: int) -> IO[bytes]:
+        entry = self.zip.infolist()[index]
+        member = self.zip.open(entry)  # This checks its header, and refuses one that is encrypted.
+        if entry.compress_type not in UNBOUNDED_METHODS:
+            return member
+        member.close()
+        return open_bounded(self.part, entry)
+
 
 _OPEN_AT_DEPTH = [lru_cache(maxsize=2)(_OpenArchive) for _ in range(_DEEPEST)]
 """Each depth has a cache of its own. In a shared one, inner archives would push out the one that holds the next."""
@@ -110,6 +128,8 @@ class Member:
     """If set, this stands for the members that cannot be listed, and says why."""
     allowance: int = 0
     """Its share of what the outermost archive may unpack to. It is negative if it stands for one that is past that."""
+    lines_allowed: int = 0
+    """Its share of the lines that the outermost archive may unpack to."""
 
     def __str__(self) -> str:
         return f"{self.archive}/{self.inner_path}"
@@ -124,9 +144,8 @@ class Member:
         if self.zip_index is None:
             return io.BufferedReader(_Unreadable(self.damage))
         try:
-            archive = _opened(self.archive, self.stamp).zip
-            return cast(io.BufferedReader, archive.open(archive.infolist()[self.zip_index]))
-        except (RuntimeError, zipfile.BadZipFile, ValueError, IndexError) as error:
+            return cast(io.BufferedReader, _opened(self.archive, self.stamp).zip_member(self.zip_index))
+        except (RuntimeError, zipfile.BadZipFile, ValueError, IndexError, struct.error, lzma.LZMAError) as error:
             return io.BufferedReader(_Unreadable("it is encrypted" if "encrypted" in str(error) else str(error)))
 
 
@@ -150,11 +169,16 @@ def _allowance(source: Source) -> int:
     return source.allowance if isinstance(source, Member) else allowance_for(size_of(source))
 
 
+def _lines_allowed(source: Source) -> int:
+    return source.lines_allowed if isinstance(source, Member) else lines_allowed_for(size_of(source))
+
+
 def content_of(source: Source) -> Generator[bytes, None, None]:
     """Yield a file's bytes in chunks, with all its compression taken off."""
     if (allowance := _allowance(source)) < 0:
         raise too_much_unpacked()
-    yield from unpacked(source.open("rb"), allowance)
+    with closing(unpacked(source.open("rb"), allowance)) as chunks:
+        yield from up_to_lines(_lines_allowed(source), chunks)
 
 
 def _stored_start(source: Source) -> bytes:
@@ -198,16 +222,23 @@ def _is_hidden(member: Member) -> bool:
     )
 
 
-def _with_allowances(members: list[Member], taken: int, spare: int) -> list[Member]:
-    """Share the spare bytes by size among the members that unpack further, so that nesting cannot multiply them."""
+def _with_allowances(members: list[Member], taken: int, spare: int, lines: int) -> list[Member]:
+    """Share the spare bytes by size among the members that unpack further, so that nesting cannot multiply them.
+
+    The lines are shared by size among the plain members, and once more among the others, whose sizes mean far more.
+    """
     starts = (_stored_start(member) for member in members)
     weights = [
         member.size if _kind(start) or is_compressed(start) else 0
         for member, start in zip(members, starts, strict=True)
     ]
-    total = sum(weights) or 1
+    total, plain = sum(weights) or 1, sum(member.size for member in members) - sum(weights) or 1
     return [
-        replace(member, allowance=min(member.size, taken) + spare * weight // total)
+        replace(
+            member,
+            allowance=min(member.size, taken) + spare * weight // total,
+            lines_allowed=lines * member.size // (total if weight else plain),
+        )
         for member, weight in zip(members, weights, strict=True)
     ]
 
@@ -223,7 +254,7 @@ def _members(archive: Source, kind: str, stamp: tuple[int, int]) -> list[Member]
     taken = sum(member.size for member in members) if kind == "zip" else _opened(archive, stamp).size
     if (spare := _allowance(archive) - taken) < 0:
         raise too_much_unpacked()
-    return _with_allowances(members, taken, spare)
+    return _with_allowances(members, taken, spare, _lines_allowed(archive))
 
 
 def files_in(source: Source) -> list[Source]:

@@ -5,11 +5,15 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import Any, cast
 
+import numpy as np
+
 from udfs.reading.containers.compression import CutOffError, decompressed, peek
 
 MOST_LAYERS = 4
 MOST_RATIO, ALWAYS_ALLOWED = 500, 256 << 20
 """Logs shrink some tens of times. With gzip, not even one record that is repeated for ever reaches this ratio."""
+MOST_LINES_PER_BYTE, LINES_ALWAYS_ALLOWED = 4, 2_000_000
+"""A record takes some bytes however well it is packed. Each line that is none takes microseconds to reject."""
 PAST_LIMIT = "past the limit of"
 _MAGIC_BYTES = 10
 
@@ -24,6 +28,11 @@ class LimitError(CutOffError):
 def allowance_for(size: int) -> int:
     """Return the bytes that a file of this size on disk may unpack to, with all that is inside it."""
     return max(MOST_RATIO * size, ALWAYS_ALLOWED)
+
+
+def lines_allowed_for(size: int) -> int:
+    """Return the lines that a file of this size on disk may unpack to."""
+    return max(MOST_LINES_PER_BYTE * size, LINES_ALWAYS_ALLOWED)
 
 
 def too_much_unpacked() -> LimitError:
@@ -73,6 +82,18 @@ def _up_to(allowance: int, chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield chunk[:allowance]
         if (allowance := allowance - len(chunk)) < 0:
             raise too_much_unpacked()
+
+
+def up_to_lines(allowed: int, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    for chunk in chunks:
+        data = np.frombuffer(chunk, np.uint8)
+        line_ends = data == ord("\n" if b"\n" in chunk else "\r")
+        if (lines := int(np.count_nonzero(line_ends))) > allowed:
+            yield chunk[: np.flatnonzero(line_ends)[allowed - 1] + 1] if allowed else b""
+            limit = f"{MOST_LINES_PER_BYTE} for each of its bytes, or {LINES_ALWAYS_ALLOWED:,}"
+            raise LimitError(f"the lines that a file may unpack to ({limit})")
+        allowed -= lines
+        yield chunk
 
 
 def unpacked(file: io.BufferedReader, allowance: int) -> Generator[bytes, None, None]:

@@ -1,29 +1,36 @@
 """Messages, from Kafka or from inside an envelope, as a block of lines."""
 
+import io
 import re
-import zlib
 from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from udfs.reading.containers.blocks import Block, as_utf8
+from udfs.reading.containers.compression import CutOffError
+from udfs.reading.containers.layers import MOST_LAYERS, LimitError, unpacked
 from udfs.reading.containers.scanning import find_any_case
 from udfs.reading.containers.spread_json import LONG_OBJECT, one_record_a_line
 
 _GZIP, _MOST_UNPACKED = b"\x1f\x8b", 64 << 20
+_MOST_RATIO = 1100
+"""More than one layer of gzip can reach. Without it, a batch of tiny messages in two layers could fill the memory."""
 _LIST_OF_OBJECTS = re.compile(rb"\s*\[\s*[{\]]")
 
 
 def _gunzip(message: bytes) -> bytes:
     """CloudWatch compresses each message. One that cannot be unpacked whole becomes one line, which is rejected."""
-    unpacker = zlib.decompressobj(zlib.MAX_WBITS | 16)
+    allowance = min(_MOST_RATIO * len(message), _MOST_UNPACKED)
     try:
-        text = unpacker.decompress(message, _MOST_UNPACKED)
-    except zlib.error:
-        text = b""
-    return text if unpacker.eof and not unpacker.unused_data else b"a gzip message that is damaged, or over 64 MiB"
+        return b"".join(unpacked(io.BufferedReader(cast(Any, io.BytesIO(message))), allowance))
+    except LimitError:
+        limits = f"{_MOST_UNPACKED >> 20} MiB or {_MOST_RATIO} times its size or {MOST_LAYERS} layers"
+        return f"a gzip message that is past the limit of {limits}".encode()
+    except CutOffError:
+        return b"a gzip message that is damaged"
 
 
 def _lines(message: bytes) -> bytes:

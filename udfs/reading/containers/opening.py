@@ -43,7 +43,7 @@ class UnknownFormatError(UserError):
 class DamagedFileError(UnknownFormatError):
     """Not even the start of a file can be read."""
 
-    def __init__(self, path: Source, cause: object) -> None:
+    def __init__(self, path: Source | str, cause: object) -> None:
         limit = str(cause).partition(PAST_LIMIT)[2]
         since = f"they are {PAST_LIMIT}{limit}" if limit else "they are cut off, damaged or encrypted"
         super().__init__(f"cannot read {path}: {cause}", since)

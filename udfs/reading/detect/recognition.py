@@ -14,6 +14,7 @@ from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.fields import Columns
 from udfs.reading.containers.archives import Source, size_of
 from udfs.reading.containers.blocks import Block, split_blocks
+from udfs.reading.containers.layers import PAST_LIMIT
 from udfs.reading.containers.opening import DamagedFileError, UnknownFormatError, read_chunks
 from udfs.reading.containers.scanning import rows_with
 from udfs.reading.detect.advice import why_not_read
@@ -101,6 +102,8 @@ class _Matcher:
 def _later_samples(blocks: Iterable[Block]) -> Iterator[Block]:
     """Yield the places further down where flows may begin. Zeek names a log a few lines above its fields."""
     for block in blocks:
+        if PAST_LIMIT in block.damage:
+            raise DamagedFileError(block.name, block.damage)
         rows = {row for word in _KEYWORDS for row in islice(rows_with(block.data, block.bounds, word), 1)}
         starts = sorted({max(row - _LINES_ABOVE, 0) for row in rows})
         yield from (block.starting_at(row) for row in starts if row + block.first_line > 1 and not block.damage)
@@ -158,10 +161,10 @@ class Search:
     offset: int = 0
     size: int = 0
 
-    def blocks(self, path: Source) -> Iterator[Block]:
+    def blocks(self, path: Source, *, growing: bool = True) -> Iterator[Block]:
         size = size_of(path)
         self.offset, self.size = self.offset if size >= self.size else 0, size
-        for block in head_blocks(path, growing=True, skip=self.offset):
+        for block in head_blocks(path, growing=growing, skip=self.offset):
             yield block
             self.offset += block.taken if len(block.data) >= _HEAD_BYTES else 0
 

@@ -1,6 +1,7 @@
 """Parquet files. A row stands where a line does in text."""
 
 import json
+import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from udfs.reading.rejects import REJECT_TEXT
 from udfs.reading.syntax.records import Field, Records, find
 
 _BATCH_ROWS = 65_536
-_UNREADABLE = OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException
+_UNREADABLE = OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException
 
 
 def is_parquet(path: Source) -> bool:

@@ -2,9 +2,13 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import os
 import re
+import tracemalloc
+import zipfile
+import zlib
 from functools import reduce
 
 import pytest
@@ -139,3 +143,56 @@ def test_the_outer_of_three_archives_is_unpacked_once_however_many_it_holds(tmp_
 def test_nfcapd_files_of_any_version_are_sent_to_nfdump(tmp_path, start):
     with pytest.raises(UserError, match=re.escape("nfdump -r")):
         as_files(write(tmp_path, {"flows": start + bytes(36)}))
+
+
+@BOTH_WAYS
+def test_a_bomb_with_no_flows_at_its_start_is_refused_by_the_name_of_the_limit(tmp_path, one_mib, read):
+    got = read(write(tmp_path / "logs", {"a": tsv(0), "b": bz2.compress(b"some words\n" * (MIB // 8))}))
+    assert (seconds_of(got), "may unpack to" in said(got)) == ([0], True)
+
+
+def zipped(method, content):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", method) as archive:
+        archive.writestr("conn", content)
+    return packed.getvalue()
+
+
+RARE_METHODS = pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+
+
+@RARE_METHODS
+def test_a_zip_member_is_unpacked_only_as_far_as_it_is_read(tmp_path, method):
+    (tmp_path / "a").write_bytes(zipped(method, bytes(32 * MIB)))
+    tracemalloc.start()
+    try:
+        (member,) = archives.files_in(tmp_path / "a")
+        assert sum(map(len, archives.content_of(member))) == 32 * MIB
+        assert tracemalloc.get_traced_memory()[1] < 24 * MIB  # The dictionary of LZMA takes 8.
+    finally:
+        tracemalloc.stop()
+
+
+@RARE_METHODS
+@BOTH_WAYS
+def test_such_members_are_read_and_their_damage_is_found(tmp_path, method, read):
+    wrong_sum = zipped(method, tsv(2)).replace(zlib.crc32(tsv(2)).to_bytes(4, "little"), b"1234")
+    got = read(write(tmp_path / "logs", {"a": zipped(method, tsv(0, 1)), "b": wrong_sum}))
+    assert (seconds_of(got), "damaged" in said(got)) == ([0, 1], True)
+
+
+@RARE_METHODS
+def test_such_a_member_can_be_read_from_any_place_as_parquet_is(tmp_path, method):
+    (member,) = archives.files_in(write(tmp_path, {"a": zipped(method, b"first" + COMMENTS + b"last")}) / "a")
+    with member.open() as file:
+        file.seek(-4, os.SEEK_END)
+        assert (file.read(), file.seek(0), file.read(5)) == (b"last", 0, b"first")
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize("pack", [bz2.compress, lambda text: zipped(zipfile.ZIP_DEFLATED, text)], ids=["bzip2", "zip"])
+def test_a_log_that_runs_on_in_short_lines_is_read_up_to_the_limit_on_lines(tmp_path, monkeypatch, read, pack):
+    monkeypatch.setattr(layers, "LINES_ALWAYS_ALLOWED", 5000)
+    got = read(write(tmp_path / "logs", {"conn": pack(tsv(0) + b"x\n" * 20_000 + tsv(1))}))
+    assert (seconds_of(got), "the lines that a file may unpack to" in got.rejects[-1].detail) == ([0], True)
+    assert len(got.rejects) == 5000 - tsv(0).count(b"\n") + 1
