@@ -35,12 +35,13 @@ class Joined(NamedTuple):
         return zip(self.paths, map(slice, [0, *self.ends], self.ends), strict=False)
 
 
-def small_text(path: Source) -> bytes | None:
-    """Return the lines of a file, if it is small and can be read to its end."""
+def small_text(path: Source, *, growing: bool = False) -> bytes | None:
+    """Return the lines of a file, if it is small and can be read to its end. Of a `growing` one, only whole lines."""
     with suppress(UserError, CutOffError, OSError):
         if size_of(path) < SMALL_TEXT:
             start, chunks = peek(read_chunks(path), SMALL_TEXT)
-            if len(start) < SMALL_TEXT and (text := b"".join(chunks)).strip():
+            text = b"".join(chunks) if len(start) < SMALL_TEXT else b""
+            if (text := text[: text.rfind(b"\n") + 1] if growing else text).strip():
                 return as_utf8(text) + b"\n" * (not text.endswith(b"\n"))
     return None
 

@@ -1,11 +1,12 @@
 """Recognising many small files at once, where they are laid out alike. Each would take many milliseconds alone."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import cache, partial
 from typing import NamedTuple
 
 from state.errors import UserError
+from udfs.reading.columns.local_times import may_repeat
 from udfs.reading.containers.archives import Source
 from udfs.reading.containers.blocks import split_blocks
 from udfs.reading.containers.opening import UnknownFormatError
@@ -13,7 +14,7 @@ from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags, with_flags
 from udfs.reading.formats import FORMATS
 from udfs.reading.formats.context import context_fields
-from udfs.reading.joining import SMALL_TEXT, Gathering, Texts, read_joined, small_text
+from udfs.reading.joining import SMALL_TEXT, Gathering, Joined, Texts, read_joined, small_text
 from udfs.reading.reader import Reader
 from udfs.reading.syntax.parquet import is_parquet
 from udfs.reading.syntax.records import fold
@@ -30,6 +31,15 @@ _COMMENT, _NUMBER = re.compile(rb"\n#.*"), re.compile(rb"\b\d+\b")
 _KEY_BACKWARDS = re.compile(rb':[ ]?"\\*([^"\n]*)')
 """A key of JSON, also in a string. It is far quicker to find from its colon."""
 Outcome = Reader | UnknownFormatError
+
+
+class Alike(NamedTuple):
+    """Files that were recognised together."""
+
+    texts: Texts
+    outcome: Outcome
+    joined: Joined | None = None
+    """Their flows, if they have a reader."""
 
 
 class _Layout(NamedTuple):
@@ -61,19 +71,19 @@ class _Layouts:
         return _Layout(comments, header, frozenset(filter(self._matters, keys)), is_named)
 
 
-def _recognise_together(texts: Texts, layout: _Layout, flags: Flags) -> Iterator[tuple[Source, Outcome]]:
-    """Yield the files for which the outcome is not in doubt. Any other is left to be recognised alone."""
+def _recognise_together(texts: Texts, layout: _Layout, flags: Flags, *, is_live: bool) -> Alike | None:
+    """Return the files for which the outcome is not in doubt. Any other is left to be recognised alone."""
     if len(texts) < _FEWEST_ALIKE:
-        return
+        return None
     blocks = partial(split_blocks, texts.values(), str(next(iter(texts))), SMALL_TEXT)
     try:
-        reader = recognise(next(blocks()), flags, blocks)
+        reader = recognise(next(blocks()), flags, None if is_live else blocks)
     except UserError as error:
-        if isinstance(error, UnknownFormatError) and error.awaits:  # Its fields show it to be a sensor's other log.
-            yield from ((path, error) for path in texts)
-        return
-    if reader.conventions.has_summer_time or reader.conventions.afternoons is not None:
-        return  # Such times depend on the order of the rows in their own file.
+        # The fields may show it to be a sensor's other log.
+        return Alike(texts, error) if isinstance(error, UnknownFormatError) and error.awaits else None
+    conventions = reader.conventions
+    if conventions.afternoons is not None:
+        return None  # Such times depend on the order of the rows in their own file.
     joined = read_joined(reader, texts)
     times = joined.batch.flows["time"].to_numpy()
     with_rejects = {reject.origin.rpartition(":")[0] for reject in joined.batch.rejects}
@@ -82,27 +92,36 @@ def _recognise_together(texts: Texts, layout: _Layout, flags: Flags) -> Iterator
     for path, part in joined.parts():
         # A reject, a time in 1970 or a lack of flows may mean that a file is written otherwise than the rest.
         fits = times[part].min() >= _YEAR_1971 if part.start < part.stop else has_header
-        if fits and str(path) not in with_rejects:
+        depends_on_order = conventions.has_summer_time and may_repeat(times[part], conventions.zone)
+        if fits and not depends_on_order and str(path) not in with_rejects:
             fitting[path] = texts[path]
     if len(fitting) == len(texts):
-        yield from ((path, reader) for path in texts)
-    else:  # The others must have no say in what is inferred.
-        yield from _recognise_together(fitting, layout, flags)
+        return Alike(texts, reader, joined)
+    return _recognise_together(fitting, layout, flags, is_live=is_live)  # The others have no say in what is inferred.
 
 
-def recognise_alike(paths: list[Source], named: Collection[Source], flags: Flags) -> dict[Source, Outcome]:
-    """Return the reader that files share, or why they hold no flows."""
-    outcomes: dict[Source, Outcome] = {}
-    if len(paths) < MANY_FILES:
-        return outcomes
+def groups_alike(
+    paths: Iterable[Source],
+    flags: Flags,
+    *,
+    named: Collection[Source] = (),
+    growing: Collection[Source] = (),
+    is_live: bool = False,
+) -> Iterator[Alike]:
+    """Yield the groups of small files that can be recognised together. A file may be in none."""
 
-    def settle(by_layout: dict[_Layout, Texts]) -> None:
-        for layout, texts in by_layout.items():
-            outcomes.update(_recognise_together(texts, layout, flags))
+    def settled(by_layout: dict[_Layout, Texts]) -> Iterator[Alike]:
+        groups = (_recognise_together(texts, layout, flags, is_live=is_live) for layout, texts in by_layout.items())
+        return filter(None, groups)
 
     layouts, gathering = _Layouts(flags), Gathering[_Layout]()
     for path in paths:
-        if not is_parquet(path) and (text := small_text(path)):
-            settle(gathering.add(layouts.of(text, is_named=path in named), path, text))
-    settle(gathering.take())
-    return outcomes
+        if not is_parquet(path) and (text := small_text(path, growing=path in growing)):
+            yield from settled(gathering.add(layouts.of(text, is_named=path in named), path, text))
+    yield from settled(gathering.take())
+
+
+def recognise_alike(paths: list[Source], named: Collection[Source], flags: Flags) -> dict[Source, Outcome]:
+    """Return the reader that finite files share, or why they hold no flows."""
+    groups = groups_alike(paths, flags, named=named) if len(paths) >= MANY_FILES else ()
+    return {path: group.outcome for group in groups for path in group.texts}

@@ -5,10 +5,13 @@ import math
 import os
 import time
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from state.errors import UserError
 from state.file_positions import FilePosition
@@ -18,11 +21,13 @@ from udfs.reading.containers.archives import Member, Source, files_in
 from udfs.reading.containers.blocks import Block
 from udfs.reading.containers.listing import list_files
 from udfs.reading.containers.opening import DamagedFileError, UnknownFormatError
+from udfs.reading.detect import alike
 from udfs.reading.detect.context_logs import NoSensorError, context_reader
 from udfs.reading.detect.duplicates import fingerprints, is_of_open_connections
 from udfs.reading.detect.matching import GENERIC, check_alike
 from udfs.reading.detect.recognition import Search, read_head, recognise
 from udfs.reading.flags import Flags
+from udfs.reading.joining import Joined, Texts
 from udfs.reading.reader import Reader
 from udfs.reading.syntax.parquet import is_parquet
 
@@ -32,6 +37,8 @@ _LOOK_AGAIN_AFTER = 10.0
 """Seconds after which a file that was no flow log, and has changed, is looked at again. Most never stop changing."""
 _ARCHIVE_SETTLES_AFTER = 2.0
 _LONG_HEAD = 1 << 18
+_FILES_AT_ONCE = 1000
+"""So many small files are recognised together in less than a second."""
 _TELLING_RECORDS = 2
 """The first may be the header of an export."""
 _STREAMING_COPY = "json_streaming_"
@@ -93,6 +100,18 @@ def _as_context(file: File, head: Block, reader: Reader) -> File:
     return replace(file, identity=_context_identity(head), reader=reader, first_time=first_time, done=False)
 
 
+def _as_flows(texts: Texts, reader: Reader, joined: Joined, stamps: dict[Source, Stamp]) -> Iterator[File]:
+    """Yield those of the joined files that hold a flow, each with the identity that it would get alone."""
+    batch, first_row, block = joined.batch, 0, Block(b"".join(texts.values()), "")
+    times, flow_prints = batch.flows["time"].to_numpy(), fingerprints(batch.flows, reader.format)
+    for path, part in joined.parts():
+        if part.start < part.stop:
+            identity = _digest(block.data[block.bounds[first_row] : block.bounds[batch.rows[part.start] + 1]])
+            first_time = int(np.median(times[part][FIRST_FLOWS]))
+            yield File(path, identity, reader, stamps[path], first_time, int(flow_prints[part.start]))
+        first_row += texts[path].count(b"\n")
+
+
 class FollowedFiles:
     """A file is known by its content up to its first record, so one that is renamed or compressed is not read twice."""
 
@@ -103,6 +122,8 @@ class FollowedFiles:
         self._contents: dict[Path, tuple[Stamp, list[Source]]] = {}
         self._streaming_copies: set[Path] = set()
         """The folders in which Zeek writes its conn log twice."""
+        self._left_alone: set[Source] = set()
+        """New files that could not be recognised together with others, and wait for their turn."""
         self.files: dict[Source, File] = {}
         self.unseen = math.inf
         """How many files the last scan had no time to look at; infinite if it saw them all."""
@@ -150,7 +171,7 @@ class FollowedFiles:
         unread = File(path, "", None, stamp, done=True, passed_over=self._repeats_by_name(path), search=search)
         try:
             if not unread.passed_over and (head := read_head(path, growing=not stamp[2])):
-                reader = recognise(head, self._flags, so_far=search.blocks(path))
+                reader = recognise(head, self._flags, so_far=search.blocks(path, growing=not stamp[2]))
                 check_alike(self._format, reader.format, str(path))
                 file = replace(unread, reader=reader, done=False)
                 if len((batch := reader.read(head)).rows):
@@ -177,6 +198,20 @@ class FollowedFiles:
                 return replace(unread, identity=_digest(os.fsencode(str(path))), problem=str(error), done=False)
         return unread
 
+    def _identify_alike(self, stamps: dict[Source, Stamp]) -> dict[Source, File]:
+        """Recognise small files of flows together. Any that is not returned is left for `_identify`."""
+        paths = [path for path in stamps if path not in self._left_alone and not self._repeats_by_name(path)]
+        if len(paths) < alike.MANY_FILES:
+            return {}
+        files, growing = dict[Source, File](), {path for path in paths if not stamps[path][2]}
+        for texts, reader, joined in alike.groups_alike(paths, self._flags, growing=growing, is_live=True):
+            if joined and isinstance(reader, Reader):
+                with suppress(UserError):
+                    check_alike(self._format, reader.format, "")
+                    files |= {file.path: file for file in _as_flows(texts, reader, joined, stamps)}
+        self._left_alone.update(path for path in paths if path not in files)
+        return files
+
     def _listed(self, now: float) -> Iterator[tuple[Source, Stamp]]:
         """Yield each file, and each member of an archive. An archive that is still being written is left for later."""
         earlier, self._contents = self._contents, {}
@@ -199,24 +234,36 @@ class FollowedFiles:
     def look(self, now: float, deadline: float) -> Generator[PassedOver, None, bool]:
         """Bring the list of files up to date, and yield those that are passed over. Return whether reading must wait.
 
-        Recognising a file takes tens of milliseconds, so new ones are left for the next poll once the deadline has
-        passed. Reading waits for them, since any may hold the earliest flows, unless they come faster than that.
+        Recognising a file alone takes tens of milliseconds, so new ones are left for the next poll after the deadline.
+        Reading waits for them, since any may hold the earliest flows, unless they come faster than that.
         """
-        files, unseen, has_progressed = {}, 0, False
-        for path, stamp in self._listed(now):
+        files, changed, stamps = dict[Source, File](), list[Source](), dict(self._listed(now))
+        for path, stamp in stamps.items():
             known = self.files.get(path)
             rests = known and now - known.looked_at < _LOOK_AGAIN_AFTER
             if known and (known.stamp == stamp or known.blocks or (rests and known.passed_over)):
                 files[path] = known
             elif known and rests and known.is_context and self._has_only_grown(known, stamp):
                 files[path] = replace(known, stamp=stamp, done=False)
-            elif not known and has_progressed and time.monotonic() > deadline:
-                unseen += 1
             else:
-                files[path] = self._identify(path, stamp, known.search if known else Search())
+                changed.append(path)
+        has_progressed = False
+
+        def is_due(path: Source) -> bool:
+            return path in self.files or not has_progressed or time.monotonic() <= deadline
+
+        for first in range(0, len(changed), _FILES_AT_ONCE):
+            due = list(filter(is_due, changed[first : first + _FILES_AT_ONCE]))
+            files |= (together := self._identify_alike({path: stamps[path] for path in due}))
+            has_progressed = has_progressed or any(path not in self.files for path in together)
+            for path in (path for path in due if path not in together and is_due(path)):
+                known = self.files.get(path)
+                files[path] = self._identify(path, stamps[path], known.search if known else Search())
                 has_progressed = has_progressed or not known
                 if files[path].passed_over and not (known and known.passed_over):
                     yield PassedOver(path, files[path].passed_over)
-        must_wait = 0 < unseen < self.unseen
-        self.files, self.unseen = files, unseen or math.inf
+        unseen = stamps.keys() - files.keys()
+        must_wait = 0 < len(unseen) < self.unseen
+        self.files, self.unseen = {path: files[path] for path in stamps if path in files}, len(unseen) or math.inf
+        self._left_alone &= unseen
         return must_wait

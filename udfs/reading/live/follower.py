@@ -1,8 +1,9 @@
 """Following folders in which log files arrive, grow, and are rotated."""
 
+import heapq
 import math
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -49,6 +50,33 @@ def _second_writings(files: list[File], positions: Positions) -> Iterator[File]:
     for (first, one), (second, other) in pairwise(firsts):
         if are_same(first, second) and is_delimited(one) != is_delimited(other):
             yield min(one, other, key=lambda file: (positions[file.identity].offset > 0, is_delimited(file)))
+
+
+class _Queue:
+    """Files, with the one that is furthest behind at the front."""
+
+    def __init__(self, files: Iterable[File], positions: Positions) -> None:
+        self._positions, self._heap = positions, list[tuple[int, str, str, File]]()
+        for file in files:
+            self.add(file)
+
+    def __len__(self) -> int:
+        return len(self._heap)
+
+    def add(self, file: File) -> None:
+        heapq.heappush(self._heap, (self._positions[file.identity].event_time, str(file.path), file.identity, file))
+
+    def take(self) -> File:
+        return heapq.heappop(self._heap)[-1]
+
+    @property
+    def front(self) -> File:
+        return self._heap[0][-1]
+
+    @property
+    def event_time(self) -> int:
+        """How far all of them have been read."""
+        return self._heap[0][0] if self._heap else LAST_TIME
 
 
 class Follower:
@@ -107,41 +135,46 @@ class Follower:
             position.event_time = batch.context_time_at(LAST_FLOWS)
         return block, batch, position
 
-    def _next_file(self, waiting: list[File], positions: Positions) -> File:
+    def _next_queue(self, flows: _Queue, context: _Queue, positions: Positions) -> _Queue:
         """Choose the flows that are furthest behind, unless the context up to the end of their next block is unread.
 
         The flows' order, and so every watermark, is the same with and without context.
         """
 
-        def furthest_behind(files: list[File]) -> File:
-            file = min(files, key=lambda one: (positions[one.identity].event_time, str(one.path)))
+        def read_ahead(file: File) -> File:
             if file.reader and not file.next_read:
                 file.next_read = self._next_block(file, file.reader, positions[file.identity])
             return file
 
-        file = furthest_behind([one for one in waiting if not one.is_context] or waiting)
-        reach = file.next_read[2].event_time if file.next_read and not file.is_context else -1
-        due = [one for one in waiting if one.is_context and positions[one.identity].event_time <= reach]
-        return furthest_behind(due) if due else file
+        if flows:
+            next_read = read_ahead(flows.front).next_read
+            if not (next_read and context and context.event_time <= next_read[2].event_time):
+                return flows
+        read_ahead(context.front)
+        return context
 
     def poll(self, positions: Positions, seconds: float) -> Iterator[Read | Reject | PassedOver]:
-        """Read for about that long, always from the file that is furthest behind."""
-        deadline, now = time.monotonic() + seconds, time.time()
-        if (yield from self._folders.look(now, deadline)):
+        """Look at the folders, and then read for about that long, always from the file that is furthest behind."""
+        now = time.time()
+        if (yield from self._folders.look(now, time.monotonic() + seconds)):
             return
         waiting = yield from self._waiting(positions, now)
-        while waiting:
-            file = self._next_file(waiting, positions)
+        for file in (file for file in waiting if not file.reader):
+            file.done = True
+            if file.problem and not (position := positions[file.identity]).is_damaged:
+                position.is_damaged = True
+                yield Reject(MALFORMED, f"the whole file is left out: {file.problem}", f"{file.path}:1", "")
+        flows = _Queue((file for file in waiting if file.reader and not file.is_context), positions)
+        context = _Queue((file for file in waiting if file.is_context), positions)
+        deadline = time.monotonic() + seconds  # Only now, or listing a large folder would leave no time to read it.
+        while flows or context:
+            queue = self._next_queue(flows, context, positions)
+            file = queue.take()
             if file.next_read:
                 (block, batch, positions[file.identity]), file.next_read = file.next_read, None
-                others = (other for other in waiting if other is not file and other.reader and not other.is_context)
-                read_to = min((positions[other.identity].event_time for other in others), default=LAST_TIME)
-                yield Read(block, batch, read_to, file.is_context)
+                yield Read(block, batch, flows.event_time, file.is_context)
+                queue.add(file)
             else:
-                if file.problem and not (position := positions[file.identity]).is_damaged:
-                    position.is_damaged = True
-                    yield Reject(MALFORMED, f"the whole file is left out: {file.problem}", f"{file.path}:1", "")
                 file.blocks, file.done = None, True
-                waiting.remove(file)
             if time.monotonic() > deadline:
                 return

@@ -1,6 +1,7 @@
 """Small files that are recognised and read together give what they give one by one."""
 
 import gzip
+from dataclasses import replace
 
 import pytest
 
@@ -12,7 +13,7 @@ from state.description import Model
 from state.errors import UserError
 from tests.udfs.operators.harness import Harness
 from tests.udfs.reading.formats.test_formats import CASES, T, lines
-from tests.udfs.reading.helpers import FLAGS, summary_of, write
+from tests.udfs.reading.helpers import FLAGS, follower_of, polled, summary_of, write
 from tests.udfs.reading.syntax.test_envelopes import ENVELOPES
 from tests.udfs.reading.test_folders import conns, tar, tsv
 from udfs.operators.read_files import ReadFiles, assign_splits
@@ -20,6 +21,7 @@ from udfs.reading import joining
 from udfs.reading.columns.mapping import Format
 from udfs.reading.detect import alike
 from udfs.reading.flags import Flags
+from udfs.reading.live import followed_files
 
 
 @pytest.fixture(autouse=True)
@@ -112,3 +114,38 @@ def test_a_line_that_comes_after_planning_is_rejected_under_its_own_file(tmp_pat
     reader.process(0)
     assert [reject["origin"] for reject in reader.side["rejects"]] == [f"{folder}/1.csv:3"]
     assert (reader.metrics["cybercscope_flows_read"], reader.metrics["cybercscope_skipped"]) == (3, 3)
+
+
+def test_under_a_named_zone_only_files_near_a_change_of_the_clocks_are_read_alone(tmp_path, monkeypatch):
+    night = [csv(*(f"2024-10-27 02:{minute}:00" for minute in minutes)) for minutes in ((50, 10), (20, 40), (11, 12))]
+    files, flags = [*night, *(csv(f"2024-07-0{day} 14:00:00") for day in (1, 2, 3))], {"timezone": "Europe/Berlin"}
+    folder = write(tmp_path, {f"{at}.log": content for at, content in enumerate(files)})
+    shared = alike.recognise_alike(sorted(folder.iterdir()), (), Flags(**FLAGS, **flags))
+    assert [path.stem for path in shared] == ["3", "4", "5"]
+    assert check(tmp_path, monkeypatch, files, **FLAGS, **flags)["flows"] == 9
+
+
+def followed(folder):
+    positions = {}
+    got = polled(follower_of(folder), positions)
+    return str(vars(got)), {identity: replace(one, last_seen=0) for identity, one in positions.items()}
+
+
+@pytest.mark.parametrize("is_growing", [False, True])
+@pytest.mark.parametrize("name", FOLDERS)
+def test_followed_files_give_the_same_flows_and_saved_positions(tmp_path, monkeypatch, name, is_growing):
+    folder = write(tmp_path / "logs", {f"{at}.log": content for at, content in enumerate(FOLDERS[name])})
+    for path in folder.iterdir() if is_growing else ():
+        path.touch()
+    together = followed(folder)
+    monkeypatch.setattr(alike, "MANY_FILES", 100)
+    assert together == followed(folder)
+
+
+def test_followed_files_are_recognised_many_at_a_time_before_any_is_read(tmp_path, monkeypatch):
+    folder = write(tmp_path / "logs", {f"{at}.log": tsv(20 - at) for at in range(12)})
+    monkeypatch.setattr(followed_files, "_FILES_AT_ONCE", 4)
+    follower, positions = follower_of(folder), {}
+    assert [list(follower.poll(positions, 0)) for _ in range(2)] == [[], []]
+    (first,) = follower.poll(positions, 0)
+    assert (first.block.name, len(positions)) == (f"{folder}/11.log", 12)
