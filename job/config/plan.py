@@ -1,5 +1,6 @@
 """A run, checked as far as it can be before a JVM starts."""
 
+import contextlib
 import math
 import os
 import time
@@ -14,6 +15,7 @@ from job.config.census import Census
 from job.config.connector_jar import find_connector
 from job.config.inputs import Say, open_files
 from job.config.model_folder import check_model_folder, find_model, sensor_files
+from job.config.saved_format import flags_as_saved, saved_header
 from job.config.saved_state import AUTO, as_uri, find_resume, local_folder, newest_state
 from job.config.setting_values import AUTO_WINDOW, show_duration, tzinfo_of
 from job.config.settings import Settings
@@ -147,6 +149,32 @@ def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
         time.sleep(1)
 
 
+def _format_of_followed(inputs: Sequence[str], flags: Flags) -> Format | None:
+    """Return the format of the first file that can be read with these flags, without waiting for one."""
+    for path in (file for listed in list_files(inputs) for file in files_in(listed)):
+        with contextlib.suppress(UserError):
+            if head := read_head(path, growing=may_grow(path)):
+                return recognise(head, flags, so_far=Search().blocks(path)).format
+    return None
+
+
+def _as_saved(plan: Plan, inputs: Sequence[str], say: Say) -> Plan:
+    """Read files as the state that the run goes on from was made. A topic's format is settled when the job is built."""
+    source, given = plan.source, plan.settings.part(Flags)
+    if isinstance(source, Topic):
+        return plan
+
+    def format_with(flags: Flags) -> Format | None:
+        return open_files(inputs, flags)[0].format if isinstance(source, list) else _format_of_followed(inputs, flags)
+
+    found = source[0].format if isinstance(source, list) else source.format
+    flags = flags_as_saved(saved_header(plan.resume, plan.model_source), given, found, format_with, say)
+    if flags == given:
+        return plan
+    settings = replace(plan.settings, format=flags.format, categorical=flags.categorical, continuous=flags.continuous)
+    return replace(plan, settings=settings, source=_source(inputs, settings, lambda _: None, waits=False))
+
+
 def _with_window(settings: Settings, files: list[InputFile], model: Path | None, say: Say) -> Settings:
     """Settle --window auto. A model can go on only with its own window."""
     window = window_of(sensor_files(model)[0]) if model else None
@@ -254,6 +282,7 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
             model_folder.start_model(model_target, model_source)
     except OSError as error:
         raise UserError(f"cannot write to {folder}: {error.strerror}") from None
-    return Plan(
+    plan = Plan(
         settings, source, out, folder, resume, connector, rules, model_source, model_target, is_service and is_live
     )
+    return _as_saved(plan, inputs, say)

@@ -9,6 +9,7 @@ from pyflink.table.udf import udf
 
 from job.config.inputs import Say
 from job.config.plan import Plan
+from job.config.saved_format import flags_as_saved, saved_header
 from job.config.setting_values import epoch_milliseconds
 from job.config.topics import Topic, ask_broker
 from job.flink.internals import has_option, with_type
@@ -21,6 +22,7 @@ from udfs.operators.streams import MICRO_BATCH
 from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.blocks import Block
 from udfs.reading.containers.messages import join_messages
+from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
 from udfs.reading.live.topics import TopicReader
 from udfs.transport.message_batches import REPORT_KEY
@@ -51,9 +53,13 @@ def partition_fetch_bytes(sample: list[bytes], partitions: int) -> int:
     return max(min(batch_bytes, _FETCH_BYTES // partitions), _KAFKAS_PARTITION_FETCH)
 
 
-def _reader(topic: Topic, messages: list[bytes], flags: Flags) -> TopicReader | None:
-    sample = Block(join_messages(messages)[0], f"the topic {topic.name}")
-    return TopicReader.of(sample, flags)
+def _reader(topic: Topic, messages: list[bytes], plan: Plan, say: Say) -> TopicReader | None:
+    sample, given = Block(join_messages(messages)[0], f"the topic {topic.name}"), plan.settings.part(Flags)
+    if not (reader := TopicReader.of(sample, given)) or not len(sample):
+        return reader
+    saved = saved_header(plan.resume, plan.model_source)
+    flags = flags_as_saved(saved, given, reader.reader.format, lambda tried: recognise(sample, tried).format, say)
+    return reader if flags == given else TopicReader.of(sample, flags)
 
 
 def _start_options(offsets: str) -> dict[str, str]:
@@ -103,19 +109,19 @@ def kafka_messages(
     env: StreamExecutionEnvironment, plan: Plan, topic: Topic, say: Say
 ) -> tuple[DataStream, DataStream, Format, int]:
     """Return the two streams of `_parsed`, the format of the messages, and the number of partitions."""
-    settings, flags = plan.settings, plan.settings.part(Flags)
+    settings = plan.settings
     properties = read_properties(settings.kafka_config)
     client, offsets = KafkaClient(topic, properties), settings.offsets
     ends, messages = ask_broker(client.sample_topic, say, waits=plan.is_service)
     if not messages and settings.stop_at_end:
         raise UserError(f"the topic {topic.name} is empty")
-    if not (reader := _reader(topic, messages, flags)):
+    if not (reader := _reader(topic, messages, plan, say)):
         say(f"Waiting for a first message in {topic.name}, to see its format.")
         offsets = "earliest" if offsets == "latest" else offsets
     while not reader:
         time.sleep(1)
         ends, messages = ask_broker(client.sample_topic, say, waits=True)
-        reader = _reader(topic, messages, flags)
+        reader = _reader(topic, messages, plan, say)
 
     for note in reader.reader.notes:
         say(printable(f"note: {note}"))
