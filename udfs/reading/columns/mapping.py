@@ -97,6 +97,8 @@ class Format:
     """A pattern that the input must hold somewhere."""
     yields_to: str = ""
     """A format that is read in its place if any other file has that one."""
+    yields_if: Callable[[Columns], bool] | None = field(default=None, repr=False)
+    """Tells from an input's first records, as they are written, that it too is read as `yields_to`."""
     yields_to_flags: bool = False
     """Whether input is read as generic if the flags name its time and attributes, and no --format names this one."""
     may_be_empty: Rule | None = None

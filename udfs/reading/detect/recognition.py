@@ -12,6 +12,7 @@ from state.errors import UserError
 from udfs.reading.batch import Batch
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.archives import Source, size_of
 from udfs.reading.containers.blocks import Block, split_blocks
 from udfs.reading.containers.layers import PAST_LIMIT
@@ -131,12 +132,22 @@ def _find_flows(head: Block, flags: Flags, whole: Blocks | None, so_far: Iterabl
     raise refusal
 
 
+def _yields(format_: Format, flags: Flags, first: Iterable[Columns]) -> bool:
+    """Flags that name attributes mean those of the format that the fields show."""
+    names_attributes = flags.continuous is not None or flags.sent_field or flags.received_field
+    if not format_.yields_if or flags.format != "auto" or names_attributes:
+        return False
+    return any(format_.yields_if(columns.original or columns) for columns in islice(first, 1))
+
+
 def recognise(head: Block, flags: Flags, whole: Blocks | None = None, so_far: Iterable[Block] = ()) -> Reader:
     """Return the reader for an input that starts with these lines.
 
     A finite input can be read `whole` if need be. What a growing one holds `so_far` is only searched for flows.
     """
     reader, sample = _find_flows(head, flags, whole, so_far)
+    if _yields(reader.format, flags, reader.columns([sample])):
+        return recognise(head, replace(flags, format=reader.format.yields_to), whole, [sample])
     notes = list(reader.notes)
     format_, conventions = infer(
         reader.format,
@@ -190,6 +201,8 @@ def _recognise_parquet(path: Source, flags: Flags) -> ParquetFile:
         for records, line, _ in read_records(path, names, format_.wanted_to_infer):
             yield format_.flows_only(Columns(records, conventions, line))[0]
 
+    if _yields(format_, flags, read(Conventions())):
+        return _recognise_parquet(path, replace(flags, format=format_.yields_to))
     inferred, conventions = infer(format_, flags, read, notes, where=str(path))
     return ParquetFile(path, names, inferred, conventions, tuple(notes))
 

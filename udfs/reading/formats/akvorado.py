@@ -11,6 +11,8 @@ _ORIENTATION = Orientation(
     protocol=("Proto",),
     packets=_PACKETS,
     tcp_flags=("TCPFlags",),
+    icmp_type=("ICMPv4Type",),
+    needs_icmp_type=True,
 )
 
 FORMATS = [
@@ -22,6 +24,8 @@ FORMATS = [
         continuous={"bytes": Number(("Bytes",), "bytes"), "packets": Number(_PACKETS, "packets")},
         source=(("SrcAddr",),),
         destination=(("DstAddr",),),
+        translated_destination=("DstAddrNAT",),
+        translated_port=("DstPortNAT",),
         orientation=_ORIENTATION,
         columns_vary=True,
         yields_to_flags=True,

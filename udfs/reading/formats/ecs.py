@@ -40,6 +40,7 @@ from udfs.reading.formats.ecs_events import (
     START,
     TIMESTAMP,
     AsConnections,
+    is_better_one_way,
 )
 from udfs.reading.formats.zeek import ONE_PACKET_STATES, TRUE
 
@@ -125,7 +126,8 @@ _ONE_WAY = replace(
     optional=(),
     remarks=REMARKS,
 )
-_BIFLOWS = replace(_FILEBEAT, marks=(*_FILEBEAT.marks, PACKETS, ("netflow.type",)), yields_to=_ONE_WAY.name)
+_BIFLOWS = replace(_FILEBEAT, marks=(*_FILEBEAT.marks, PACKETS), yields_to=_ONE_WAY.name, yields_if=is_better_one_way)
+_LINE = "message", "event.original"
 _UNCOUNTED = replace(
     _FILEBEAT,
     marks=(
@@ -134,7 +136,8 @@ _UNCOUNTED = replace(
         ("observer.type", "observer.product", "event.code", "event.provider", "iptables.ttl", *DATASET),
     ),
     # Only the prefix of its line tells what ufw, firewalld or a rule of one's own has done with a packet.
-    amendment=AsConnections(BLOCKED | Skip(("message", "event.original"), r".*(BLOCK|DROP|REJECT|DEN[YI]).*IN=.*")),
+    amendment=AsConnections(BLOCKED | Skip(_LINE, r".*(BLOCK|DROP|REJECT|DEN[YI]|-[DR][\]-]).*IN=.*")),
+    skip=(*NO_FLOWS, Skip(_LINE, ".*UFW AUDIT.*")),  # The packet is logged again with its verdict.
     optional=(DURATION, SENT, RECEIVED, PACKETS_SENT, PACKETS_RECEIVED),
     needs=rb"firewall|filterlog|iptables|[Ss]ysmon|cisco|\D515[267]\D",
     keywords=(b"flow-expiration", b'"filterlog"', b'"iptables"', b"Network connection detected"),

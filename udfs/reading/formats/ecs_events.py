@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from udfs.reading.columns.attempts import later_packets
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.mapping import ONE_OR_NONE, SAMPLED, Remark
 from udfs.reading.columns.measures import Skip, has
@@ -23,6 +24,7 @@ BYTES, PACKETS = ("source.bytes", "network.bytes"), ("source.packets", "network.
 _CODE, _ACTION, _PROVIDER = ("event.code", "cisco.asa.message_id"), ("event.action",), ("event.provider",)
 _FIREWALL_EVENT = ("netflow.firewall_event", "netflow.fw_event")
 _PACKET_FLAGS = ("pfsense.tcp.flags", "iptables.tcp.flags")
+_ICMP_TYPE = ("pfsense.icmp.type", "iptables.icmp.type", "cisco.asa.icmp_type")
 _TRANSACTIONS = "amqp|cassandra|dhcpv4|dns|http|icmp|memcache|mongodb|mysql|nfs|pgsql|redis|sip|thrift|tls"
 
 _COUNTED = has(*PACKETS_SENT, *SENT, "client.ip_bytes") | has("network.packets", "network.bytes", "netflow.type")
@@ -36,6 +38,10 @@ _CISCO = Skip(("observer.product",), "asa|ftd") | Skip(DATASET, "cisco[._](asa|f
 _TEARDOWN = Skip(_CODE, "302014|302016|302018|302036|302304")
 _PING = Skip(_CODE, "302020")
 """The ASA's teardown of ICMP has no count and no direction, so the event for its beginning is read."""
+_PING_FROM_OUTSIDE = _PING & Skip(("network.direction",), "inbound") & has("cisco.asa.mapped_source_ip")
+"""Older integrations take the local address, which is the one with a mapping, for the source all the same."""
+_SESSION_DENIED = (_FORTIGATE & Skip(_ACTION, "deny")) | Skip(("panw.panos.sub_type",), "drop|deny")
+"""What such an event counts as received is the firewall's own reply."""
 
 BLOCKED = (
     Skip(("event.type",), ".*denied.*")
@@ -72,14 +78,22 @@ NO_FLOWS = (
     Skip(("netflow.type",), "netflow_options"),
     Skip(_FIREWALL_EVENT, "[145]"),  # Created, alert and update.
     Skip(_ACTION, "start|flow_started|connection-started") & (_FIREWALL | _FORTIGATE | _CISCO),
-    Skip(_CODE, "0*20") & _FORTIGATE,  # The counts so far.
+    # FortiGate's lines about a session that gets a last line too: its counts so far, a failure in it, a request.
+    _FORTIGATE
+    & (
+        Skip(_CODE, "0*2[01]|000[0-9]00002[01]")
+        | Skip(_ACTION, "ip-conn|dns")
+        | Skip(("fortinet.firewall.subtype",), "http-transaction")
+    ),
     Skip(("fortinet.firewall.type", "panw.panos.type"), "traffic|", unless=True),
     Skip(("panw.panos.sub_type",), "start"),
     _CISCO & ~(_TEARDOWN | _CISCO_DENIAL | _PING | Skip(_CODE, "430003|") | (Skip(_CODE, "430002") & BLOCKED)),
-    _PING & Skip(("cisco.asa.icmp_type",), "0|129"),
+    _PING & Skip(_ICMP_TYPE, "[0345]|1[1248]|129"),  # A reply or an error.
     Skip(DATASET, r"pfsense\..*") & ~_PACKET,
-    Skip(_PACKET_FLAGS, r"[FSP]*[AR][APUEW]*|.*\b(ACK|RST)\b.*")
-    & ~BLOCKED,  # A later packet of a connection that was let through.
+    *(
+        (_PACKET | _CISCO_DENIAL | Skip(_CODE, "5152")) & opens_nothing
+        for opens_nothing in later_packets(PROTOCOL, ("source.port",), PORT, _PACKET_FLAGS, _ICMP_TYPE)
+    ),
     Skip(("ocsf.class_uid",), "4001|", unless=True) | Skip(("ocsf.activity_id",), "1"),  # The latter is Open.
 )
 
@@ -115,9 +129,16 @@ REMARKS = (
     Remark(has("gcp.vpcflow.reporter"), SAMPLED),
     Remark(_TEARDOWN, "the ASA has one count for both directions, which is not read: uploads cannot be found"),
 )
-MIXED = Remark(
-    _ONE_WAY & _COUNTED & has(*DESTINATION), "some records are one-way, and --format ecs-netflow reads those better"
-)
+_ONE_WAY_FLOW = _ONE_WAY & _COUNTED & has(*DESTINATION)
+MIXED = Remark(_ONE_WAY_FLOW, "some records are one-way, and their replies count as connections: run those apart")
+_ONLY_TWO_WAY = ATTEMPT | _TEARDOWN | has("client.ip_bytes")
+"""Events whose counts cannot be cut into a record for each direction."""
+
+
+def is_better_one_way(columns: Columns) -> bool:
+    """Two-way records can be cut in two, but a request and its reply cannot be joined."""
+    return bool(_ONE_WAY_FLOW.marks(columns).any() and not _ONLY_TWO_WAY.marks(columns).any())
+
 
 _LOGGED_AT_END = (_FORTIGATE | (_FIREWALL & ~has(*START))) & ~has(*END)
 """FortiGate's event.start is the time of logging too."""
@@ -133,17 +154,18 @@ class AsConnections:
 
     @property
     def fields(self) -> tuple[Field, ...]:
-        rules = self.blocked, _LOGGED_AT_END, _MAY_BE_TURNED, _PING
+        rules = self.blocked, _LOGGED_AT_END, _MAY_BE_TURNED, _PING_FROM_OUTSIDE, _SESSION_DENIED
         counts = SENT, RECEIVED, PACKETS_SENT, PACKETS_RECEIVED
         return TIMESTAMP, *counts, *ORIENTATION.fields, *(field for rule in rules for field in rule.fields)
 
     def apply(self, columns: Columns) -> Columns:
         columns = columns.replaced({START: None, END: columns.raw(TIMESTAMP)}, _LOGGED_AT_END.marks(columns))
+        columns = columns.replaced({RECEIVED: "0", PACKETS_RECEIVED: "0"}, _SESSION_DENIED.marks(columns))
         if not (turned := _MAY_BE_TURNED.marks(columns)).any():
             return columns
         columns = columns.replaced({PROTOCOL: "icmp"}, (_PING & ~has(*PROTOCOL)).marks(columns))
         oriented, is_teardown = ORIENTATION.read(columns), _TEARDOWN.marks(columns)
-        turned, one_way = turned & oriented.replies, _ONE_WAY.marks(columns)
+        turned, one_way = (turned & oriented.replies) | _PING_FROM_OUTSIDE.marks(columns), _ONE_WAY.marks(columns)
         columns = columns.replaced({SENT: columns.raw(BYTES), PACKETS_SENT: columns.raw(PACKETS)}, one_way)
         swapped = {to: columns.raw(of) for pair in _PAIRS for to, of in (pair, pair[::-1])}
         columns = columns.replaced({**swapped, PORT: oriented.server_ports}, turned)

@@ -9,7 +9,7 @@ from tests import firewalls
 from tests.udfs.method.detectors.desks import watch
 from tests.udfs.reading.formats.test_exporters import as_csv
 from tests.udfs.reading.formats.test_formats import FILEBEAT, T, lines
-from tests.udfs.reading.helpers import in_every_way, read
+from tests.udfs.reading.helpers import as_files, in_every_way, read, write
 
 CLIENT, SERVER = "10.0.0.7", "198.51.100.1"
 END, START = "2023-11-14T22:13:20Z", "2023-11-14T22:13:00Z"
@@ -33,7 +33,9 @@ CASES = {
     "fortigate": (
         [
             FORTIGATE | {"event.code": "0000000020"},
+            FORTIGATE | {"event.code": "0000000021"},
             FORTIGATE | {"event.action": "start"},
+            FORTIGATE | {"event.action": "ip-conn"},
             FORTIGATE | {"fortinet.firewall.type": "utm"},
         ],
         FORTIGATE | {"event.code": "0000000013"},
@@ -44,6 +46,7 @@ CASES = {
         PANOS | {"event.action": "flow_terminated"},
         (20, 100, 900),
     ),
+    "pan-os, denied": ([], PANOS | {"panw.panos.sub_type": "deny"}, (20, 100, 0)),
     "asa, outbound": ([OUT | ASA | {"event.code": "302013"}], BACK | TEARDOWN, (20, None, None)),
     "asa, timed out": (
         [OUT | ASA | COUNTS | {"event.code": "113019"}],
@@ -60,10 +63,28 @@ CASES = {
         OUT | PFSENSE | {"pfsense.tcp.flags": "S"},
         UNKNOWN,
     ),
-    "pfsense, blocked": ([], OUT | PFSENSE | DENIED | {"pfsense.tcp.flags": "SEW"}, UNANSWERED),
-    "pfsense, a late reply": ([], BACK | PFSENSE | DENIED | {"pfsense.tcp.flags": "FA"}, UNKNOWN),
-    "iptables": ([], OUT | IPTABLES | {"event.action": "drop"}, UNANSWERED),
-    "ufw": ([], OUT | IPTABLES | {"message": "kernel: [UFW BLOCK] IN=eth0 OUT="}, UNANSWERED),
+    "pfsense, blocked": (
+        [
+            *(ends | PFSENSE | DENIED | {"pfsense.tcp.flags": flags} for ends in (OUT, BACK) for flags in ("FA", "R")),
+            BACK | PFSENSE | DENIED | {"network.transport": "udp"},
+            BACK | PFSENSE | DENIED | {"network.transport": "icmp", "pfsense.icmp.type": "unreachport"},
+        ],
+        OUT | PFSENSE | DENIED | {"pfsense.tcp.flags": "SEW"},
+        UNANSWERED,
+    ),
+    "iptables": (
+        [
+            OUT | IPTABLES | DENIED | {"iptables.tcp.flags": ["ACK", "FIN"]},
+            BACK | DENIED | {"iptables.ttl": 64, "network.transport": "ipv6-icmp", "iptables.icmp.type": 129},
+        ],
+        OUT | IPTABLES | {"event.action": "drop"},
+        UNANSWERED,
+    ),
+    "ufw": (
+        [OUT | IPTABLES | {"message": "kernel: [UFW AUDIT] IN=eth0 OUT="}],
+        OUT | IPTABLES | {"message": "kernel: [UFW BLOCK] IN=eth0 OUT="},
+        UNANSWERED,
+    ),
     "windows firewall": ([OUT | {"event.code": "4648"}], OUT | {"event.code": "5157"}, UNANSWERED),
     "sysmon": ([OUT | SYSMON | {"event.code": "22"}], OUT | SYSMON | {"network.direction": "egress"}, UNKNOWN),
     "sysmon, server first": ([], BACK | SYSMON | {"network.direction": "ingress"}, UNKNOWN),
@@ -72,8 +93,11 @@ CASES = {
         OUT | COUNTS | {"type": "flow"},
         (None, 100, 900),
     ),
-    "a one-way reply beside two-way records": (
-        [OUT | NETFLOW | COUNTS | {"netflow.firewall_event": event} for event in (1, 5)],
+    "a one-way reply beside a firewall's packets": (
+        [
+            *(OUT | NETFLOW | COUNTS | {"netflow.firewall_event": event} for event in (1, 5)),
+            OUT | PFSENSE | {"pfsense.tcp.flags": "A"},
+        ],
         BACK | NETFLOW,
         (None, None, 900),
     ),
@@ -152,11 +176,29 @@ def test_an_options_record_is_no_flow_and_tells_of_sampling(tmp_path):
     assert (len(got.time), got.skipped, any("is sampled" in note for note in got.file.notes)) == (1, 1, True)
 
 
-def test_a_biflow_among_one_way_events_is_two_flows(tmp_path):
-    content = lines(BACK | NETFLOW, OUT | NETFLOW | COUNTS)
-    assert any("--format ecs-netflow" in note for note in read(tmp_path, content).file.notes)
-    got = read(tmp_path, content, format="ecs-netflow")
-    assert (got.source, got.c2, got.x1) == ([CLIENT] * 3, ["reply", "request", "reply"], [900, 100, 900])
+@pytest.mark.parametrize("two_way", [OUT | NETFLOW | COUNTS, FORTIGATE])
+def test_a_two_way_record_among_one_way_events_is_two_flows(tmp_path, two_way):
+    content = lines(BACK | NETFLOW, two_way)
+    for got in in_every_way(tmp_path, content):
+        assert (got.source, got.c2, got.x1) == ([CLIENT] * 3, ["reply", "request", "reply"], [900, 100, 900])
+    assert any("are one-way" in note for note in read(tmp_path, content, format="ecs").file.notes)
+    assert read(tmp_path, content, continuous=("bwd_bytes",)).x0 == [900, 900]
+
+
+def test_a_file_of_two_way_records_is_read_like_the_one_way_records_beside_it(tmp_path):
+    got = as_files(write(tmp_path, {"a": lines(OUT | COUNTS), "b": lines(BACK | NETFLOW)}))
+    assert (got.format.name, got.c2) == ("ecs-netflow", ["request", "reply", "reply"])
+
+
+def test_a_ping_through_an_asa_comes_from_the_end_that_its_direction_names(tmp_path):
+    ping = ASA | {"@timestamp": END, "event.code": "302020", "source.ip": CLIENT, "destination.ip": SERVER}
+    kinds = ("outbound", 8, "source"), ("inbound", 8, "source"), ("inbound", 8, "destination"), ("inbound", 3, "source")
+    events = (
+        ping | {"network.direction": way, "cisco.asa.icmp_type": type_, f"cisco.asa.mapped_{local}_ip": "203.0.113.1"}
+        for way, type_, local in kinds
+    )
+    got = read(tmp_path, lines(*events))
+    assert (got.source, got.c1, got.skipped) == ([CLIENT, SERVER, CLIENT], ["icmp"] * 3, 1)
 
 
 def test_a_beacon_and_a_blocked_scan_are_found_with_no_counts(tmp_path):

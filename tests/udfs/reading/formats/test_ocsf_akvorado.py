@@ -1,0 +1,56 @@
+"""Events in the layouts of OCSF's own example mappings, and Akvorado's optional columns."""
+
+import pytest
+
+from tests.udfs.reading.formats.test_ecs_events import CLIENT, SERVER, values_of
+from tests.udfs.reading.formats.test_exporters import as_csv
+from tests.udfs.reading.formats.test_formats import T, lines
+from tests.udfs.reading.helpers import read
+
+EVENT = {"class_uid": 4001, "activity_id": 2, "time": T * 1000, "connection_info.protocol_name": "tcp"}
+OUT = EVENT | {"src_endpoint.ip": CLIENT, "src_endpoint.port": 1758, "dst_endpoint.ip": SERVER, "dst_endpoint.port": 80}
+BACK = EVENT | {
+    "src_endpoint.ip": SERVER,
+    "src_endpoint.port": 80,
+    "dst_endpoint.ip": CLIENT,
+    "dst_endpoint.port": 1758,
+}
+COUNTS, ASA = {"traffic.bytes_out": 100, "traffic.bytes_in": 900}, {"metadata.product.name": "Cisco ASA"}
+STARTED = {"time": (T - 65) * 1000, "start_time": (T - 65) * 1000, "duration": 65000}
+
+CASES = {
+    # Events that are no flows, the one that is, and its duration and bytes sent and received.
+    "a start and a duration": ([], OUT | COUNTS | STARTED, (65, 100, 900)),
+    "zeek, in seconds": ([], OUT | COUNTS | {name: value // 1000 for name, value in STARTED.items()}, (65, 100, 900)),
+    "asa, a teardown": (
+        [OUT | ASA | {"activity_id": 1}, OUT | ASA | {"metadata.event_code": "305012"}],
+        BACK | ASA | {"activity_id": 3, "metadata.event_code": "302014", "duration": 67000, "traffic.bytes": 1000},
+        (67, None, None),
+    ),
+    "ends in doubt": ([], BACK | COUNTS | {"is_src_dst_assignment_known": False}, (None, 900, 100)),
+    "refused": ([], OUT | {"activity_id": 5}, (None, None, 0)),
+    "no counts": ([OUT, OUT | {"activity_id": 3}], OUT | {"activity_id": 1}, (None, None, None)),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_ocsf_connection_is_one_flow_from_its_client_at_its_end(tmp_path, case):
+    others, event, values = CASES[case]
+    got = read(tmp_path, lines(*others, event))
+    assert (got.file.format.name, got.skipped, got.rejects) == ("ocsf", len(others), [])
+    assert (got.time, got.source, got.destination, got.c0) == ([T * 10**6], [CLIENT], [SERVER], ["80"])
+    assert values_of(got) == values
+
+
+def test_an_ocsf_table_with_no_duration_has_it_from_its_times(tmp_path):
+    got = read(tmp_path, as_csv(OUT | COUNTS | {"start_time": (T - 2) * 1000, "end_time": T * 1000}))
+    assert (got.time, values_of(got)) == ([T * 10**6], (2, 100, 900))
+
+
+def test_akvorados_icmp_types_nat_and_sampling(tmp_path):
+    table = "TimeReceived,SamplingRate,SrcAddr,DstAddr,Proto,SrcPort,DstPort,Bytes,Packets,DstAddrNAT,DstPortNAT,"
+    table += f"ICMPv4Type\n{T},100,{CLIENT},{SERVER},1,0,0,84,1,::,0,8\n{T},100,{SERVER},{CLIENT},1,0,0,84,1,::,0,0\n"
+    table += f"{T},100,{SERVER},::ffff:203.0.113.1,6,443,61000,900,4,::ffff:{CLIENT},40000,0\n"
+    got = read(tmp_path, table)
+    assert (got.source, got.c2, got.c0[2]) == ([CLIENT] * 3, ["request", "reply", "reply"], "443")
+    assert any("is sampled" in note for note in got.file.notes)
