@@ -3,10 +3,12 @@
 import time
 
 import numpy as np
+import pyarrow as pa
 
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.time_formats import COUNTS, EPOCH
+from udfs.reading.columns.times import from_epoch
 from udfs.reading.columns.values import to_numbers
 
 _MOST_DAYS = 1000
@@ -21,6 +23,8 @@ _FROM_2000_TO_2100 = {
     "%Y%m%d%H%M%S%f": (2.0000101e16, 2.1e16),
 }
 """As epoch times, all of these would be before 1992 or after 2200."""
+_START_OF_1990 = 631_152_000 * 10**6
+"""No flow log is older."""
 
 
 def _may_be_days(numbers: np.ndarray) -> bool:
@@ -35,10 +39,16 @@ def time_format_of(format_: Format, columns: Columns, notes: list[str]) -> str |
     if format_.may_start_in_1970 or not columns.has(format_.time.fields[0]):
         return None
     numbers = to_numbers(column.drop_null()[:1000], decimal_comma=columns.conventions.decimal_comma)[0]
-    if 2 * len(real := numbers[numbers > 0]) <= len(numbers):
+    if not len(real := numbers[numbers > 0]) or 2 * np.isnan(numbers).sum() >= len(numbers):
         return None
     for name, (least, most) in _FROM_2000_TO_2100.items():
         if least <= real.min() and real.max() < most and (name != "excel" or _may_be_days(real)):
             notes.append(f"times are read as by --time-format {name}; --time-format {EPOCH} counts them from 1970")
             return name
+    if not pa.types.is_timestamp(column.type) and 0 <= (usual := np.median(from_epoch(real))) < _START_OF_1990:
+        notes.append(
+            f"times such as {real[0]:.15g} look like no dates: they are read as epoch times, so results are dated "
+            f"{np.datetime64(int(usual), 'us').astype('M8[Y]')}. That does no harm if they are the seconds since a capture "
+            f"began, which --time-format {EPOCH} confirms. Otherwise give another --time-format or --time-field"
+        )
     return None

@@ -95,6 +95,14 @@ def test_excels_dates_are_local_and_may_have_a_decimal_comma(tmp_path):
     assert read(tmp_path, "time;port;bytes\n42930,694447338;80;1\n", timezone="Europe/Paris", **FLAGS).time == [MOMENT]
 
 
+@pytest.mark.parametrize("seconds", [(0.0, 12.5, 3600), (0, 0, 7), (40_000, 43_600), (86_400_000,)])
+def test_numbers_that_land_decades_ago_get_a_note(tmp_path, seconds):
+    got = read(tmp_path, table(*seconds), **FLAGS)
+    assert got.time == [second * 1e6 for second in seconds]
+    assert ["dated 197" in note and "--time-format" in note for note in got.file.notes] == [True]
+    assert read(tmp_path, table(*seconds), time_format="%s", **FLAGS).file.notes == ()
+
+
 def test_seconds_since_a_capture_began_are_no_dates(tmp_path):
     assert read(tmp_path, table(40_000, 43_600), **FLAGS).time == [40_000e6, 43_600e6]
     assert read(tmp_path, table(42_930), time_format="%s", **FLAGS).time == [42_930e6]
