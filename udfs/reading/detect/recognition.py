@@ -69,6 +69,8 @@ class _Matcher:
         envelope = replace(candidate.envelope, holds_json=is_json, borrowed=borrowed)
         notes += [f"the records are {envelope.describe()}"] * bool(envelope.layers) + notes_on(syntax, format_)
         syntax = syntax.tidied(candidate.records) if isinstance(syntax, Delimited) else syntax
+        if isinstance(syntax, Delimited) and syntax.names in format_.layouts:
+            syntax = replace(syntax, other_layouts=format_.layouts)
         return Reader(syntax, format_, Conventions(), preamble, tuple(notes), envelope)
 
     def _ways(self, sample: Block) -> Iterator[tuple[Candidate, Iterable[tuple[Syntax, int]]]]:

@@ -12,14 +12,16 @@ from udfs.reading.columns.measures import Category, Number, ProtocolName, Skip, 
 _FIRST = "time", "source", "destination", "source_port", "destination_port", "protocol", "flow_direction"
 _COUNTS = "packets_sent", "bytes_sent", "packets_received", "bytes_received"
 _LAYOUTS = {
-    r"[TU],[IO],[AD]": (*_FIRST, "decision"),
     r"[TU],[IO],[AD],[BCE](,\d*){4}": (*_FIRST, "decision", "state", *_COUNTS),
     r"\d+,[IO],[BCED],\w+(,\d*){4}": (*_FIRST, "state", "encryption", *_COUNTS),
+    r"[TU],[IO],[AD]": (*_FIRST, "decision"),
 }
-"""NSG logs of version 1 and 2, and virtual network logs, by how a tuple goes on after its ports."""
+"""NSG logs of version 2, virtual network logs, and NSG logs of version 1, by how a tuple goes on after its ports."""
 _EIGHTH, _NINTH = ("decision", "state"), ("encryption", "state")
-"""Tuples of both kinds may stand in one file. They are equally long, and differ only in these two places."""
+"""Tuples of all kinds may stand in one file. Those with counts differ only in these two places."""
 _DENIED = Skip(_EIGHTH, "D")
+_UNCOUNTED = Skip(_NINTH, "") & Skip(_EIGHTH, "A")
+"""Allowed connections in version 1."""
 
 
 def _bare_header(lines: list[str], where: str) -> tuple[str, tuple[str, ...]] | None:
@@ -36,10 +38,10 @@ FORMATS = [
         time=Time(("time",)),
         categorical={"port": Category(("destination_port",)), "protocol": ProtocolName(("protocol",))},
         continuous={
-            "fwd_bytes": Number(("bytes_sent",), "bytes", absent_is_zero=True),
-            "bwd_bytes": Number(("bytes_received",), "bytes", absent_is_zero=True),
-            "fwd_packets": Number(("packets_sent",), "packets", absent_is_zero=True),
-            "bwd_packets": Number(("packets_received",), "packets", absent_is_zero=True),
+            "fwd_bytes": Number(("bytes_sent",), "bytes", absent_is_zero=True, unknown_if=_UNCOUNTED),
+            "bwd_bytes": Number(("bytes_received",), "bytes", absent_is_zero=True, unknown_if=_UNCOUNTED),
+            "fwd_packets": Number(("packets_sent",), "packets", absent_is_zero=True, unknown_if=_UNCOUNTED),
+            "bwd_packets": Number(("packets_received",), "packets", absent_is_zero=True, unknown_if=_UNCOUNTED),
         },
         source=(("source",),),
         destination=(("destination",),),
@@ -50,6 +52,7 @@ FORMATS = [
         same_keys=(("properties.flows", "flowRecords.flows"), ("flows", "flowGroups")),
         columns_vary=True,
         bare_header=_bare_header,
+        layouts=tuple(_LAYOUTS.values()),
         keywords=(b"flowTuples",),
         yields_to_flags=True,
         may_be_empty=_DENIED,

@@ -10,6 +10,10 @@ _START, _DURATION = ("firstSeen", "ts"), ("duration", "td")
 _FIRST, _LAST = ("first", "t_first"), ("last", "t_last", "lastSeen", "te")
 _BYTES, _PACKETS = ("in_bytes", "ibyt", "bytes"), ("in_packets", "ipkt", "packets")
 _EVENT = ("event", "nat_event")
+_UNNAMED_EVENTS = (
+    "some records count nothing, as a firewall's events do (NSEL), and no column names the event, so a connection may "
+    "count several times: export with `-o json`, or add %evt to the columns"
+)
 _COUNTS = {"bytes": Number(_BYTES, "bytes"), "packets": Number(_PACKETS, "packets")}
 _ORIENTATION = Orientation(
     source_port=("src_port", "sp"),
@@ -42,7 +46,10 @@ _NEW_CSV = Format(
     skip=(Skip(_EVENT, ".*CREATE|ADD|UPDATE|ALERT"),),
     translated_destination=("dst4_xlt_ip", "dst_xlt_ip", "dstXIP"),
     translated_port=("dst_xlt_port", "dstXPort"),
-    remarks=(Remark(Skip(("sampled",), "1"), SAMPLED),),
+    remarks=(
+        Remark(Skip(("sampled",), "1"), SAMPLED),
+        Remark(Skip(_BYTES, "0") & Skip(_PACKETS, "0|") & Skip(_EVENT, ""), _UNNAMED_EVENTS),
+    ),
 )
 _END_OR_RECEIPT, _CHOSEN = ("lastSeen", "received"), (("srcAddr",), ("dstAddr",), ("proto",))
 

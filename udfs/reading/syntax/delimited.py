@@ -130,6 +130,8 @@ class Delimited:
     zeek: bool = False
     """Whether a header starts with #fields, and nothing is quoted."""
     tidying: int = 0
+    other_layouts: tuple[tuple[str, ...], ...] = ()
+    """A line that does not fit `names` has the first of these with as many columns as it has fields."""
 
     def lacks(self, field: Field) -> bool:
         return find(field, self.names) is None
@@ -220,6 +222,10 @@ class Delimited:
                 yield Records(rows[list(spans)][records.rows], records.columns)
             for first, last in spans.items():
                 fits[first : last + 1] = misfits[first : last + 1] = False
+        for names in self.other_layouts:
+            if (has_them := misfits & (fields == len(names))).any():
+                yield from replace(self, names=names, other_layouts=()).parse(block, rows[has_them], wanted)
+                misfits &= ~has_them
         width = len(self.names)
         faults = [
             Fault(row, MALFORMED, "a quote is not closed" if count < 0 else f"{count} fields under {width} headings")

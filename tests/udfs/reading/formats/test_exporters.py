@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.udfs.reading.formats.test_formats import GCP_FLOW, VPC, ZEEK, T, azure, lines
-from tests.udfs.reading.helpers import in_every_way, read
+from tests.udfs.reading.helpers import as_topic, in_every_way, read
 from udfs.method.window import LOCAL_DESTINATION, LOCAL_SOURCE
 from udfs.reading.containers.blocks import Block
 
@@ -109,6 +109,24 @@ def test_both_kinds_of_azures_logs_in_one_file(tmp_path, order):
     vnet = azure("6,O,B,NX,0,0,0,0", "6,O,E,NX,3,200,4,900", "6,I,D,NX,0,0,0,0", vnet=True)
     for got in in_every_way(tmp_path, "\n".join([nsg, vnet][::order]) + "\n"):
         assert (sorted(got.x0), set(got.time), got.skipped, got.rejects) == ([0, 0, 100, 200], {T * 10**6}, 2, [])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_both_versions_of_azures_nsg_logs_in_one_file(tmp_path, order):
+    versions = [azure("T,O,A", "T,I,D"), azure("T,O,A,B,,,,", "T,O,A,E,3,100,4,900")]
+    for got in in_every_way(tmp_path, "\n".join(versions[::order]) + "\n"):
+        assert (sorted(map(str, got.x1)), got.skipped, got.rejects) == (["0.0", "900.0", "nan"], 1, [])
+
+
+def test_azures_version_2_may_begin_far_below_version_1():
+    got = as_topic([azure("T,O,A")] * 300 + [azure("T,O,A,B,,,,", "T,O,A,E,3,100,4,900")])
+    assert (len(got.time), got.skipped, got.rejects) == (301, 1, [])
+
+
+@pytest.mark.parametrize(("more", "is_noted"), [({}, True), ({"event": "CREATE"}, False), ({"in_bytes": 40}, False)])
+def test_a_firewalls_events_that_are_not_named_get_a_note(tmp_path, more, is_noted):
+    got = read(tmp_path, lines(NFDUMP | {"in_bytes": 0, "in_packets": 0} | more, TWO_WAY))
+    assert any("%evt" in note for note in got.file.notes) == is_noted
 
 
 def test_pmaccts_markers_are_skipped(tmp_path):
