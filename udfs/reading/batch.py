@@ -8,6 +8,7 @@ import pyarrow as pa
 from udfs.reading.containers.blocks import Block
 from udfs.reading.formats.context import NO_CONTEXT
 from udfs.reading.rejects import Reject
+from udfs.reading.syntax.carried import Lookback
 
 FIRST_FLOWS, LAST_FLOWS = slice(15), slice(-15, None)
 
@@ -26,6 +27,8 @@ class Batch:
     """The records with no envelope, and which of them each flow is. Parquet has none."""
     context: pa.Table = field(default_factory=lambda: NO_CONTEXT)
     """The names and signatures that the skipped lines give, with their sensors."""
+    lookback: Lookback | None = None
+    """What the next block of a firewall's log must know of the lines up to here."""
 
     def time_at(self, end: slice) -> int:
         """Return the median event time of a few flows at one end, which one stray flow cannot move."""

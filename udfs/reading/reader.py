@@ -20,6 +20,7 @@ from udfs.reading.containers.blocks import Block, long_lines, split_blocks
 from udfs.reading.containers.opening import read_chunks
 from udfs.reading.formats.context import NO_CONTEXT, context_fields, gives_context, read_context, tagged
 from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault, Reject
+from udfs.reading.syntax.carried import Lookback
 from udfs.reading.syntax.delimited import Delimited
 from udfs.reading.syntax.envelopes import Envelope, Key, Unwrapped
 from udfs.reading.syntax.json_lines import JsonLines
@@ -88,7 +89,7 @@ class Reader:
 
     def after(self, block: Block, batch: Batch | None = None) -> "Reader":
         """Return the reader for the next block, which stands under this block's last header and follows its flows."""
-        reader = self
+        reader = self.looking_back_on(batch.lookback if batch else None)
         if isinstance(self.syntax, Delimited) and not self.syntax.fixed:
             reader = replace(reader, syntax=self._sections(self._unwrap(block).records)[-1][0])
         return reader.going_on_from(batch.time_at(LAST_FLOWS)) if batch and len(batch.flows) else reader
@@ -96,7 +97,19 @@ class Reader:
     def going_on_from(self, event_time: int) -> "Reader":
         return replace(self, conventions=replace(self.conventions, near=event_time))
 
-    def _parse(self, unwrapped: Unwrapped, wanted: list[Field]) -> Iterator[Columns | Fault | Skipped | Others]:
+    def looking_back_on(self, lookback: Lookback | None) -> "Reader":
+        if lookback and isinstance(self.syntax, Log):
+            return replace(self, syntax=replace(self.syntax, lookback=lookback))
+        return self
+
+    @property
+    def _reads_in_order(self) -> bool:
+        """Whether a block can be read only once those above it are."""
+        return self.conventions.has_summer_time or (isinstance(self.syntax, Log) and bool(self.syntax.carried))
+
+    def _parse(
+        self, unwrapped: Unwrapped, wanted: list[Field]
+    ) -> Iterator[Columns | Fault | Skipped | Others | Lookback]:
         """Yield the flow records, the lines that cannot be parsed, counts of the lines to skip, and other records."""
         block, borrowed = unwrapped.records, unwrapped.columns
         if block.damage:
@@ -117,6 +130,8 @@ class Reader:
                 for records in syntax.parse(block, rows, wanted):
                     yield from records.faults
                     yield Skipped(records.skipped_lines)
+                    if records.lookback:
+                        yield records.lookback
                     if len(records.rows):
                         records.columns |= {name: column.take(records.rows) for name, column in borrowed.items()}
                         flows, other_events = self.format.flows_only(
@@ -166,12 +181,14 @@ class Reader:
         """Turn each record of the block into a flow or a reject, or count it as skipped."""
         unwrapped = self._unwrap(block)
         tables, rows, faults, skipped = [], [np.zeros(0, np.int64)], list[Fault](), unwrapped.skipped
-        context, context_faults = [NO_CONTEXT], list[Fault]()
+        context, context_faults, lookback = [NO_CONTEXT], list[Fault](), None
         for part in self._parse(unwrapped, self.format.wanted):
             if isinstance(part, Fault):
                 faults.append(part)
             elif isinstance(part, Skipped):
                 skipped += part.lines
+            elif isinstance(part, Lookback):
+                lookback = part
             elif isinstance(part, Others):
                 found, bad = self._context(unwrapped, part)
                 context, context_faults, skipped = context + found, context_faults + bad, skipped + len(part.rows)
@@ -192,7 +209,14 @@ class Reader:
         if (lines[1:] < lines[:-1]).any():
             flows, lines = flows.take(np.argsort(lines, kind="stable")), np.sort(lines)
         return Batch(
-            flows, unwrapped.rows[lines], rejects, skipped, unwrapped.records, lines, pa.concat_tables(context)
+            flows,
+            unwrapped.rows[lines],
+            rejects,
+            skipped,
+            unwrapped.records,
+            lines,
+            pa.concat_tables(context),
+            lookback,
         )
 
     def columns(self, blocks: Iterable[Block]) -> Iterator[Columns]:
@@ -206,7 +230,7 @@ class Reader:
     def read_blocks(self, blocks: Iterable[Block], threads: int = 1) -> Iterator[Batch]:
         """Yield each block's batch, in order. With several threads, the next blocks are parsed meanwhile."""
         reader = self
-        if threads == 1 or self.conventions.has_summer_time:
+        if threads == 1 or self._reads_in_order:
             for block in blocks:
                 yield (batch := reader.read(block))
                 reader = reader.after(block, batch)

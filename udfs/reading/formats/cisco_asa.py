@@ -10,8 +10,9 @@ from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Number, ProtocolName, Skip, Time
 from udfs.reading.columns.orientation import ServerPort
 from udfs.reading.syntax import syslog
+from udfs.reading.syntax.carried import Carried
 from udfs.reading.syntax.layouts import Sentence
-from udfs.reading.syntax.logs import Carried, Log
+from udfs.reading.syntax.logs import Log
 
 _MESSAGES = "30201[3-6]|302020|30230[34]|106001|106006|106010|106014|106023|106100|710003"
 _USER = r"(?: ?\([^)]*\))*"
@@ -42,7 +43,7 @@ LOG = Log(
     mark=rf"%(?:ASA|FTD|FWSM|PIX)-(?:\w+-)?\d-(?:{_MESSAGES}):? ",
     layouts=tuple(Sentence(rf"^\S+ +{sentence}") for sentence in _SENTENCES),
     needs=("source",),
-    carried=(Carried("built", ("id", "destination", "destination_port"), "direction", ("inbound", "outbound")),),
+    carried=Carried("built", ("id", "destination", "destination_port"), "direction", ("inbound", "outbound"), 200_000),
 )
 
 FORMATS = [

@@ -4,8 +4,9 @@ from udfs.reading.columns.attempts import Silence, later_packets
 from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Port, ProtocolName, Skip, Time
 from udfs.reading.syntax import syslog
+from udfs.reading.syntax.carried import Carried
 from udfs.reading.syntax.layouts import Positions
-from udfs.reading.syntax.logs import Carried, Log
+from udfs.reading.syntax.logs import Log
 
 _IP_HEADERS = {"4": "tos,ecn,ttl,id,offset,flags,protocol,,length", "6": "class,flow_label,ttl,,protocol,length"}
 _COLUMNS = "interface,reason,action,direction,ip_version,{},source,destination,source_port,destination_port,,tcp_flags"
@@ -18,7 +19,7 @@ LOG = Log(
         for version, header in _IP_HEADERS.items()
     ),
     needs=("destination",),
-    carried=(Carried("entered", ("action", "protocol", "destination", "destination_port"), "direction", ("in",)),),
+    carried=Carried("entered", ("action", "protocol", "destination", "destination_port"), "direction", ("in",), 1000),
 )
 
 FORMATS = [

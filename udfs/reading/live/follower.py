@@ -20,11 +20,13 @@ from udfs.reading.flags import Flags
 from udfs.reading.live.followed_files import File, FollowedFiles, PassedOver
 from udfs.reading.reader import Reader
 from udfs.reading.rejects import MALFORMED, Reject
+from udfs.reading.syntax.carried import Lookback
 from udfs.reading.syntax.delimited import Delimited
 
 _POSITION_TTL = 86_400.0
 """Seconds for which the position in a file that has gone is kept, in case it comes back compressed."""
 _BLOCK_BYTES = 1 << 20
+_MOST_LOOKBACKS = 32
 Positions = dict[str, FilePosition]
 """By the identity of a file."""
 
@@ -86,6 +88,8 @@ class Follower:
         self._folders = FollowedFiles(inputs, flags, format_)
         self._repeats: set[str] = set()
         """The identities of the files that repeat another."""
+        self._lookbacks: dict[str, Lookback] = {}
+        """Of the files that were read last. They are kept by path, so that a log goes on after it is rotated."""
 
     def _waiting(self, positions: Positions, now: float) -> Generator[PassedOver, None, list[File]]:
         """Return the files that may have something new: one for each identity."""
@@ -123,7 +127,10 @@ class Follower:
         if position.column_names and isinstance(reader.syntax, Delimited):
             reader = replace(reader, syntax=replace(reader.syntax, names=tuple(position.column_names)))
         reader = reader.going_on_from(position.event_time) if position.offset and position.event_time else reader
-        batch, after = reader.read(block), reader.after(block).syntax
+        batch, after = (
+            reader.looking_back_on(self._lookbacks.get(str(file.path))).read(block),
+            reader.after(block).syntax,
+        )
         position = replace(position)
         position.column_names = list(after.names) if isinstance(after, Delimited) else None
         position.offset += block.taken
@@ -153,6 +160,11 @@ class Follower:
         read_ahead(context.front)
         return context
 
+    def _remember(self, path: str, lookback: Lookback | None) -> None:
+        if lookback:
+            others = [pair for pair in self._lookbacks.items() if pair[0] != path]
+            self._lookbacks = dict([*others, (path, lookback)][-_MOST_LOOKBACKS:])
+
     def poll(self, positions: Positions, seconds: float) -> Iterator[Read | Reject | PassedOver]:
         """Look at the folders, and then read for about that long, always from the file that is furthest behind."""
         now = time.time()
@@ -172,6 +184,7 @@ class Follower:
             file = queue.take()
             if file.next_read:
                 (block, batch, positions[file.identity]), file.next_read = file.next_read, None
+                self._remember(str(file.path), batch.lookback)
                 yield Read(block, batch, flows.event_time, file.is_context)
                 queue.add(file)
             else:

@@ -69,7 +69,7 @@ class TopicReader:
             with contextlib.suppress(UserError):
                 reader = _recognise(messages, self._flags)
                 check_alike(self.reader.format, reader.format, messages.name)
-                self.reader = reader
+                self.reader = reader.looking_back_on(getattr(self.reader.syntax, "lookback", None))
         batch = self.reader.read(messages)
         self._has_seen_flows |= len(batch.flows) > 0
         if not (self._has_seen_flows or len(batch.context)):  # Only flows show the reader its envelope.

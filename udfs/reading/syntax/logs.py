@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from udfs.reading.containers.blocks import Block
 from udfs.reading.rejects import MALFORMED, Fault
 from udfs.reading.syntax import syslog
+from udfs.reading.syntax.carried import Carried, Lookback, joined
 from udfs.reading.syntax.layouts import Layout, Lines
 from udfs.reading.syntax.records import Field, Records, find
 
@@ -21,26 +22,6 @@ _OF_PREFIX: dict[str, Callable[[pa.Array], pa.Array]] = {
     syslog.HOST: syslog.hosts,
     LABEL: syslog.labels,
 }
-
-
-def _joined(columns: list[pa.Array]) -> pa.Array:
-    return pc.ascii_trim(pc.binary_join_element_wise(*columns, " ", null_handling="replace"), " ")
-
-
-class Carried(NamedTuple):
-    """A field that lines take from another line about the same connection, if that is in the same block."""
-
-    name: str
-    key: tuple[str, ...]
-    """The fields in which the lines agree."""
-    source: str
-    values: tuple[str, ...]
-    """The other line's field, and the values that it may have."""
-
-    def read(self, columns: dict[str, pa.Array]) -> pa.Array:
-        keys, source = _joined([columns[name] for name in self.key]), columns[self.source]
-        tells = pc.and_(pc.is_in(source, pa.array(self.values)), pc.not_equal(keys, ""))
-        return source.filter(tells).take(pc.index_in(keys, keys.filter(tells)))
 
 
 @dataclass(frozen=True)
@@ -57,7 +38,9 @@ class Log:
     """By name, a pattern for what the log writes where it has no value."""
     joined: tuple[str, ...] = ()
     """Fields that are several others with blanks between, and are named so."""
-    carried: tuple[Carried, ...] = ()
+    carried: Carried | None = None
+    lookback: Lookback = field(default_factory=Lookback, compare=False, repr=False)
+    """On the lines above the block that is read."""
     names: tuple[str, ...] = ()
     lacks_year: bool = False
     notes: tuple[str, ...] = ()
@@ -70,7 +53,7 @@ class Log:
     def as_in(self, lines: Lines) -> "Log":
         """Return the syntax of an input that begins with these records."""
         names = [name for layout in self.layouts for name in layout.names(lines)]
-        names += [*self.joined, *(one.name for one in self.carried), LABEL, syslog.HOST]
+        names += [*self.joined, *([self.carried.name] if self.carried else ()), LABEL, syslog.HOST]
         undated = syslog.times(lines.prefixes).null_count
         names += [syslog.TIME] * (undated < len(lines.rows))
         lacks_year = syslog.times(lines.prefixes, guess_year=False).null_count > undated
@@ -89,7 +72,7 @@ class Log:
         return iter(())
 
     def _columns(self, lines: Lines, wanted: list[str]) -> dict[str, pa.Array]:
-        names = list(dict.fromkeys([*wanted, *(name for one in self.carried for name in (*one.key, one.source))]))
+        names = list(dict.fromkeys(wanted))
         columns = dict.fromkeys(names, pa.nulls(len(lines.rows), pa.string()))
         for layout in self.layouts:
             for name, values in layout.read(lines, names).items():
@@ -97,15 +80,14 @@ class Log:
         for name in self.unset.keys() & columns.keys():
             is_unset = pc.match_substring_regex(columns[name], f"^(?:{self.unset[name]})$")
             columns[name] = pc.if_else(is_unset, None, columns[name])
-        columns |= {name: read(lines.prefixes) for name, read in _OF_PREFIX.items() if name in columns}
-        return columns | {one.name: one.read(columns) for one in self.carried}
+        return columns | {name: read(lines.prefixes) for name, read in _OF_PREFIX.items() if name in columns}
 
     def _field(self, lines: Lines, columns: dict[str, pa.Array], names: list[str]) -> pa.Array:
         values = pa.nulls(len(lines.rows), pa.string())
         for name in names:
             if name in self.joined and values.null_count:
                 parts = self._columns(lines, name.split())
-                values = _first_value(values, _joined([parts[part] for part in name.split()]))
+                values = _first_value(values, joined([parts[part] for part in name.split()]))
             else:
                 values = _first_value(values, columns[name])
         return values
@@ -119,7 +101,11 @@ class Log:
         if not len(lines.rows):
             return
         spellings = {field: list(map(self._spelling, field)) for field in wanted if field}
-        columns = self._columns(lines, [*self.needs, *(name for names in spellings.values() for name in names)])
+        to_carry = (*self.carried.key, self.carried.source) if self.carried else ()
+        columns = self._columns(lines, [*self.needs, *to_carry, *chain(*spellings.values())])
+        lookback = None
+        if self.carried:
+            columns[self.carried.name], lookback = self.carried.read(columns, self.lookback)
         fields = {field: self._field(lines, columns, names) for field, names in spellings.items()}
         is_whole, faults = np.ones(len(lines.rows), bool), list[Fault]()
         for name in self.needs:
@@ -128,7 +114,7 @@ class Log:
             is_whole &= ~lacking
         if faults:
             fields = {field: values.filter(pa.array(is_whole)) for field, values in fields.items()}
-        yield Records(lines.rows[is_whole], fields, faults)
+        yield Records(lines.rows[is_whole], fields, faults, lookback=lookback)
 
 
 def _first_value(first: pa.Array, second: pa.Array) -> pa.Array:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from udfs.reading.rejects import Fault
+from udfs.reading.syntax.carried import Lookback
 
 ABSENT = ["", "-", "(empty)", "null", "NULL", "None", "NA", "N/A", "n/a", "#N/A", "NaT"]
 """What sensors and spreadsheets write where there is no value."""
@@ -46,3 +47,5 @@ class Records:
     faults: list[Fault] = field(default_factory=list)
     skipped_lines: int = 0
     """Other programs' lines, and those that go on with the record above them after a line break inside quotes."""
+    lookback: Lookback | None = None
+    """What the next block must know of these records and those above them."""

@@ -9,7 +9,10 @@ import pyarrow.parquet
 import pytest
 
 from state.errors import UserError
-from tests.udfs.reading.helpers import as_topic, in_every_way, read
+from tests.udfs.reading.helpers import as_topic, follower_of, in_every_way, polled, read, summary_of, write
+from udfs.reading.containers.blocks import Block
+from udfs.reading.flags import Flags
+from udfs.reading.live.topics import TopicReader
 
 T = 1_700_000_000  # 2023-11-14T22:13:20Z
 DESK, WEB, DMZ, STRANGER, NAT = "10.0.0.5", "198.51.100.7", "10.9.0.2", "203.0.113.9", "192.0.2.1"
@@ -201,6 +204,34 @@ def test_each_connection_counts_once_in_a_file_a_followed_folder_and_a_topic(tmp
     for got in ways:
         assert connections(got, ways[0].format) == wanted
         assert (set(got.time), got.rejects, got.skipped) == ({T * 10**6}, [], 60 + len(lines) - len(wanted))
+
+
+@pytest.mark.parametrize(("name", "first"), [("cisco-asa", 3), ("pfsense", 1)])
+def test_the_flows_are_the_same_when_each_line_comes_alone(tmp_path, name, first):
+    lines, whole = text_of(LOGS[name][0]).splitlines(keepends=True), read(tmp_path, text_of(LOGS[name][0])).file
+    blocks = [Block(line.encode(), "log") for line in lines]
+    topic = TopicReader.of(Block(b"", "log"), Flags(format=name))
+    for batches in (whole.reader.read_blocks(blocks, threads=2), map(topic.read, blocks)):
+        assert connections(summary_of(batches), whole.format) == LOGS[name][1]
+
+    folder, positions, found = write(tmp_path / "logs", {"log": "".join(lines[:first])}), {}, []
+    follower = follower_of(folder)
+    for line in ["", *lines[first:]]:
+        with (folder / "log").open("a") as log:
+            log.write(line)
+        found += connections(got, whole.format) if (got := polled(follower, positions)).time else []
+    assert found == LOGS[name][1]
+
+
+@pytest.mark.parametrize(("between", "repeats"), [(999, 0), (1000, 1)])
+@pytest.mark.parametrize("lines_in_a_block", [300, 2000])
+def test_pfs_outgoing_line_repeats_only_a_recent_one_above_it(tmp_path, between, repeats, lines_in_a_block):
+    entering, leaving = LOGS["pfsense"][0][:2]
+    lines = [leaving, entering, *[entering.replace(WEB, DMZ)] * between, leaving]
+    texts = (text_of(lines[at : at + lines_in_a_block]) for at in range(0, len(lines), lines_in_a_block))
+    reader = read(tmp_path, text_of(lines)).file.reader
+    got = summary_of(reader.read_blocks(Block(text.encode(), "log") for text in texts))
+    assert got.source == [NAT, *[DESK] * (1 + between), *[NAT] * repeats]
 
 
 @pytest.mark.parametrize("name", ["fortigate", "panos", "windows-firewall", "sysmon"])
