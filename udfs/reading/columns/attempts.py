@@ -63,5 +63,6 @@ def later_packets(
         Skip(tcp_flags, r"[FSPUEWC]*[AR][A-Z]*|.*\b(ACK|RST)\b.*", only_if=of("tcp|6")),
         Skip(destination_port, r"3[3-9]\d{3}|[4-6]\d{4}", only_if=from_service),
         Skip(icmp_type, "[0345]|1[1248]|.*reply|unreach.*|tim.*ceed|needfrag|redirect|paramprob", only_if=of("icmp|1")),
-        Skip(icmp_type, "[1-4]|129|13[46]", only_if=of("icmpv6|ipv6-icmp|58")),
+        # Some logs call both versions ICMP. These types of version 6 open nothing in version 4 either.
+        Skip(icmp_type, "[1-4]|129|13[46]", only_if=of("icmp|1|icmp(v?6)|ipv6-icmp|58")),
     )

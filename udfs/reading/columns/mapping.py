@@ -90,7 +90,7 @@ class Format:
     bare_header: Callable[[list[str], str], tuple[str, tuple[str, ...]] | None] | None = field(default=None, repr=False)
     """For input with no header: takes its first lines and its name, and returns its delimiter and its columns."""
     layouts: tuple[tuple[str, ...], ...] = ()
-    """Columns that `bare_header` may return and that may be mixed, since a line's number of fields tells which it has."""
+    """What `bare_header` may return. They may be mixed, since a line's number of fields tells which it has."""
     keywords: tuple[bytes, ...] = ()
     """Its records or its header hold one of these. They are searched for if an input begins with other lines."""
     other_logs: tuple[bytes, ...] = ()

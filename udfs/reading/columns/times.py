@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.time_formats import COUNTS, EPOCH, respelled
 from udfs.reading.columns.values import as_mask, to_categories, to_numbers, trimmed
-from udfs.reading.columns.zones import MINUTES_EAST
 from udfs.reading.containers.blocks import decode
+from udfs.reading.syntax.zones import MINUTES_EAST
 
 NO_TIME = -1
 LAST_TIME = 7_258_118_400_000_000

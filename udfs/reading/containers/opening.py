@@ -10,6 +10,7 @@ from udfs.reading.containers.archives import Source, content_of
 from udfs.reading.containers.compression import CHUNK, SNIFF, peek
 from udfs.reading.containers.layers import PAST_LIMIT, LimitError
 from udfs.reading.containers.spread_json import LONG_OBJECT, is_spread, one_record_a_line
+from udfs.reading.containers.windows_events import break_between_events, one_event_a_line
 
 LONGEST_FIRST_LINE = 64 << 20
 """A shorter line that is too long is a reject. This one shows that the file is no log, however much of it follows."""
@@ -73,6 +74,8 @@ def _text(path: Source) -> tuple[Iterator[bytes], bool]:
     is_unchanged = start == raw
     if len(start) == SNIFF and b"\n" not in start:
         start, chunks = peek(chunks, LONG_OBJECT)
+    if between_events := break_between_events(start):
+        return one_event_a_line(chunks, *between_events), False
     return (one_record_a_line(chunks), False) if is_spread(start) else (chunks, is_unchanged)
 
 

@@ -46,9 +46,10 @@ def time_format_of(format_: Format, columns: Columns, notes: list[str]) -> str |
             notes.append(f"times are read as by --time-format {name}; --time-format {EPOCH} counts them from 1970")
             return name
     if not pa.types.is_timestamp(column.type) and 0 <= (usual := np.median(from_epoch(real))) < _START_OF_1990:
+        year = np.datetime64(int(usual), "us").astype("M8[Y]")
         notes.append(
             f"times such as {real[0]:.15g} look like no dates: they are read as epoch times, so results are dated "
-            f"{np.datetime64(int(usual), 'us').astype('M8[Y]')}. That does no harm if they are the seconds since a capture "
+            f"{year}. That does no harm if they are the seconds since a capture "
             f"began, which --time-format {EPOCH} confirms. Otherwise give another --time-format or --time-field"
         )
     return None

@@ -14,27 +14,29 @@ from udfs.reading.syntax.carried import Carried
 from udfs.reading.syntax.layouts import Sentence
 from udfs.reading.syntax.logs import Log
 
-_MESSAGES = "30201[3-6]|302020|30230[34]|106001|106006|106010|106014|106023|106100|710003"
+_MESSAGES = "30201[3-6]|302020|30230[34]|10600[167]|106010|106014|106023|10610[023]|710003"
 _USER = r"(?: ?\([^)]*\))*"
 """After an end may stand its address under NAT, and its user."""
 _SOURCE, _DESTINATION = (rf"(?P<{end}>[^\s/(]+)(?:/(?P<{end}_port>\d+))?" for end in ("source", "destination"))
-_AT = r"[^:/]+: ?"
+_NAMES = r"(?:[\w.-]*[g-zG-Z_][\w.-]*:)*"
+"""Of interfaces, as far as they cannot be the start of an IPv6 address."""
+_AT = rf"[^:/]+:{_NAMES} ?"
 _ICMP = r"(?: ?\(?type (?P<icmp_type>\d+))?"
 _SENTENCES = (
     rf"(?P<event>Built|Teardown) (?:(?P<direction>\w+bound) )?(?:Probe )?(?P<protocol>TCP|UDP) "
-    rf"(?:\S+ )?connection (?P<id>\d+) (?:for|from) {_AT}{_DESTINATION}{_USER} to {_AT}{_SOURCE}{_USER}"
-    r"(?: duration (?P<duration>[\d:]+) bytes (?P<bytes>\d+))?",
+    rf"(?:\S+ )?connection (?P<id>\d+) (?:for|from) {_AT}{_DESTINATION}{_USER}(?: \S+)? "
+    rf"to {_AT}{_SOURCE}{_USER}(?:(?: \S+)? duration (?P<duration>[\d:]+) bytes (?P<bytes>\d+))?",
     r"(?P<event>Built) (?P<direction>\w+bound) (?P<protocol>ICMP) connection for "
-    rf"faddr (?:[g-zG-Z][^\s:]*:)?(?P<destination>[^\s/]+)/\d+{_USER} gaddr \S+ "
-    rf"laddr (?:[g-zG-Z][^\s:]*:)?(?P<source>[^\s/]+)/\d+{_USER}{_ICMP}",
+    rf"faddr {_NAMES}(?P<destination>[^\s/]+)/\d+{_USER} gaddr \S+ "
+    rf"laddr {_NAMES}(?P<source>[^\s/]+)/\d+{_USER}{_ICMP}",
     rf"(?P<event>Deny) (?:inbound )?(?:protocol )?(?P<protocol>\w+) src {_AT}{_SOURCE}{_USER} "
     rf"dst {_AT}{_DESTINATION}{_ICMP}",
     rf"(?P<event>Deny) inbound (?P<protocol>UDP) from {_SOURCE} to {_DESTINATION}",
     rf"Inbound (?P<protocol>TCP) connection (?P<event>denied) from {_SOURCE} to {_DESTINATION} "
     r"flags (?P<tcp_flags>[A-Z ]*)",
     rf"(?P<protocol>\w+) access (?P<event>denied) by ACL from {_SOURCE} to {_AT}{_DESTINATION}",
-    r"access-list \S+ (?P<event>permitted|est-allowed|denied) (?P<protocol>\w+) "
-    rf"[^\s/]+/(?P<source>[^\s(]+) ?\((?P<source_port>\d+)\){_USER} -> "
+    r"access-list \S+ (?P<event>permitted|est-allowed|denied) (?P<protocol>\w+) (?:for user .*? )?"
+    rf"[^\s/]+/(?P<source>[^\s(]+) ?\((?P<source_port>\d+)\){_USER} (?:-> )?"
     r"[^\s/]+/(?P<destination>[^\s(]+) ?\((?P<destination_port>\d+)\)",
 )
 _EVENT, _PROTOCOL, _PORTS = ("event",), ("protocol",), (("source_port",), ("destination_port",))

@@ -10,7 +10,7 @@ _LOCAL_TIME, _ACTION = "date time tz", ("action", "status")
 _DENIED = Skip(_ACTION, "deny")
 
 LOG = Log(
-    mark=r'\btype="?traffic\b',
+    mark=r'\btype="{0,2}traffic\b',
     layouts=(KeyValues(("dstport", "duration", "sentbyte", "rcvdbyte", "sentpkt", "rcvdpkt")),),
     needs=("srcip", "dstip", "proto"),
     joined=(_LOCAL_TIME,),
@@ -42,7 +42,7 @@ FORMATS = [
             Skip(("subtype",), "http-transaction"),
         ),
         columns_vary=True,
-        keywords=(b'type="traffic"', b"type=traffic"),
+        keywords=(b'type="traffic"', b"type=traffic", b'type=""traffic""'),
         yields_to_flags=True,
     )
 ]

@@ -12,7 +12,7 @@ _BLOCKED = r".*(drop|block|reject|deny|denied|-[DR][\]-]).*"
 
 LOG = Log(
     mark=r"IN=\S* OUT=\S* (?:\S+ +)*?SRC=",
-    layouts=(KeyValues(("PROTO", "DPT")), Sentence(r" RES=\S+ (?P<tcp_flags>[A-Z ]*)URGP=")),
+    layouts=(KeyValues(("PROTO", "DPT")), Sentence(r" WINDOW=\d+ (?:RES=\S+ )?(?P<tcp_flags>[A-Z ]*)URGP=")),
     needs=("SRC", "DST", "PROTO"),
 )
 

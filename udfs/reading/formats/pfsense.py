@@ -5,7 +5,7 @@ from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.measures import Port, ProtocolName, Skip, Time
 from udfs.reading.syntax import syslog
 from udfs.reading.syntax.carried import Carried
-from udfs.reading.syntax.layouts import Positions
+from udfs.reading.syntax.layouts import Positions, Sentence
 from udfs.reading.syntax.logs import Log
 
 _IP_HEADERS = {"4": "tos,ecn,ttl,id,offset,flags,protocol,,length", "6": "class,flow_label,ttl,,protocol,length"}
@@ -14,12 +14,16 @@ _PROTOCOL, _SOURCE_PORT, _PORT = ("protocol",), ("source_port",), ("destination_
 
 LOG = Log(
     mark=r"[\w.-]+,[^, ]+,(?:pass|block|reject),(?:in|out),[46],",
-    layouts=tuple(
-        Positions(",", tuple(_COLUMNS.format(header).split(",")), only_if=("ip_version", version))
-        for version, header in _IP_HEADERS.items()
+    layouts=(
+        *(
+            Positions(",", tuple(_COLUMNS.format(header).split(",")), only_if=("ip_version", version))
+            for version, header in _IP_HEADERS.items()
+        ),
+        # Only a real port is the same on both sides. In its place a ping has an identifier, which NAT changes.
+        Sentence(r"[.:][\da-f]*,\d+,(?P<service>\d+),"),
     ),
     needs=("destination",),
-    carried=Carried("entered", ("action", "protocol", "destination", "destination_port"), "direction", ("in",), 1000),
+    carried=Carried("entered", ("action", "protocol", "destination", "service"), "direction", ("in",), 1000),
 )
 
 FORMATS = [

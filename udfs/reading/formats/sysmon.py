@@ -1,4 +1,4 @@
-"""Sysmon's event 3, a network connection, as JSON or on one line of XML or text. It has no counts."""
+"""Sysmon's event 3, a network connection, as JSON, XML or text. It has no counts."""
 
 from dataclasses import replace
 

@@ -127,10 +127,8 @@ class Follower:
         if position.column_names and isinstance(reader.syntax, Delimited):
             reader = replace(reader, syntax=replace(reader.syntax, names=tuple(position.column_names)))
         reader = reader.going_on_from(position.event_time) if position.offset and position.event_time else reader
-        batch, after = (
-            reader.looking_back_on(self._lookbacks.get(str(file.path))).read(block),
-            reader.after(block).syntax,
-        )
+        reader = reader.looking_back_on(self._lookbacks.get(str(file.path)))
+        batch, after = reader.read(block), reader.after(block).syntax
         position = replace(position)
         position.column_names = list(after.names) if isinstance(after, Delimited) else None
         position.offset += block.taken

@@ -51,19 +51,28 @@ class Lines:
         return pc.ascii_rtrim(self._between(self._marks, self.block.bounds[self.rows + 1]), "\r\n ")
 
 
+def _out_of_cells(lines: Lines) -> Block:
+    """Return the block without the quotes that CSV has added, if the lines have them."""
+    block = lines.block
+    if not (block.bytes_[block.bounds[lines.rows]] == ord('"')).all():
+        return block
+    data = block.data.replace(b"\r\n", b"\n").replace(b'"\n', b"\n").replace(b'","', b" ").replace(b'";"', b" ")
+    return Block(data.replace(b'""', b'"'), block.name)
+
+
 @dataclass(frozen=True)
 class KeyValues:
-    """Pairs of key=value, anywhere in the line."""
+    """Pairs of key=value, anywhere in the line. Each may be a quoted cell of CSV."""
 
     optional: tuple[str, ...] = ()
     """Keys that the log has, though its first lines may not."""
 
     def names(self, lines: Lines) -> list[str]:
-        text = "\n".join(map(lines.block.text, lines.rows[:_SAMPLED_LINES]))
+        text = "\n".join(map(_out_of_cells(lines).text, lines.rows[:_SAMPLED_LINES]))
         return [*_KEY.findall(text), *self.optional]
 
     def read(self, lines: Lines, names: Sequence[str]) -> dict[str, pa.Array]:
-        return values_of(lines.block, lines.rows, names)
+        return values_of(_out_of_cells(lines), lines.rows, names)
 
 
 @dataclass(frozen=True)

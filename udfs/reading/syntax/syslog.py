@@ -5,25 +5,30 @@ from datetime import UTC, datetime, timedelta
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from udfs.reading.syntax.zones import MINUTES_EAST
+
 HOST, TIME = "syslog.host", "syslog.time"
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+_CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+)?"
+_ZONE = "|".join([*MINUTES_EAST, "CST", "IST"])
+"""Cisco writes one after a time that has a year."""
 _ELEMENT = r'\[(?:[^\]"]|"(?:[^"\\]|\\.)*")*\]|\[[^\]]*\]'
 """Of structured data. Its quoted values may hold brackets."""
 HEADER = (
     rf"^(?:(?:(?:\d+ )?<\d+>)?1 (?:-|\d{{4}}-\S+) (?P<new>\S+) \S+ \S+ \S+ (?:-|(?:{_ELEMENT})+) ?"
-    r"|(?:(?:\d+ )?<\d+>)?(?:[A-Z][a-z][a-z] +\d+ (?:\d{4} )?\d\d:\d\d:\d\d(?:\.\d+)?|\d{4}-\d\d-\d\dT\S+) "
+    r"|(?:(?:\d+ )?<\d+>)?"
+    rf"(?:[A-Z][a-z][a-z] +\d+ (?:\d{{4}} {_CLOCK}(?: (?:{_ZONE}))?|{_CLOCK})|\d{{4}}-\d\d-\d\dT\S+) "
     r"(?P<old>\S*[^\s:]):? (?:[^\s:]+:? ?|: )?)\x{feff}?"
 )
 """The header of RFC 5424, or that of RFC 3164 with either kind of time. Each group is the host.
 
 A count of bytes may stand before it, as over TCP, and a byte-order mark after it.
 """
-_CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+)?"
 _ZONED = rf"(?P<time>\d{{4}}-\d\d-\d\dT{_CLOCK}(?:Z|[+-]\d\d:?\d\d))"
 _LOCAL = rf"(?P<time>\d{{4}}-\d\d-\d\d[T ]{_CLOCK})"
 _DAY = rf"(?P<month>{'|'.join(_MONTHS)}) +(?P<day>\d\d?)"
 _WITH_YEAR = (
-    rf"{_DAY} (?P<year>\d{{4}}) (?P<clock>{_CLOCK})",
+    rf"{_DAY} (?P<year>\d{{4}}) (?P<clock>{_CLOCK}(?: (?:{_ZONE}))?)(?:[^\w.-]|$)",
     rf"{_DAY} (?P<clock>{_CLOCK}) (?P<year>20\d\d)[ \]]",
 )
 _NO_YEAR = rf"{_DAY} (?P<clock>{_CLOCK})"

@@ -144,6 +144,8 @@ LOGS = {
         [
             pf("pass,in", f"{DESK},{WEB},40000,443,0,S,1,,64240,,mss;nop"),
             pf("pass,out", f"{NAT},{WEB},1025,443,0,S,1,,64240,,mss;nop"),
+            pf("pass,in", f"{DESK},{WEB},request,812,1", "1,icmp"),
+            pf("pass,out", f"{NAT},{WEB},request,4000,1", "1,icmp"),
             pf("pass,out", f"{NAT},{WEB},1025,53,40", "17,udp"),
             pf("block,in", f"{WEB},{NAT},443,1025,0,FPA,1,1,64240,,"),
             pf("block,in", f"{WEB},{NAT},53,50000,40", "17,udp"),
@@ -153,7 +155,7 @@ LOGS = {
             "filterlog: 5,,,100,igb0,match,block,in,6,0x00,0x1,64,UDP,17,51,2001:db8::1,2001:db8::2,40000,161,51",
         ],
         [
-            *((*OUT, None), (NAT, WEB, "53", "udp", None), (*BLOCKED, 0), (*PING, 0)),
+            *((*OUT, None), (DESK, WEB, "", "icmp", None), (NAT, WEB, "53", "udp", None), (*BLOCKED, 0), (*PING, 0)),
             ("2001:db8::1", "2001:db8::2", "161", "udp", 0),
         ],
     ),
@@ -162,6 +164,7 @@ LOGS = {
             "kernel: [12.1] device eth2 entered promiscuous mode",
             kernel("", DESK, WEB, SYN.format(443, "SYN")),
             kernel("", WEB, DESK, SYN.format(443, "ACK SYN")),
+            kernel("", WEB, DESK, "TCP SPT=443 DPT=40000 SEQ=1 ACK=7 WINDOW=1 ACK PSH URGP=0"),  # From ulogd.
             kernel("[UFW AUDIT] ", STRANGER, DMZ, SYN.format(23, "SYN")),
             kernel("[UFW BLOCK] ", STRANGER, DMZ, SYN.format(23, "CWR ECE SYN")),
             kernel("nft-drop", STRANGER, DMZ, SYN.format(23, "URG PSH FIN")),
@@ -266,12 +269,38 @@ def test_a_log_in_an_envelope(tmp_path, name, wrap):
         ("99 <134>1 2023-11-14T22:13:20.000Z - - - - - ", "(none)"),
         ("<166>Nov 14 2023 22:13:20 edge : ", "edge"),
         ("Nov 14 22:13:59 edge Nov 14 2023 22:13:20: ", "edge"),
+        ("Nov 14 2023 17:13:20 EST edge : ", "edge"),
+        ("Nov 14 22:13:59 edge Nov 14 2023 23:13:20 CET: ", "edge"),
+        ("Nov 14 2023 22:13:20 EST-FW : ", "EST-FW"),
         ("Tue Nov 14 22:13:20 2023 kern.warn ", "(none)"),
     ],
 )
 def test_syslog_headers(tmp_path, header, host):
     got = read(tmp_path, text_of(LOGS["cisco-asa"][0][1:2], header), key_field="syslog.host")
     assert (got.time, got.sensor, got.file.notes) == ([T * 10**6], [host], ())
+
+
+@pytest.mark.parametrize(
+    ("number", "text"),
+    [
+        (106023, f'Deny udp src v1:outside:{STRANGER}/40000 dst v2:dmz:{DMZ}/53 by access-group "in"'),
+        (106007, f"Deny inbound UDP from {STRANGER}/40000 to {DMZ}/53 due to DNS Query"),
+        (106103, f"access-list vpn denied udp for user 'a b' outside/{STRANGER}(40000) -> dmz/{DMZ}(53) hit-cnt 1"),
+        (302016, f"Teardown UDP connection 5 for a:{STRANGER}/40000 ann to b:{DMZ}/53 bob duration 0:00:02 bytes 0"),
+    ],
+)
+def test_more_of_the_asas_wordings(tmp_path, number, text):
+    advertisement = asa(106023, 'Deny icmp src a:fe80::1 dst b:ff02::1 (type 134, code 0) by access-group "in"')
+    got = read(tmp_path, text_of([asa(number, text), advertisement]))
+    assert (connections(got, got.file.format), got.rejects) == ([(STRANGER, DMZ, "53", "udp", 0)], [])
+
+
+@pytest.mark.parametrize("end", ["\n", ',""\r\n'])
+def test_fortianalyzers_csv_has_a_pair_in_each_cell(tmp_path, end):
+    lines = [fortigate(policyname=None), fortigate(policyname=None, action='"start"')]
+    rows = (',"",'.join('"' + pair.replace('"', '""') + '"' for pair in line.split()) + end for line in lines)
+    got = read(tmp_path, "".join(rows))
+    assert (connections(got, got.file.format), got.x4, got.time, got.rejects) == ([(*OUT, 5000)], [6], [T * 10**6], [])
 
 
 def test_any_record_may_follow_all_of_the_header_of_rfc_5424(tmp_path):
@@ -340,6 +369,27 @@ def test_a_refusal_says_what_to_log(tmp_path, text, says):
 @pytest.mark.parametrize("wrap", [lambda event: event, lambda event: {"Event": {"EventData": event}}])
 def test_sysmon_as_json_is_in_utc_whatever_the_zone(tmp_path, wrap):
     got = read(tmp_path, text_of((json.dumps(wrap(event)) for event in EVENTS), ""), timezone="Asia/Tokyo")
+    assert (connections(got, got.file.format), set(got.time), got.rejects) == (LOGS["sysmon"][1], {T * 10**6}, [])
+
+
+def message(fields):
+    return "Network connection detected:\r\nRuleName: -" + "".join(f"\r\n{name}: {it}" for name, it in fields.items())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(map(xml, EVENTS)),
+        f'<?xml version="1.0"?>\r\n<Events>{"".join(map(xml, EVENTS))}</Events>\r\n',
+        "".join(xml(event).replace("<Data", "\n  <Data") + "\n" for event in EVENTS),
+        "\r\n\r\n".join(map(message, EVENTS)),
+        "Level,Date and Time,Source\r\n" + "".join(f'Information,1/2/2023,a,"{message(one)}"\r\n' for one in EVENTS),
+        '"Message","Id"\r\n' + "".join(f'"{message(event)}","3"\r\n' for event in EVENTS),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_sysmons_events_need_not_be_one_on_each_line(tmp_path, text, encoding):
+    got = read(tmp_path, text.encode(encoding))
     assert (connections(got, got.file.format), set(got.time), got.rejects) == (LOGS["sysmon"][1], {T * 10**6}, [])
 
 
