@@ -76,9 +76,8 @@ def test_any_other_file_is_on_a_twelve_hour_clock_only_if_one_follows_twelve(tmp
     ],
 )
 def test_the_decimal_mark(tmp_path, last, flag, first, noted):
-    got = read(
-        tmp_path, "time;port;bytes\n1;80;1,234\n" + "2;80;7\n" * 300_000 + f"3;80;{last}\n", **FLAGS, decimal=flag
-    )
+    rows = "".join(f"1700000000;80;{size}\n" for size in ("1,234", *["7"] * 300_000, last))
+    got = read(tmp_path, "time;port;bytes\n" + rows, **FLAGS, decimal=flag)
     assert (got.x0[0], bool(got.file.notes)) == (first, noted)
 
 
