@@ -63,6 +63,8 @@ class OpenIncident:
     pause: int = 0
     """How long it may go without an alert and yet go on, as a slow beacon does."""
     account: Account = field(default_factory=Account)
+    is_early: bool = False
+    """Whether it is known only from windows that have not closed."""
 
 
 class SavedIncident(TypedDict):
@@ -84,6 +86,7 @@ class SavedIncident(TypedDict):
     behaviour: str
     pause: int
     account: dict[str, Any]
+    early: bool
 
 
 def _to_saved(incident: OpenIncident) -> SavedIncident:
@@ -105,6 +108,7 @@ def _to_saved(incident: OpenIncident) -> SavedIncident:
         behaviour=incident.behaviour,
         pause=incident.pause,
         account=account_to_saved(incident.account),
+        early=incident.is_early,
     )
 
 
@@ -132,6 +136,7 @@ def _from_saved(saved: SavedIncident) -> OpenIncident:
         behaviour=saved["behaviour"],
         pause=saved["pause"],
         account=account_from_saved(saved["account"]),
+        is_early=saved["early"],
     )
 
 

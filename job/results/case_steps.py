@@ -33,9 +33,10 @@ def is_private(host: str) -> bool:
     return address is not None and any(address in network for network in _PRIVATE)
 
 
-def recency(record: Record) -> tuple[int, int, tuple[int, float]]:
-    """Return what orders the records of one incident."""
-    return STATUSES.index(record["status"]), time_of(record, "end"), urgency(record)
+def recency(record: Record) -> tuple[int, int, bool, int, float]:
+    """Return what orders the records of one incident. Its severity never falls, and an early record runs ahead."""
+    severity, score = urgency(record)
+    return STATUSES.index(record["status"]), severity, not record.get("early"), time_of(record, "end"), score
 
 
 def latest_records(records: Iterable[Record]) -> list[Record]:

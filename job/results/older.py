@@ -54,12 +54,14 @@ def _incidents(sensor: str, alerts: dict[int, Record]) -> Iterator[Record]:
 
 def _completed(incident: Any) -> Any:
     """What is no incident stays as it is, for the caller to refuse."""
-    if not isinstance(incident, dict) or "status" not in incident or "technique" in incident:
+    if not isinstance(incident, dict) or "status" not in incident:
         return incident
+    if "technique" in incident:
+        return {"early": False} | incident
     behaviour = incident["kind"] if incident.get("kind") in (VOLUME_DROP, SILENCE) else UNUSUAL_FLOWS
     graded = {"severity": MEDIUM, "direction": None, "behaviour": behaviour, "technique": None}
     counted = {"since": incident.get("start"), "flows": None, "answered_share": None, "own_regime": False}
-    context: Record = {"names": [], "intel": [], "signatures": []}
+    context: Record = {"early": False, "names": [], "intel": [], "signatures": []}
     samples = [{"id": None} | sample for sample in incident.get("samples", [])]
     return graded | counted | context | incident | {"samples": samples}
 

@@ -1,4 +1,4 @@
-"""Open incidents of version 2, which had no severity, no behaviour and no account of their flows."""
+"""Open incidents of version 2, which had no severity, no behaviour and no account of their flows, and were never early."""
 
 from typing import Any
 
@@ -8,4 +8,5 @@ def completed(saved: Any) -> Any:
     kind = saved["subject"][0]
     behaviour = "unusual_flows" if kind == "traffic" else kind
     saved = saved | {"samples": [sample | {"id": sample.get("id")} for sample in saved["samples"]]}
-    return {"severity": "medium", "direction": None, "behaviour": behaviour, "pause": 0, "account": {}} | saved
+    graded = {"severity": "medium", "direction": None, "behaviour": behaviour}
+    return graded | {"pause": 0, "account": {}, "early": False} | saved

@@ -13,6 +13,7 @@ from state.description import Model
 from state.fragments import END, FORGET, LAST_WINDOWS, SILENT, Fragment
 from state.watermarks import NEVER, SENSOR_GROUPS, OpenWindow, SensorWatermark
 from udfs.event_time.closing import Closed, close_all, close_complete, is_closed, reopen_gap
+from udfs.event_time.early_firing import EarlyFiring
 from udfs.event_time.idleness_timer import PARTITION_IDLE_AFTER, Moment
 from udfs.event_time.new_sensors import NewSensors
 from udfs.event_time.watermark import CONFIRMING_RECORDS, Scale, advance, confirm_jump, current_time
@@ -80,7 +81,7 @@ class LateDataFilter:
     def __init__(self, model: Model, limits: Limits) -> None:
         self._model, self._limits = model, limits
         self._group_capacity = math.ceil(limits.max_sensors / limits.sensor_groups)
-        self._new_sensors = NewSensors(limits.partitions)
+        self._new_sensors, self._early_firing = NewSensors(limits.partitions), EarlyFiring(model.window)
         self._last_seen: dict[str, dict[int, float]] = {}
         self._ahead_since: dict[str, dict[int, float]] = {}
         """By sensor and partition. Both are in listening time."""
@@ -220,7 +221,10 @@ class LateDataFilter:
         return sensor.last_seen + (min(ttl, CROWDED_TTL) if is_expendable else ttl)
 
     def tick(self, group: Group, now: Moment) -> Iterator[Fragment]:
-        """Close windows that idle partitions held back. Close and report silent sensors, and forget expired ones."""
+        """Close windows that idle partitions held back, and fire others early.
+
+        Also close and report silent sensors, and forget expired ones.
+        """
         expired = []
         for name, sensor in group.items():
             if self._has_timed_out(name, now):
@@ -233,10 +237,12 @@ class LateDataFilter:
             elif sensor.open:
                 self._follow_jumps(name, sensor, now)
                 yield from self._closing_records(name, self._close_complete(name, sensor, now))
+                yield from self._early_firing.fire(name, sensor, now.listening)
         for name in expired:
             del group[name]
             self._last_seen.pop(name, None)
             self._new_sensors.forget(name)
+            self._early_firing.forget(name)
             self._ahead_since.pop(name, None)
             self._reported_silent.discard(name)
             yield Fragment(name, 0, FORGET)

@@ -7,7 +7,7 @@ flow or two each. Here, all that a micro-batch adds to a whole group of sensors 
 from collections.abc import Collection, Iterable, Iterator, MutableMapping
 
 from state.description import Model
-from state.fragments import CLOSE, CLOSE_SPILLED, PART, SPILL, WHOLE, Fragment, WindowKey
+from state.fragments import CLOSE, CLOSE_SPILLED, EARLY, EARLY_COPY, PART, SPILL, WHOLE, Fragment, WindowKey
 from udfs.reading.rejects import Reject
 from udfs.transport.fragments import join_payloads
 
@@ -27,6 +27,8 @@ def keep_small_windows(
     """
     passed_on: set[WindowKey] = set()
     for output in outputs:
+        if isinstance(output, Fragment) and output.kind == EARLY and (copy := kept.get((output.sensor, output.start))):
+            output = output._replace(kind=EARLY_COPY, payload=copy)
         if isinstance(output, Reject) or output.kind not in (PART, SPILL, CLOSE, CLOSE_SPILLED):
             yield output
             continue

@@ -8,12 +8,13 @@ from udfs.results import SCHEMA, Record
 from udfs.timestamps import iso_time
 
 OPEN, UPDATE, CLOSED = STATUSES = "open", "update", "closed"
-QUIET, LEARNT, MUTED = "quiet", "learnt_as_ordinary", "muted"
+QUIET, LEARNT, MUTED, NOT_CONFIRMED = "quiet", "learnt_as_ordinary", "muted", "not_confirmed"
 END_OF_INPUT, SENSOR_SILENT, SENSOR_RESUMED, EXPIRED = "end_of_input", "sensor_silent", "sensor_resumed", "expired"
 CLOSED_BECAUSE = {
     QUIET: "it went quiet",
     LEARNT: "it was learnt as ordinary",
     MUTED: "a rule mutes it",
+    NOT_CONFIRMED: "it was told early, and its complete windows opened no incident",
     END_OF_INPUT: "the input ended",
     SENSOR_SILENT: "its sensor fell silent",
     SENSOR_RESUMED: "flows arrive again",
@@ -32,6 +33,7 @@ def incident_record(
         "sensor": sensor,
         "id": id_,
         "status": status,
+        "early": incident.is_early,
         "kind": incident.subject.kind,
         "severity": incident.severity,
         "direction": incident.direction,
@@ -83,6 +85,8 @@ def facts_of(record: Record) -> list[str]:
         facts.append(f"seen {'once' if times == 1 else f'{times:,} times'} before, last at {record['last_seen']}")
     if record["status"] == CLOSED:
         facts.append(CLOSED_BECAUSE.get(record.get("closed_because", QUIET), "it ended"))
+    elif record.get("early"):
+        facts.append("told early, from the flows so far")
     return facts
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
 from state.description import Model
@@ -23,6 +24,7 @@ from udfs.incidents.records import (
     CLOSED,
     LEARNT,
     MUTED,
+    NOT_CONFIRMED,
     OPEN,
     QUIET,
     SENSOR_RESUMED,
@@ -49,6 +51,8 @@ MAX_OPEN = 64
 MAX_CAUSES = 512
 """Causes of closed incidents that a sensor remembers, to recognise a repeat."""
 _LEAST_UPDATED_SPAN = 3600 * 10**6
+EARLY_MARGIN = 1.0
+"""How far a finding's score must pass the threshold for it to be told from a window that is still open."""
 
 
 def _has_changed_markedly(incident: OpenIncident) -> bool:
@@ -83,7 +87,11 @@ def _is_about(change: Change, incident: OpenIncident) -> bool:
 
 @dataclass
 class Tracker:
-    """Its methods change `open` and `past`, which the caller saves, and yield the records that follow."""
+    """Its methods change `open` and `past`, which the caller saves, and yield the records that follow.
+
+    An early incident only holds a place. The closed windows are tracked as if it were not there, and the incident that
+    they open for the same deed takes over its id.
+    """
 
     sensor: str
     model: Model
@@ -95,6 +103,9 @@ class Tracker:
     def _quiet(self) -> int:
         return max(QUIET_TIME, QUIET_WINDOWS * self.model.window)
 
+    def _incidents(self, *, early: bool = False) -> dict[str, OpenIncident]:
+        return {id_: incident for id_, incident in self.open.items() if incident.is_early == early}
+
     def _record(self, id_: str, status: str, closed_because: str | None = None) -> Record:
         incident = self.open[id_]
         incident.reported_score, incident.reported_end = incident.score, incident.end
@@ -104,7 +115,8 @@ class Tracker:
     def _open(self, subject: Subject, start: int, regime: int, behaviour: str) -> str:
         cause = cause_of(subject, regime)
         id_ = hashlib.sha256(json.dumps([self.sensor, cause, start]).encode()).hexdigest()[:16]
-        if id_ in self.open and self.open[id_].behaviour != behaviour:  # Two deeds of a host begin in one window.
+        # Two deeds of a host may begin in one window.
+        while id_ in self.open and (self.open[id_].behaviour != behaviour or self.open[id_].is_early):
             id_ = hashlib.sha256(f"{id_} {behaviour}".encode()).hexdigest()[:16]
         if id_ not in self.open:
             severity = MEDIUM if subject.kind == SILENCE else LOW
@@ -114,13 +126,23 @@ class Tracker:
 
     def _open_if_room(self, subject: Subject, start: int, regime: int, behaviour: str) -> str:
         """Past MAX_OPEN, return the one incident that is about no address."""
-        if len(self.open) < MAX_OPEN or subject.kind != TRAFFIC:
+        if len(self._incidents()) < MAX_OPEN or subject.kind != TRAFFIC:
             return self._open(subject, start, regime, behaviour)
-        shared = (id_ for id_, incident in self.open.items() if incident.subject == Subject(TRAFFIC))
+        shared = (id_ for id_, incident in self._incidents().items() if incident.subject == Subject(TRAFFIC))
         return next(shared, None) or self._open(Subject(TRAFFIC), start, regime, UNUSUAL_FLOWS)
+
+    def _confirm(self, early_id: str, opened_id: str) -> str:
+        """Put an incident that has just been opened in the place of the early one, whose severity has been told."""
+        early, opened = self.open.pop(early_id), self.open.pop(opened_id)
+        self.open[early_id] = replace(opened, severity=early.severity, reported_end=early.reported_end)
+        return early_id
 
     def _close(self, id_: str, because: str) -> Record:
         incident = self.open[id_]
+        if incident.is_early:
+            record = self._record(id_, CLOSED, NOT_CONFIRMED)
+            del self.open[id_]
+            return record
         record, (key, cause) = self._record(id_, CLOSED, incident.ending or because), repeat_keys(incident)
         before = self.past.pop(key, None) or self.past.pop(cause, None)
         is_known = incident.account.last_alert  # Otherwise its flows were never looked at.
@@ -135,17 +157,21 @@ class Tracker:
             if incident.subject.kind == SILENCE:
                 incident.end = max(now, incident.start)
                 yield self._close(id_, SENSOR_RESUMED)
+            elif incident.is_early:  # It is ahead of the closed windows by up to the lateness.
+                if now - incident.end >= self._quiet:
+                    yield self._close(id_, NOT_CONFIRMED)
             elif abs(now - incident.end) >= max(self._quiet, incident.pause):  # A sensor's clock may also jump back.
                 yield self._close(id_, QUIET)
 
-    def _closest(self, subject: Subject, finding: Finding, verdict: Verdict) -> str | None:
-        ranks = {id_: closeness(incident, subject, finding, verdict.regime) for id_, incident in self.open.items()}
+    def _closest(self, subject: Subject, finding: Finding, verdict: Verdict, *, early: bool = False) -> str | None:
+        incidents = self._incidents(early=early)
+        ranks = {id_: closeness(incident, subject, finding, verdict.regime) for id_, incident in incidents.items()}
         return max(ranks, key=ranks.__getitem__) if any(ranks.values()) else None
 
     def _assign(self, start: int, verdict: Verdict) -> dict[str, list[Finding]]:
         """Give each finding to an incident. The strongest one opens an incident, as does any that would alert alone."""
         subjects = [finding.subject for finding in verdict.findings]
-        known = [*subjects, *(incident.subject for incident in self.open.values())]
+        known = [*subjects, *(incident.subject for incident in self._incidents().values())]
         assigned: dict[str, list[Finding]] = {}
         # An attack by many comes first, so that its sources find its incident.
         for at in sorted(range(len(subjects)), key=lambda at: bool(subjects[at].source)):
@@ -156,6 +182,9 @@ class Tracker:
             if not id_ and (at == 0 or finding.score > verdict.threshold):
                 regime = verdict.regime if finding.owns_regime else verdict.normal_regime
                 id_ = self._open_if_room(opens_as, start, regime, finding.behaviour)
+                is_new = not self.open[id_].alerts and id_ not in assigned
+                if is_new and (early_id := self._closest(opens_as, finding, verdict, early=True)):
+                    id_ = self._confirm(early_id, id_)
             if id_:
                 assigned.setdefault(id_, []).append(finding)
         return assigned
@@ -195,7 +224,7 @@ class Tracker:
 
     def _note_endings(self, end: int, verdict: Verdict, alerted: dict[str, list[Finding]]) -> None:
         """Note which incidents are muted or learnt as ordinary. They close with that reason once they are quiet."""
-        for id_, incident in self.open.items():
+        for id_, incident in self._incidents().items():
             if any(_is_about(change, incident) for change in verdict.learnt_as_ordinary):
                 incident.ending, incident.ending_since = LEARNT, end
             elif id_ in alerted and (incident.ending == MUTED or end - incident.ending_since > self._quiet):
@@ -210,7 +239,7 @@ class Tracker:
         yield from self._close_quiet(start)
         alerted = self._assign(start, verdict) if verdict.findings else {}
         flows = Flows(window, verdict.roles) if self.open and window is not None and verdict.roles else None
-        for id_ in self.open.keys() - alerted.keys():
+        for id_ in self._incidents().keys() - alerted.keys():
             if flows:
                 carry_on(self.open[id_], flows, self.model)
         for id_, findings in alerted.items():
@@ -219,9 +248,31 @@ class Tracker:
             severity = incident.severity
             self._extend(incident, findings, verdict, flows)
             if incident.alerts == 1 or incident.severity != severity or _has_changed_markedly(incident):
-                yield self._record(id_, OPEN if incident.alerts == 1 else UPDATE)
+                yield self._record(id_, UPDATE if incident.reported_end else OPEN)
         self._note_endings(end, verdict, alerted)
         yield from self._close_quiet(end)
+
+    def after_early_firing(self, verdict: Verdict, window: Window) -> Iterator[Record]:
+        """Take in the verdict on a window that is still open. Tell what is new, or more severe than has been told."""
+        loud = [finding for finding in verdict.findings if finding.score > verdict.threshold + EARLY_MARGIN]
+        if not loud:
+            return
+        # The window is tried on a copy, since its flows will be counted when it closes.
+        trial = replace(self, open=deepcopy(self.open), past=dict(self.past))
+        verdict, end = replace(verdict, findings=loud), window.start + self.model.window
+        for id_, findings in trial._assign(window.start, verdict).items():
+            tried, told = trial.open[id_], self.open.get(id_)
+            tried.end, tried.alerts, tried.is_early = max(tried.end, end), tried.alerts + 1, True
+            trial._extend(tried, findings, verdict, Flows(window, verdict.roles) if verdict.roles else None)
+            if told is None:
+                if len(self.open) < MAX_OPEN:
+                    self.open[id_] = tried
+                    yield self._record(id_, OPEN)
+            elif tried.severity != told.severity:
+                self.open[id_] = tried if told.is_early else replace(told, severity=tried.severity)
+                yield trial._record(id_, UPDATE)
+            elif told.is_early:
+                told.end = max(told.end, end)
 
     def after_silence(self, since: int, regime: int) -> Iterator[Record]:
         """The sensor has sent no flow for the idle timeout. After a recovery the job says so again."""

@@ -63,6 +63,8 @@ class Detector(ABC):
     needs_addresses: ClassVar[bool] = False
     needs_history: ClassVar[bool] = True
     """If not, it may alert during the warm-up."""
+    judges_early: ClassVar[bool] = True
+    """Whether it can judge a window that still lacks flows, before it has learnt the windows that lead up to it."""
 
     odds: float = 0.0
     """What it adds to the odds against an ordinary window being as unusual."""

@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from state.description import Description, Model
 from state.memories import recall
 from udfs.intel.lists import ThreatLists
-from udfs.method.cyberscope.mdl.selection import choose_regime
+from udfs.method.cyberscope.mdl.selection import Choice, choose_regime
 from udfs.method.cyberscope.mdl.update import absorb_into_baseline, add_to_history, assign_to_regime
 from udfs.method.cyberscope.opsifi.tensor import infer_scales, make_tensor
 from udfs.method.cyberscope.opsifi.window_fit import WindowFit, opsifi_decomposition
@@ -43,6 +43,7 @@ class Parts:
 
 
 _PARTS = Parts()
+_EARLY_PARTS = Parts(detectors=tuple(kind for kind in _PARTS.detectors if kind.judges_early))
 
 
 def _observe(
@@ -55,6 +56,28 @@ def _observe(
     holds = description.holds, window_fit.tensor.window.start, options.hold
     held, recurring = held_causes(*holds), recurring_causes(*holds)
     return Observation(description, options, window_fit, assessment, traffic, network, held, recurring, intel)
+
+
+def _judge(
+    description: Description, window: Window, options: Options, intel: ThreatLists | None, parts: Parts
+) -> tuple[Observation, Choice, list[Detector], Decision]:
+    check_window(window, description.model)
+    if 0 in description.scales.tolist():
+        description = replace(description, scales=infer_scales(description.scales, window))
+
+    # The paper: θc = OP-SiFi decomposition(X), its score, and the regime that MDL chooses for it.
+    window_fit = opsifi_decomposition(
+        description, make_tensor(window, description.model.window, description.scales), options
+    )
+    assessment = parts.assess(description, window_fit)
+    choice = choose_regime(description, window_fit, assessment.group_tail)
+
+    # The detectors judge the window against what they remember from before it, and the policy decides what alerts.
+    seen, detectors = _observe(description, window_fit, assessment, options, intel), list[Detector]()
+    for kind in parts.detectors:
+        if seen.traffic or not kind.needs_addresses:
+            detectors.append(kind(seen, recall(description.memories, kind.name, kind.memory_type), detectors))
+    return seen, choice, detectors, parts.threshold(description, score_of(total_odds(detectors)), options)
 
 
 def step(
@@ -80,25 +103,10 @@ def step(
     >>> verdict.regime, verdict.warming_up
     (0, True)
     """
-    check_window(window, description.model)
-    if 0 in description.scales.tolist():
-        description = replace(description, scales=infer_scales(description.scales, window))
+    seen, choice, detectors, decision = _judge(description, window, options, intel, parts)
+    description, window_fit, assessment = seen.description, seen.window_fit, seen.assessment
 
-    # The paper: θc = OP-SiFi decomposition(X), its score, and the regime that MDL chooses for it.
-    window_fit = opsifi_decomposition(
-        description, make_tensor(window, description.model.window, description.scales), options
-    )
-    assessment = parts.assess(description, window_fit)
-    choice = choose_regime(description, window_fit, assessment.group_tail)
-
-    # The detectors judge the window against what they remember from before it.
-    seen, detectors = _observe(description, window_fit, assessment, options, intel), list[Detector]()
-    for kind in parts.detectors:
-        if seen.traffic or not kind.needs_addresses:
-            detectors.append(kind(seen, recall(description.memories, kind.name, kind.memory_type), detectors))
-
-    # The policy decides what alerts and what may be learnt.
-    decision = parts.threshold(description, score_of(total_odds(detectors)), options)
+    # The policy decides what may be learnt.
     is_outlier = any(detector.is_outlier for detector in detectors)
     updated = assign_to_regime(description, window_fit, choice, is_outlier, options)
     updated, permission = parts.guard(updated, seen, detectors, is_outlier)
@@ -108,10 +116,22 @@ def step(
         updated = add_to_history(updated, window_fit, assessment, permission.has_lasted, options)
     if permission.enters_baseline:
         updated = absorb_into_baseline(updated, window_fit, options)
-    verdict = make_verdict(seen, detectors, decision, choice, permission, mute)
+    verdict = make_verdict(seen, detectors, decision, choice, mute, accepts_change=permission.accepts_change)
     memories = {detector.name: detector.learn(permission) for detector in detectors}
     memories |= {NETWORK: seen.network, NOTED: note_leads(seen, detectors, verdict)}
     return updated.changed(memories=description.memories | memories), verdict
+
+
+def judge_early(
+    description: Description, window: Window, options: Options, mute: Mute | None, intel: ThreatLists | None
+) -> Verdict:
+    """Judge a window that still lacks flows, against a description that lacks the windows before it. Learn nothing."""
+    seen, choice, detectors, decision = _judge(description, window, options, intel, _EARLY_PARTS)
+    verdict = make_verdict(seen, detectors, decision, choice, mute)
+    if choice.regime in description.regimes:
+        return verdict
+    # No regime has been opened, and its id may yet go to another.
+    return replace(verdict, findings=[replace(finding, owns_regime=False) for finding in verdict.findings])
 
 
 def leads_of(description: Description, parts: Parts = _PARTS) -> Iterator[Lead]:

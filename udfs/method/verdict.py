@@ -7,7 +7,7 @@ from typing import Any
 
 from udfs.method.cyberscope.mdl.selection import Choice
 from udfs.method.cyberscope.score import nll_bits
-from udfs.method.detector import Detector, Observation, Permission
+from udfs.method.detector import Detector, Observation
 from udfs.method.explain.groups import unusual_groups
 from udfs.method.explain.records import explanation_of
 from udfs.method.finding import Change, Finding, score_of
@@ -63,8 +63,9 @@ def make_verdict(
     detectors: Sequence[Detector],
     decision: Decision,
     choice: Choice,
-    permission: Permission,
     mute: Mute | None,
+    *,
+    accepts_change: bool = False,
 ) -> Verdict:
     """Collect the step's results, and explain an alert or a new regime."""
     description, window_fit = seen.description, seen.window_fit
@@ -87,7 +88,7 @@ def make_verdict(
         findings = [with_context(graded(finding, seen, judges_hosts), seen) for finding in findings]
         if choice.regime not in (normal, description.baseline):
             findings = [with_regime(finding, in_regime) for finding in findings]
-    changes = [Change(regime=choice.regime)] if permission.accepts_change else []
+    changes = [Change(regime=choice.regime)] if accepts_change else []
     return Verdict(
         nll_bits=nll_bits(description, window_fit, normal),
         score=decision.score,

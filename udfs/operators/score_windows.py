@@ -14,6 +14,8 @@ from state.description import Description, Model
 from state.fragments import (
     CLOSE_SPILLED,
     CONTEXT,
+    EARLY,
+    EARLY_COPY,
     END,
     FORGET,
     JOINED,
@@ -34,6 +36,7 @@ from udfs.intel.files import IntelFiles
 from udfs.lead_lists import final_leads, hourly_leads
 from udfs.method.context import remember
 from udfs.method.options import WARM_UP, Options
+from udfs.method.step import judge_early
 from udfs.method.verdict import Verdict
 from udfs.method.window import THIN_WINDOW, Window
 from udfs.operators.counters import WORKER_NOTES
@@ -215,6 +218,16 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         unloaded = map(self._context.unload, whole_windows)
         return [scored for whole in unloaded for scored in self._take_fragments(tracker, [whole])]
 
+    def _fire_early(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[Any]:
+        """Tell of loud attacks in an open window. If it has spilled, only its later flows are at hand."""
+        sensor, rules = tracker.sensor, tracker.rules
+        if payloads := [fragment.payload for fragment in fragments if fragment.payload]:
+            window = assemble(fragments[-1].start, payloads, self._model)
+            mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
+            intel = self._intel_files.refresh(self._warn) if self._intel_files else None
+            verdict = judge_early(self._descriptions.load(sensor), window, self._options, mute, intel)
+            yield from self._emit_incidents(tracker, tracker.after_early_firing(verdict, window))
+
     def _end(self, tracker: Tracker) -> Iterator[Any]:
         yield from self._report(tracker, self._score_carried(tracker, math.inf))
         yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
@@ -246,6 +259,8 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         elif last.kind == SILENT:
             regime = self._descriptions.load(sensor).current
             yield from self._emit_incidents(tracker, tracker.after_silence(last.start * 1000, regime))
+        elif last.kind in (EARLY, EARLY_COPY):
+            yield from self._fire_early(tracker, fragments)
         elif last.kind == END:
             yield from self._end(tracker)
         elif last.kind == LAST_WINDOWS:

@@ -4,11 +4,12 @@ from typing import Any
 
 from pyflink.datastream.window import TimeWindow, Trigger, TriggerResult, TumblingEventTimeWindows
 
-from state.fragments import CLOSE, CLOSE_SPILLED, PART, SPILL, Fragment
+from state.fragments import CLOSE, CLOSE_SPILLED, EARLY, PART, SPILL, Fragment
 
 END_OF_TIME = 2**63 - 1
 Element = tuple[str, int, int, bytes]
 """A `Fragment`, as Flink hands it over."""
+_NOT_PURGED = {PART: TriggerResult.CONTINUE, EARLY: TriggerResult.FIRE}
 
 
 class _SensorWindow(TimeWindow):
@@ -18,10 +19,13 @@ class _SensorWindow(TimeWindow):
 
 
 class _WhenComplete(Trigger):
-    """Fires on a control record, and on a fragment that holds its whole window or spills it. Timers never fire it."""
+    """Fires on a control record, and on a fragment that holds its whole window or spills it. Timers never fire it.
+
+    Only an early firing leaves the window's contents in place.
+    """
 
     def on_element(self, element: Element, timestamp: int, window: TimeWindow, ctx: Any) -> TriggerResult:
-        return TriggerResult.CONTINUE if Fragment(*element).kind == PART else TriggerResult.FIRE_AND_PURGE
+        return _NOT_PURGED.get(Fragment(*element).kind, TriggerResult.FIRE_AND_PURGE)
 
     def on_event_time(self, time: int, window: TimeWindow, ctx: Any) -> TriggerResult:
         return TriggerResult.CONTINUE
@@ -44,7 +48,7 @@ class SensorWindows(TumblingEventTimeWindows):
 
     def assign_windows(self, element: Element, timestamp: int, context: Any) -> list[TimeWindow]:
         fragment = Fragment(*element)
-        if fragment.kind not in (PART, SPILL, CLOSE, CLOSE_SPILLED):
+        if fragment.kind not in (PART, SPILL, EARLY, CLOSE, CLOSE_SPILLED):
             return [_SensorWindow(-1, 0)]
         windows = super().assign_windows(element, fragment.start, context)
         return [_SensorWindow(window.start, window.end) for window in windows]

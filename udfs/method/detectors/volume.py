@@ -49,7 +49,7 @@ def _slot(start: int) -> int:
 
 
 class VolumeDrop(Detector):
-    name, memory_type = "volume", Volume
+    name, memory_type, judges_early = "volume", Volume, False
 
     def __init__(self, seen: Observation, volume: Volume, earlier: Sequence[Detector]) -> None:
         """One low window is no drop, because an input may end in the middle of a window."""

@@ -80,7 +80,7 @@ class _Followed:
 
 
 class Conversations(Detector):
-    name, memory_type, needs_addresses = "conversations", Memory, True
+    name, memory_type, needs_addresses, judges_early = "conversations", Memory, True, False
 
     def __init__(self, seen: Observation, memory: Memory, earlier: Sequence[Detector]) -> None:
         assert seen.traffic
