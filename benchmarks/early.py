@@ -19,8 +19,9 @@ from state.incidents import LOW
 from udfs.event_time.early_firing import FIRST_AFTER, LEAST_FLOWS
 from udfs.incidents.records import END_OF_INPUT, NOT_CONFIRMED, OPEN
 from udfs.incidents.tracker import Tracker
+from udfs.method.early import EarlyJudge
 from udfs.method.options import Options
-from udfs.method.step import judge_early, step
+from udfs.method.step import step
 from udfs.method.window import Window
 from udfs.results import Record
 
@@ -34,18 +35,20 @@ def _told(flows: pd.DataFrame) -> pd.DataFrame:
     slowness = flows["duration" if "duration" in flows else model.continuous[0]]
     quick = {window.start: window for window in windows_in(flows[slowness <= slowness.quantile(1 - SLOWEST)], model)}
     description, tracker, waiting, told = Description.empty(model), Tracker("", model), deque[Window](), list[Record]()
+    early = EarlyJudge(options)
 
     def close_up_to(now: float) -> None:
         nonlocal description
         while waiting and (closes_at := waiting[0].start / 1e6 + WINDOW + LATENESS) <= now:
             description, verdict = step(description, window := waiting.popleft(), options)
+            early.catch_up("", window.start)
             told.extend(one | {"at": closes_at} for one in tracker.after_window(window.start, verdict, window))
 
     for window in windows_in(flows, model):
         waiting.append(window)
         close_up_to(now := (window.start + FIRST_AFTER) / 1e6)
         if len(so_far := quick.get(window.start, ())) >= LEAST_FLOWS and so_far:
-            verdict = judge_early(description, so_far, options, None, None)
+            verdict = early.verdict("", description, so_far, None, None)
             told.extend(one | {"at": now} for one in tracker.after_early_firing(verdict, so_far))
     close_up_to(float("inf"))
     return pd.DataFrame([*told, *tracker.close_all(END_OF_INPUT)])

@@ -32,7 +32,7 @@ the input has ended."""
 CONTEXT = 11
 """The kind that carries only context, which has found no room to wait for its window."""
 EARLY, EARLY_COPY = 12, 13
-"""The kinds on which an open window is judged early: a control record, and a copy of all the flows that it has so far."""
+"""The kinds on which an open window is judged early: a control record, and a copy of its flows so far."""
 SPILL_BYTES = 16 << 20
 """PyFlink reads a window's contents as one message, for which a stock TaskManager has 128 MB of direct memory."""
 CARRIED_WINDOWS: RecordSchema[bool] = RecordSchema("carried-windows", bool, bool)

@@ -1,4 +1,4 @@
-"""Open incidents of version 2, which had no severity, no behaviour and no account of their flows, and were never early."""
+"""Open incidents of version 2, which had no severity, no behaviour and no account of their flows."""
 
 from typing import Any
 

@@ -81,7 +81,8 @@ class LateDataFilter:
     def __init__(self, model: Model, limits: Limits) -> None:
         self._model, self._limits = model, limits
         self._group_capacity = math.ceil(limits.max_sensors / limits.sensor_groups)
-        self._new_sensors, self._early_firing = NewSensors(limits.partitions), EarlyFiring(model.window)
+        self._new_sensors = NewSensors(limits.partitions)
+        self._early_firing = EarlyFiring(model.window, limits.lateness)
         self._last_seen: dict[str, dict[int, float]] = {}
         self._ahead_since: dict[str, dict[int, float]] = {}
         """By sensor and partition. Both are in listening time."""

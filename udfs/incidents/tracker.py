@@ -51,8 +51,6 @@ MAX_OPEN = 64
 MAX_CAUSES = 512
 """Causes of closed incidents that a sensor remembers, to recognise a repeat."""
 _LEAST_UPDATED_SPAN = 3600 * 10**6
-EARLY_MARGIN = 1.0
-"""How far a finding's score must pass the threshold for it to be told from a window that is still open."""
 
 
 def _has_changed_markedly(incident: OpenIncident) -> bool:
@@ -254,12 +252,11 @@ class Tracker:
 
     def after_early_firing(self, verdict: Verdict, window: Window) -> Iterator[Record]:
         """Take in the verdict on a window that is still open. Tell what is new, or more severe than has been told."""
-        loud = [finding for finding in verdict.findings if finding.score > verdict.threshold + EARLY_MARGIN]
-        if not loud:
+        if not verdict.findings:
             return
         # The window is tried on a copy, since its flows will be counted when it closes.
         trial = replace(self, open=deepcopy(self.open), past=dict(self.past))
-        verdict, end = replace(verdict, findings=loud), window.start + self.model.window
+        end = window.start + self.model.window
         for id_, findings in trial._assign(window.start, verdict).items():
             tried, told = trial.open[id_], self.open.get(id_)
             tried.end, tried.alerts, tried.is_early = max(tried.end, end), tried.alerts + 1, True

@@ -43,7 +43,6 @@ class Parts:
 
 
 _PARTS = Parts()
-_EARLY_PARTS = Parts(detectors=tuple(kind for kind in _PARTS.detectors if kind.judges_early))
 
 
 def _observe(
@@ -58,9 +57,10 @@ def _observe(
     return Observation(description, options, window_fit, assessment, traffic, network, held, recurring, intel)
 
 
-def _judge(
+def judge(
     description: Description, window: Window, options: Options, intel: ThreatLists | None, parts: Parts
 ) -> tuple[Observation, Choice, list[Detector], Decision]:
+    """Do the first half of `step`, which learns nothing."""
     check_window(window, description.model)
     if 0 in description.scales.tolist():
         description = replace(description, scales=infer_scales(description.scales, window))
@@ -103,7 +103,7 @@ def step(
     >>> verdict.regime, verdict.warming_up
     (0, True)
     """
-    seen, choice, detectors, decision = _judge(description, window, options, intel, parts)
+    seen, choice, detectors, decision = judge(description, window, options, intel, parts)
     description, window_fit, assessment = seen.description, seen.window_fit, seen.assessment
 
     # The policy decides what may be learnt.
@@ -120,18 +120,6 @@ def step(
     memories = {detector.name: detector.learn(permission) for detector in detectors}
     memories |= {NETWORK: seen.network, NOTED: note_leads(seen, detectors, verdict)}
     return updated.changed(memories=description.memories | memories), verdict
-
-
-def judge_early(
-    description: Description, window: Window, options: Options, mute: Mute | None, intel: ThreatLists | None
-) -> Verdict:
-    """Judge a window that still lacks flows, against a description that lacks the windows before it. Learn nothing."""
-    seen, choice, detectors, decision = _judge(description, window, options, intel, _EARLY_PARTS)
-    verdict = make_verdict(seen, detectors, decision, choice, mute)
-    if choice.regime in description.regimes:
-        return verdict
-    # No regime has been opened, and its id may yet go to another.
-    return replace(verdict, findings=[replace(finding, owns_regime=False) for finding in verdict.findings])
 
 
 def leads_of(description: Description, parts: Parts = _PARTS) -> Iterator[Lead]:

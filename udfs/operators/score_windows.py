@@ -35,8 +35,8 @@ from udfs.incidents.tracker import Tracker
 from udfs.intel.files import IntelFiles
 from udfs.lead_lists import final_leads, hourly_leads
 from udfs.method.context import remember
+from udfs.method.early import EarlyJudge
 from udfs.method.options import WARM_UP, Options
-from udfs.method.step import judge_early
 from udfs.method.verdict import Verdict
 from udfs.method.window import THIN_WINDOW, Window
 from udfs.operators.counters import WORKER_NOTES
@@ -98,6 +98,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         """Those of the two that the current element has changed. They are saved once, however many windows it holds."""
         self._context = ContextQueue()
         """What the current element carries, until the window of its time is scored."""
+        self._early = EarlyJudge(self._options)
         self._open_by_sensor: dict[str, int] = {}
         self.counters.gauge("open_incidents", lambda: sum(self._open_by_sensor.values()))
 
@@ -140,6 +141,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
         intel = self._intel_files.refresh(self._warn) if self._intel_files else None
         after, verdict = step_and_relearn(before, window, self._options, mute=mute, intel=intel)
+        self._early.catch_up(sensor, window.start)
         if learns:
             self._descriptions.update(sensor, before, after)
         seconds = time.perf_counter() - started
@@ -225,7 +227,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             window = assemble(fragments[-1].start, payloads, self._model)
             mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
             intel = self._intel_files.refresh(self._warn) if self._intel_files else None
-            verdict = judge_early(self._descriptions.load(sensor), window, self._options, mute, intel)
+            verdict = self._early.verdict(sensor, self._descriptions.load(sensor), window, mute, intel)
             yield from self._emit_incidents(tracker, tracker.after_early_firing(verdict, window))
 
     def _end(self, tracker: Tracker) -> Iterator[Any]:
