@@ -1,7 +1,8 @@
 """Many live sensors in one job, from Kafka to Kafka: python -m benchmarks.scale
 
-Each job first works off a backlog, which gives its rate. The larger one is then fed in real time at half that rate,
-and floods show how long an incident takes to reach a reader of committed results.
+Each job first works off a backlog, which gives its rate. The latest release takes turns with today's code. The last job
+is then fed in real time at half its rate, and floods show how long an incident takes to reach a reader of committed
+results.
 """
 
 import argparse
@@ -14,12 +15,14 @@ import time
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 import pyarrow as pa
 from confluent_kafka import Consumer, TopicPartition
 
+from benchmarks.release import RELEASE, ROOT, extract
 from benchmarks.servers import Broker, kill, start, wait_for
 from benchmarks.tables import print_head, print_row
 from job import synthetic
@@ -91,9 +94,16 @@ def _delays(broker: Broker, topic: str, active: int, incidents: Results) -> np.n
     return np.array([opened[flood] - end for flood, end in floods.items() if flood in opened])
 
 
-def _run(broker: Broker, folder: Path, sensors: int, *, then_live: bool) -> np.ndarray:
-    """Print the time and the memory for the backlog, and return the delays."""
-    topic, windows = f"sensors-{sensors}", sensors * (BACKLOG_WINDOWS - 1)
+class Backlog(NamedTuple):
+    rate: float
+    """Windows a second."""
+    peak_mb: float
+    delays: np.ndarray
+
+
+def _run(broker: Broker, folder: Path, tree: Path, sensors: int, *, then_live: bool = False) -> Backlog:
+    """Run the job from that source tree."""
+    topic, windows = f"sensors-{sensors}-{tree.name}", sensors * (BACKLOG_WINDOWS - 1)
     broker.create(topic, PARTITIONS)
     first = (int(time.time()) // WINDOW - BACKLOG_WINDOWS) * WINDOW
     broker.produce(topic, _ordinary(first, BACKLOG_WINDOWS * WINDOW, sensors, np.random.default_rng(0)))
@@ -108,9 +118,8 @@ def _run(broker: Broker, folder: Path, sensors: int, *, then_live: bool) -> np.n
         "--state-dir",
         folder / topic,
     ]
-    job = start(
-        [sys.executable, "-m", "job", "run", broker.url(topic), "--out", broker.url(topic), *flags], folder / "log"
-    )
+    command = [sys.executable, "-P", "-m", "job", "run", broker.url(topic), "--out", broker.url(topic), *flags]
+    job = start(command, folder / "log", PYTHONPATH=str(tree))
     peak, delays = 0.0, np.zeros(0)
 
     def has_scored_the_backlog() -> bool:
@@ -125,14 +134,13 @@ def _run(broker: Broker, folder: Path, sensors: int, *, then_live: bool) -> np.n
         log = (folder / topic / "cybercscope.log").read_text()
         running = datetime.fromisoformat(re.findall(r"(?m)^(\S+) .* INITIALIZING to RUNNING", log)[-1]).timestamp()
         seconds = time.time() - running
-        print_row(f"{sensors:,}", f"{seconds:.0f}", f"{windows / seconds:.0f}", f"{peak:,.0f}")
         if then_live:
             delays = _delays(broker, topic, min(round(windows / seconds / 2 * WINDOW), sensors), incidents)
     finally:
         kill(job)
         scores.close()
         incidents.close()
-    return delays
+    return Backlog(windows / seconds, peak, delays)
 
 
 def main() -> None:
@@ -142,14 +150,20 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         broker = Broker(Path(name))
         try:
-            print_head("live sensors, 1 slot", "seconds for the backlog", "windows/s", "peak memory, MB")
-            _run(broker, Path(name), sensors // 10, then_live=False)
-            delays = _run(broker, Path(name), sensors, then_live=True)
+            (released := Path(name) / RELEASE).mkdir()
+            for tree in (extract(RELEASE, released), ROOT):
+                _run(broker, Path(name), tree, 1)  # This compiles its kernels.
+            print_head("live sensors, 1 slot", f"{RELEASE}, windows/s", "now, windows/s", "ratio", "peak memory, MB")
+            for count in (sensors // 10, sensors):
+                before = _run(broker, Path(name), released, count)
+                now = _run(broker, Path(name), ROOT, count, then_live=count == sensors)
+                rates = f"{before.rate:.0f}", f"{now.rate:.0f}", f"{now.rate / before.rate:.2f}"
+                print_row(f"{count:,}", *rates, f"{now.peak_mb:,.0f}")
         finally:
             kill(broker.process)
     print_head("from a window's end to its incident", "seconds")
     for label, share in (("median", 0.5), ("99th percentile", 0.99)):
-        print_row(label, f"{np.quantile(delays, share):.1f}")
+        print_row(label, f"{np.quantile(now.delays, share):.1f}")
 
 
 if __name__ == "__main__":
