@@ -47,6 +47,7 @@ wheel-check: $(READY)
 bench: kafka
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.step
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.release
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.rules
 	$(BIN)/python -m benchmarks.job
 	$(BIN)/python -m benchmarks.small_files
 	$(BIN)/python -m benchmarks.scale

@@ -29,6 +29,17 @@ from state.incidents import (
 )
 from udfs.rules.rules import Host, MuteRule, NameRule, Rules, parse_address
 
+MOST_RULES, LONGEST_TEXT = 10_000, 1000
+"""A reason or a name goes into result records, and a broker refuses a record that is too large."""
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'
+    r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_DEEPEST = 5
+_NOT_FOR_TOMLLIB = re.compile(
+    rf"(?P<opens>[\[{{])|(?P<closes>[\]}}])|(?P<long>\w{{101}})|(?:\.[\w \t-]*+){{{_DEEPEST}}}"
+)
 _OF_SENSORS = VOLUME_DROP, SILENCE
 _BEHAVIOURS = (
     *(BEACON, TUNNEL, UPLOAD, DOWNLOAD, SCAN, SWEEP, GUESSING, LATERAL_MOVEMENT, FLOOD, LISTED_ADDRESS),
@@ -39,6 +50,8 @@ _BEHAVIOURS = (
 def _text(value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise ValueError("must be a text in quotes")
+    if len(value) > LONGEST_TEXT:
+        raise ValueError(f"must have at most {LONGEST_TEXT:,} characters")
     return value
 
 
@@ -113,11 +126,11 @@ class _Document:
 
     def find(self, pattern: str, first: int = 1) -> list[int]:
         numbered = enumerate(self._lines[first - 1 :], first)
-        return [number for number, line in numbered if re.match(rf"\s*{pattern}", line)]
+        return [number for number, line in numbered if re.match(pattern, line.lstrip())]
 
     def error(self, key: str, first: int, problem: str) -> UserError:
         """Name the first line from `first` on that sets the key."""
-        line = next(iter(self.find(rf"""\[*\s*["']?{re.escape(key)}["']?\s*[=.\]]""", first)), first)
+        line = next(iter(self.find(rf"""\[*+\s*+["']?{re.escape(key[:100])}["']?\s*[=.\]]""", first)), first)
         return UserError(f"{self._path}, line {line}: {problem}")
 
 
@@ -130,7 +143,7 @@ def _rule(document: _Document, kind: str, table: dict[str, Any], line: int, has_
     values = {}
     for key, value in table.items():
         if key not in _KEYS[kind]:
-            raise document.error(key, line, _unknown(key, list(_KEYS[kind])))
+            raise document.error(key, line, _unknown(key[:80], list(_KEYS[kind])))
         if key == "port" and not has_port:
             raise document.error(key, line, "this rule can never match: no attribute of the input is a port")
         try:
@@ -151,18 +164,35 @@ def _rule(document: _Document, kind: str, table: dict[str, Any], line: int, has_
     return rule
 
 
+def _check_shape(text: str, path: str) -> None:
+    """Refuse what no rule needs, and what would exhaust the stack, the memory or the time of tomllib."""
+    code, depth = _TEXT_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text), 0
+    for found in _NOT_FOR_TOMLLIB.finditer(code):
+        depth = max(depth + bool(found["opens"]) - bool(found["closes"]), 0)
+        if depth > _DEEPEST or not (found["opens"] or found["closes"]):
+            line = code.count("\n", 0, found.start()) + 1
+            what = (
+                "a number or key has over 100 characters" if found["long"] else f"this is nested over {_DEEPEST} deep"
+            )
+            raise UserError(f"{path}, line {line}: {what}")
+
+
 def parse_rules(text: str, path: str, zone: tzinfo, *, has_port: bool = True) -> Rules:
     """Return the rules in a file's text, or raise UserError."""
+    _check_shape(text, path)
     document, rules = _Document(path, text), list[MuteRule | NameRule]()
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = place[1] if place else text.rstrip().count("\n") + 1
-        raise UserError(f"{path}, line {line}: this is not valid TOML: {str(error).partition(' (at ')[0]}") from None
+        problem = str(error).partition(" (at ")[0][:200]
+        raise UserError(f"{path}, line {line}: this is not valid TOML: {problem}") from None
     for kind, tables in content.items():
         if kind not in _KEYS or not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise document.error(kind, 1, "each rule must begin with a line [[mute]] or [[name]]")
+        if len(rules) + len(tables) > MOST_RULES:
+            raise UserError(f"{path} has over {MOST_RULES:,} rules: one rule may list many addresses or ports")
         lines = document.find(rf"""\[\[\s*["']?{kind}\b""") or document.find(rf"{kind}\s*=") or [1]
         for at, table in enumerate(tables):
             rules.append(_rule(document, kind, table, lines[min(at, len(lines) - 1)], has_port))

@@ -1,13 +1,14 @@
 """Rules, and which flows they match."""
 
 import ipaddress
-from collections.abc import Callable
+import socket
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, tzinfo
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from state.description import Model
 from state.incidents import (
@@ -26,13 +27,14 @@ from state.incidents import (
 )
 from udfs.method.explain.sentence import port_attribute
 from udfs.method.finding import Lead
-from udfs.method.policy.muting import NOT_MUTED, BehaviourMatch, Muted
+from udfs.method.policy.muting import NOT_MUTED, Muted
 from udfs.method.window import Window
+from udfs.rules.index import KeyIndex, RowMatches, RuleSet, first_of, rule_set
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 Host = Network | str
 """A text is the name of a host, in an input that has names and not addresses."""
-_DAY = 86_400
+_DAY, _IPV4_ADDRESSES = 86_400, 2**32
 _ALSO_SHOWS_AS = {SCAN: (SWEEP,), SWEEP: (SCAN,), LATERAL_MOVEMENT: (SCAN, SWEEP)}
 _ON_ONE_HOST_ALSO_AS = {SWEEP: (LATERAL_MOVEMENT,)}
 _ON_ONE_SERVICE_ALSO_AS = {
@@ -61,12 +63,27 @@ def _is_among(text: str, hosts: tuple[Host, ...]) -> bool:
     return any(text == host if isinstance(host, str) else address is not None and address in host for host in hosts)
 
 
-def _rows_where(texts: pa.StringArray | None, rows: np.ndarray, test: Callable[[str], bool]) -> np.ndarray:
-    """Return those of the rows whose text passes the test. Each distinct text is tested once."""
-    if texts is None:
-        return rows[:0]
-    encoded = texts.take(rows).dictionary_encode()
-    return rows[np.array([test(text) for text in encoded.dictionary.to_pylist()], bool)[encoded.indices.to_numpy()]]
+def _address_number(text: str) -> int | None:
+    """Return where an address stands among all, with IPv4 first. `parse_address` is too slow for a flood of them.
+
+    >>> _address_number("::ffff:0.0.1.0"), _address_number("::1%eth0") - 2**32, _address_number("laptop")
+    (256, 1, None)
+    """
+    text = text.partition("%")[0]
+    try:
+        if ":" not in text:
+            return int.from_bytes(socket.inet_pton(socket.AF_INET, text))
+        number = int.from_bytes(socket.inet_pton(socket.AF_INET6, text))
+    except (OSError, ValueError):
+        return None
+    return number % _IPV4_ADDRESSES if number // _IPV4_ADDRESSES == 0xFFFF else _IPV4_ADDRESSES + number
+
+
+def _admitted_by(host: Host) -> str | range:
+    if isinstance(host, str):
+        return host
+    first = int(host.network_address) + _IPV4_ADDRESSES * (host.version == 6)
+    return range(first, first + 2 ** (host.max_prefixlen - host.prefixlen))
 
 
 def port_number(text: str | None) -> int | None:
@@ -128,17 +145,6 @@ class MuteRule:
         has_ends = all(not hosts or _is_among(address or "", hosts) for address, hosts in ends)
         return has_ends and (not self.port or self._has_port(port or "")) and self.has_behaviour(behaviour)
 
-    def matching(self, window: Window, model: Model, rows: np.ndarray) -> np.ndarray:
-        """Return those of the rows that have the rule's port and addresses."""
-        if self.port:
-            name = port_attribute(model.categorical)
-            rows = _rows_where(window.categories[model.categorical.index(name)] if name else None, rows, self._has_port)
-        if self.destination:
-            rows = _rows_where(window.destinations, rows, lambda text: _is_among(text, self.destination))
-        if self.source:
-            rows = _rows_where(window.sources, rows, lambda text: _is_among(text, self.source))
-        return rows
-
 
 @dataclass(frozen=True)
 class NameRule:
@@ -153,6 +159,57 @@ def _seconds_of_day(now: datetime) -> int:
     return now.hour * 3600 + now.minute * 60 + now.second
 
 
+def _ranges_of_day(start: int, end: int) -> list[range]:
+    return [range(start, end)] if start < end else [range(start, _DAY), range(end)]
+
+
+def _of_host(index: KeyIndex, text: str) -> RuleSet:
+    return index.of_number(_address_number(text)) | index.of_value(text)
+
+
+class _MuteIndex:
+    """An index for each key of the `[[mute]]` rules."""
+
+    def __init__(self, rules: Sequence[MuteRule]) -> None:
+        self.source = KeyIndex([list(map(_admitted_by, rule.source)) for rule in rules])
+        self.destination = KeyIndex([list(map(_admitted_by, rule.destination)) for rule in rules])
+        self.port = KeyIndex([rule.port for rule in rules])
+        self.regime = KeyIndex([rule.regime for rule in rules])
+        self.hours = KeyIndex([_ranges_of_day(*rule.hours) if rule.hours else [] for rule in rules])
+        self.behaviour = KeyIndex([rule.muted_behaviours for rule in rules])
+        self._sensor = KeyIndex([rule.sensor for rule in rules])
+        self._day = KeyIndex([[range(rule.until.toordinal() + 1)] if rule.until else [] for rule in rules])
+        self.naming_no_flows = rule_set(not rule.names_flows for rule in rules)
+        self._behaviours = {behaviour for rule in rules for behaviour in rule.muted_behaviours}
+
+        # Of rules that match equally many of a finding's flows, the one whose reason stands first is named.
+        order = sorted(range(len(rules)), key=lambda position: bool(rules[position].behaviour))
+        self._reasons = [rules[position].reason for position in order]
+        self._reason_of_rule = np.append(np.argsort(order), NOT_MUTED)
+        """The last is for the position -1, of no rule."""
+
+    def in_force(self, sensor: str, now: datetime) -> RuleSet:
+        return self._sensor.of_value(sensor) & self._day.of_number(now.toordinal())
+
+    def of_port(self, text: str | None) -> RuleSet:
+        return self.port.of_number(port_number(text))
+
+    def muted(self, matches: RowMatches, of_drop: str | None) -> Muted:
+        """Find each row's first rule with no behaviour, and for each behaviour the first rule with it before that."""
+
+        def first_rules(sets: list[RuleSet]) -> np.ndarray:
+            return self._reason_of_rule[list(map(first_of, sets))][matches.set_of_row]
+
+        plain = [rules & self.behaviour.unlimited for rules in matches.sets]
+        earlier = [rules & ((own & -own) - 1) for rules, own in zip(matches.sets, plain, strict=True)]
+        by_behaviour = {}
+        for behaviour in self._behaviours if any(earlier) else ():
+            admitting = self.behaviour.of_value(behaviour)
+            if any(sets := [rules & admitting for rules in earlier]):
+                by_behaviour[behaviour] = first_rules(sets)
+        return Muted(first_rules(plain), self._reasons, of_drop, by_behaviour)
+
+
 @dataclass(frozen=True)
 class Rules:
     """Times are event times in microseconds, so that a replay gives the same results."""
@@ -162,43 +219,55 @@ class Rules:
     zone: tzinfo = UTC
     """The zone of the rules' hours and dates."""
 
+    @cached_property
+    def _index(self) -> _MuteIndex:
+        return _MuteIndex(self.mutes)
+
+    @cached_property
+    def _name_indexes(self) -> tuple[KeyIndex, KeyIndex]:
+        return KeyIndex([rule.sensor for rule in self.names]), KeyIndex([rule.regime for rule in self.names])
+
     def name_of(self, sensor: str, regime: int) -> str | None:
-        named = (rule for rule in self.names if regime in rule.regime and (not rule.sensor or sensor in rule.sensor))
-        return next((rule.name for rule in named), None)
+        if not self.names:
+            return None
+        sensors, regimes = self._name_indexes
+        rules = sensors.of_value(sensor) & regimes.of_value(regime)
+        return self.names[first_of(rules)].name if rules else None
 
     def mutes_sensor(self, sensor: str, time: int, kind: str = SILENCE) -> str | None:
         """Return the reason of a rule that mutes a silence of the sensor at that time, or a drop in its volume."""
-        now = datetime.fromtimestamp(time // 10**6, self.zone)
-        for rule in self.mutes:
-            is_about_it = not rule.names_flows and rule.has_behaviour(kind)
-            if is_about_it and rule.holds(sensor, now) and rule.in_hours(np.array(_seconds_of_day(now))):
-                return rule.reason
-        return None
+        index, now = self._index, datetime.fromtimestamp(time // 10**6, self.zone)
+        rules = index.in_force(sensor, now) & index.naming_no_flows & index.behaviour.of_value(kind)
+        rules &= index.hours.of_number(_seconds_of_day(now))
+        return self.mutes[first_of(rules)].reason if rules else None
 
     def mutes_lead(self, sensor: str, lead: Lead, time: int) -> bool:
         """A lead spans many hours and regimes, so a rule for only some of them does not mute it."""
-        now = datetime.fromtimestamp(time // 10**6, self.zone)
-        about = lead.source, lead.destination, lead.port, lead.behaviour
-        return any(
-            rule.holds(sensor, now) and not (rule.hours or rule.regime) and rule.covers(*about) for rule in self.mutes
-        )
+        index, now = self._index, datetime.fromtimestamp(time // 10**6, self.zone)
+        rules = index.in_force(sensor, now) & index.hours.unlimited & index.regime.unlimited
+        rules &= _of_host(index.source, lead.source or "") & _of_host(index.destination, lead.destination or "")
+        return bool(rules & index.of_port(lead.port) & index.behaviour.of_value(lead.behaviour))
 
     def mute(
         self, sensor: str, window: Window, model: Model, regime: int, in_regime: Callable[[], np.ndarray]
     ) -> Muted:
         """Match the rules against each flow of a window. With the first three arguments given, this is a `Mute`."""
-        now = datetime.fromtimestamp(window.start // 10**6, self.zone)
-        seconds_of_day = window.times // 10**6 - window.start // 10**6 + _seconds_of_day(now)
-        rule_of_row, by_behaviour = np.full(len(window), NOT_MUTED), []
-        for number, rule in enumerate(self.mutes):
-            if rule.holds(sensor, now) and (not rule.regime or regime in rule.regime):
-                eligible = (rule_of_row == NOT_MUTED) & rule.in_hours(seconds_of_day)
-                rows = np.flatnonzero(eligible & in_regime() if rule.regime else eligible)
-                rows = rule.matching(window, model, rows)
-                if not rule.behaviour:
-                    rule_of_row[rows] = number
-                elif len(rows):
-                    is_matched = np.bincount(rows, minlength=len(window)) > 0
-                    by_behaviour.append(BehaviourMatch(rule.reason, rule.muted_behaviours, is_matched))
-        of_drop = self.mutes_sensor(sensor, window.start, VOLUME_DROP)
-        return Muted(rule_of_row, [rule.reason for rule in self.mutes], of_drop, by_behaviour)
+        index, now = self._index, datetime.fromtimestamp(window.start // 10**6, self.zone)
+        seconds_of_day = (window.times // 10**6 - window.start // 10**6 + _seconds_of_day(now)) % _DAY
+        name = port_attribute(model.categorical)
+        keys: list[tuple[KeyIndex, Any, Callable[[Any], RuleSet]]] = [
+            (index.hours, seconds_of_day, index.hours.of_number),
+            (index.destination, window.destinations, partial(_of_host, index.destination)),
+            (index.source, window.sources, partial(_of_host, index.source)),
+            (index.port, window.categories[model.categorical.index(name)] if name else None, index.of_port),
+        ]
+        rules = index.in_force(sensor, now) & index.regime.of_value(regime)
+        for key, column, _ in keys:
+            rules &= key.unlimited if column is None else rules
+        matches = RowMatches([rules], np.zeros(len(window), np.int64))
+        for key, column, admitting in keys:
+            if matches.has_any(~key.unlimited):
+                matches = matches.narrowed(column, admitting)
+        if matches.has_any(~index.regime.unlimited):
+            matches = matches.narrowed(in_regime(), lambda is_in: rules if is_in else index.regime.unlimited)
+        return index.muted(matches, self.mutes_sensor(sensor, window.start, VOLUME_DROP))

@@ -2,19 +2,40 @@
 
 import codecs
 import os
+import stat
 import time
 from collections.abc import Callable
 from datetime import UTC, tzinfo
 from pathlib import Path
+from typing import IO
 
 from state.description import Model
 from state.errors import UserError
 from udfs.method.explain.sentence import port_attribute
-from udfs.rules.parsing import parse_rules
+from udfs.rules.parsing import MOST_RULES, parse_rules
 from udfs.rules.rules import Rules
 
 _CHECK_EVERY = 1.0
 """Seconds. A check reads the whole file, which also notices a link that now leads elsewhere."""
+MOST_BYTES = 2 * 10**6
+
+
+def _without_waiting(path: str, flags: int) -> int:
+    """Opening a named pipe would wait for its other end."""
+    return os.open(path, flags | os.O_NONBLOCK, 0o666)
+
+
+def _check_size(size: int, path: Path) -> None:
+    if size > MOST_BYTES:
+        raise UserError(f"{path} is too large: a file of rules may have {MOST_BYTES // 10**6} MB")
+
+
+def _content(file: IO[bytes], path: Path) -> bytes:
+    if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+        raise UserError(f"{path} is not a regular file")
+    file.seek(0)
+    _check_size(len(content := file.read(MOST_BYTES + 1)), path)
+    return content
 
 
 def _decoded(content: bytes, path: Path) -> tuple[str, str]:
@@ -33,19 +54,21 @@ def append_rule(path: Path, table: str) -> bool:
     """
     (rule,) = parse_rules(table, "the new rule", UTC).mutes
     try:
-        with path.open("a+b", buffering=0) as file:
-            file.seek(0)
-            text, encoding = _decoded(content := file.read(), path)
-            if rule in parse_rules(text, str(path), UTC).mutes:
+        with open(path, "a+b", buffering=0, opener=_without_waiting) as file:
+            text, encoding = _decoded(content := _content(file, path), path)
+            if rule in (rules := parse_rules(text, str(path), UTC)).mutes:
                 return False
+            if len(rules.mutes) + len(rules.names) == MOST_RULES:
+                raise UserError(f"{path} has {MOST_RULES:,} rules, and may have no more")
             added = "\n" * (bool(text) + (text[-1:] not in ("", "\n"))) + table
             added = added.replace("\n", "\r\n") if "\r\n" in text else added
+            _check_size(len(content) + len(encoded := added.encode(encoding)), path)
             try:
                 parse_rules(text + added, str(path), UTC)
             except UserError:
                 raise UserError(f"{path} lists its rules as mute = [...]: write each as a [[mute]] table") from None
             # One write, so that a running job never reads half a rule, which would mute more than the whole.
-            if file.write(encoded := added.encode(encoding)) != len(encoded):
+            if file.write(encoded) != len(encoded):
                 os.ftruncate(file.fileno(), len(content))
                 raise UserError(f"cannot write {path}: there is no room")
     except OSError as error:
@@ -61,19 +84,21 @@ class RulesFile:
         self._path, self._zone, self._checked_at = path, zone, 0.0
         self._problem: str | None = None
         self._has_port = True
-        self._text = self._read()
+        self._text: str | None = self._read()
+        """What the last check read, or None if it could not. The same text is not parsed again."""
         self.rules = self._parse(self._text)
 
     def _read(self) -> str:
         try:
-            return _decoded(self._path.read_bytes(), self._path)[0]
+            with open(self._path, "rb", opener=_without_waiting) as file:
+                return _decoded(_content(file, self._path), self._path)[0]
         except OSError as error:
             raise UserError(f"cannot read {self._path}: {error.strerror}") from None
 
     def check_against(self, model: Model) -> None:
         """Refuse rules that can never match this input, now and whenever the file changes."""
         self._has_port = bool(port_attribute(model.categorical))
-        self.rules = self._parse(self._text)
+        self.rules = self._parse(self._text or "")
 
     def _parse(self, text: str) -> Rules:
         return parse_rules(text, str(self._path), self._zone, has_port=self._has_port)
@@ -83,9 +108,11 @@ class RulesFile:
         if abs(time.time() - self._checked_at) < _CHECK_EVERY:
             return self.rules
         self._checked_at = time.time()
+        earlier, self._text = self._text, None
         try:
-            if (text := self._read()) != self._text or self._problem:
-                self.rules, self._text, self._problem = self._parse(text), text, None
+            self._text = self._read()
+            if self._text != earlier:
+                self.rules, self._problem = self._parse(self._text), None
                 say(f"note: the changed rules in {self._path} are now in force")
         except UserError as error:
             if str(error) != self._problem:

@@ -23,7 +23,7 @@ from tests.udfs.method.detectors.desks import (
     settled,
 )
 from udfs.method.finding import Finding, Lead
-from udfs.method.policy.muting import NOT_MUTED, BehaviourMatch, Muted
+from udfs.method.policy.muting import NOT_MUTED, Muted
 from udfs.rules.parsing import parse_rules
 
 DEEDS = {
@@ -97,10 +97,10 @@ def test_the_narrower_a_rule_the_more_names_of_its_deed_it_takes_in(keys, others
 
 @pytest.mark.parametrize(("last_is_matched", "reason"), [(True, "ours"), (False, None)])
 def test_muted_flows_to_one_listed_host_hide_no_single_flow_to_another(last_is_matched, reason):
-    match = BehaviourMatch("ours", {"listed_address"}, np.array([True] * 9 + [last_is_matched]))
+    by_behaviour = {"listed_address": np.array([0] * 9 + [0 if last_is_matched else NOT_MUTED])}
     rows = np.arange(10)
     finding = Finding(1e4, Subject("traffic", DESK), "", None, rows, behaviour="listed_address", intel={STRANGER: rows})
-    assert Muted(np.full(10, NOT_MUTED), [], None, [match]).reason_for(finding) == reason
+    assert Muted(np.full(10, NOT_MUTED), ["ours"], None, by_behaviour).reason_for(finding) == reason
 
 
 def test_leads_silences_and_drops():

@@ -1,9 +1,9 @@
 """A window's evidence without the flows that rules mute. It decides what alerts, and never what is learnt."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +17,6 @@ from udfs.method.finding import OUTLIER_ODDS, Finding
 NOT_MUTED = -1
 
 
-class BehaviourMatch(NamedTuple):
-    """The flows that a rule with the key `behaviour` matches. It mutes them only in findings of its behaviours."""
-
-    reason: str
-    behaviours: Collection[str]
-    is_matched: np.ndarray
-    """For each row of the window."""
-
-
 @dataclass(frozen=True)
 class Muted:
     """What the rules say of one window."""
@@ -36,7 +27,8 @@ class Muted:
     reasons: list[str]
     of_drop: str | None
     """The reason of a rule that mutes a drop in the sensor's volume at this time."""
-    by_behaviour: Sequence[BehaviourMatch] = ()
+    by_behaviour: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The same as `rule_of_row`, for the rules that mute flows only in findings of that behaviour."""
     shown_as: Callable[[Finding], str] = attrgetter("behaviour")
     """Gives the behaviour that a finding's record would have, which is the one that users write in rules."""
 
@@ -47,15 +39,12 @@ class Muted:
         """
         if finding.subject.kind != TRAFFIC:
             return self.of_drop
-        rules, reasons = self.rule_of_row[finding.rows], self.reasons
-        behaviour = self.shown_as(finding) if self.by_behaviour else None
-        for match in self.by_behaviour:
-            if behaviour in match.behaviours:
-                rules = np.where((rules == NOT_MUTED) & match.is_matched[finding.rows], len(reasons), rules)
-                reasons = [*reasons, match.reason]
+        rules = self.rule_of_row[finding.rows]
+        if self.by_behaviour and (behaviour := self.shown_as(finding)) in self.by_behaviour:
+            rules = np.where(rules == NOT_MUTED, self.by_behaviour[behaviour][finding.rows], rules)
         rules = rules[rules != NOT_MUTED]
         is_muted = len(rules) == len(finding.rows) if finding.intel else 2 * len(rules) > len(finding.rows)
-        return reasons[np.bincount(rules).argmax()] if is_muted else None
+        return self.reasons[np.bincount(rules).argmax()] if is_muted else None
 
 
 Mute = Callable[[int, Callable[[], np.ndarray]], Muted]
@@ -74,9 +63,8 @@ def rows_in_regime(window_fit: WindowFit, choice: Choice) -> np.ndarray:
 def _muted_by_behaviour(detectors: Sequence[Detector], muted: Muted) -> np.ndarray:
     """Tell for each row whether a rule with a behaviour mutes it. A row that shows another behaviour as well stays."""
     is_muted, shows_another = np.zeros((2, len(muted.rule_of_row)), bool)
-    for match in muted.by_behaviour:
-        if UNUSUAL_FLOWS in match.behaviours:
-            is_muted |= match.is_matched
+    if UNUSUAL_FLOWS in muted.by_behaviour:
+        is_muted |= muted.by_behaviour[UNUSUAL_FLOWS] != NOT_MUTED
     for detector in detectors:
         for finding in detector.findings(OUTLIER_ODDS) if detector.strongest >= OUTLIER_ODDS else ():
             if finding.subject.kind != TRAFFIC:
@@ -85,7 +73,7 @@ def _muted_by_behaviour(detectors: Sequence[Detector], muted: Muted) -> np.ndarr
                 is_muted[finding.rows] = True
             elif muted.shown_as(finding) != UNUSUAL_FLOWS:
                 shows_another[finding.rows] = True
-    return is_muted & ~shows_another & np.any([match.is_matched for match in muted.by_behaviour], axis=0)
+    return is_muted & ~shows_another & np.any([rules != NOT_MUTED for rules in muted.by_behaviour.values()], axis=0)
 
 
 class _Unmuted(Detector):
