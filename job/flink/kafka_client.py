@@ -12,6 +12,7 @@ from py4j.protocol import Py4JJavaError
 from job.config.connector_jar import SHADED
 from job.config.topics import NoAnswerError, Topic
 from job.flink.internals import java
+from job.results.client_properties import load_properties
 from state.errors import UserError
 
 _KAFKA = SHADED + "org.apache.kafka."
@@ -23,14 +24,8 @@ _SAMPLE_MESSAGES = 200
 
 def read_properties(path: str | None) -> dict[str, str]:
     """Read a file of client properties. Kafka's classes have other names inside the connector, so they get those."""
-    properties = java("java.util.Properties")()
-    if path:
-        try:
-            properties.load(java("java.nio.file.Files").newBufferedReader(java("java.io.File")(path).toPath()))
-        except Py4JJavaError:
-            raise UserError(f"{path} is not a Java properties file in UTF-8") from None
     shade = re.compile(r"(?<![\w.])org\.apache\.kafka\.")
-    return {key: shade.sub(_KAFKA, properties[key]) for key in properties if key != "bootstrap.servers"}
+    return {key: shade.sub(_KAFKA, value) for key, value in load_properties(path).items() if key != "bootstrap.servers"}
 
 
 class KafkaClient:

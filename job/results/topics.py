@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -17,6 +18,20 @@ _TIMEOUT = 30.0
 """Seconds for which a broker may say nothing before it counts as down."""
 _POLL_SECONDS, _DISCOVER_EVERY = 0.25, 30.0
 _UNREACHABLE = KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._TIMED_OUT
+
+
+def _why_unusable(message: str) -> str:
+    """librdkafka's message may quote a secret, so only a name is taken from it."""
+    if "No provider for SASL mechanism GSSAPI" in message:
+        return (
+            "the wheel of confluent-kafka is built without Kerberos: install a librdkafka that has it and run "
+            "pip install --force-reinstall --no-binary confluent-kafka confluent-kafka, or log in by SCRAM or TLS"
+        )
+    if "Unsupported SASL mechanism" in message:
+        return "this command lacks that sasl.mechanism: give it a --kafka-config with PLAIN, SCRAM or OAUTHBEARER"
+    if name := re.search(r"\b(?:sasl|ssl|https|security)(?:\.[a-z]+)+", message):
+        return f"{name[0]} is missing from --kafka-config, or this command cannot use it: see docs/operations.md"
+    return "the TLS or SASL settings in --kafka-config cannot be used: check their files"
 
 
 class ResultTopics:
@@ -56,8 +71,8 @@ class ResultTopics:
         }
         try:
             return contextlib.closing(Consumer(self._properties | required))
-        except KafkaException:
-            raise UserError("the TLS or SASL settings in --kafka-config cannot be used: check their files") from None
+        except KafkaException as error:
+            raise UserError(_why_unusable(error.args[0].str())) from None
 
     def _partitions(self, consumer: Any, kind: str, seconds: float = _TIMEOUT) -> set[int]:
         name, deadline = self._prefix.of_kind(kind), time.monotonic() + seconds
