@@ -18,6 +18,7 @@ from state.journal import Journals
 from state.memories import tables_of
 from state.migrations.descriptions import open_description
 from state.model_header import ModelHeader, check_model, model_header
+from state.seen_flows import SeenFlows
 from state.whole_file import write_whole
 
 SUFFIX = ".ccs"
@@ -27,7 +28,7 @@ class FileHeader(TypedDict):
     model: ModelHeader
     sensor: str
     values: list[tuple[str, int, int]]
-    """Each value's kind, key and length in bytes. The kinds are head, regime, hosts, incidents and flows.
+    """Each value's kind, key and length in bytes. The kinds are head, regime, hosts, incidents, flows and seen.
     "hosts" stands for the segments of all tables, as it does in keyed state."""
     crc32: int
     """Of the body."""
@@ -40,6 +41,7 @@ class SensorModel:
     last_windows: dict[int, list[bytes]] = field(default_factory=dict)
     """By start in milliseconds, the packed flows of the windows that the next run's input may add to."""
     past_incidents: dict[str, PastIncidents] = field(default_factory=dict)
+    seen: SeenFlows = field(default_factory=SeenFlows)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class ModelFolders:
     """The folder of --model, and the files that it had when the job was submitted."""
     target: Path | None = None
     """Where a run whose input ends leaves its model."""
+    rescores: bool = False
+    """Whether flows that the model has seen are scored again."""
 
 
 def file_name(sensor: str) -> str:
@@ -65,6 +69,7 @@ def write_sensor(folder: Path, sensor: str, saved: SensorModel) -> None:
         *(("hosts", key, rows) for key, rows in segments.items() if rows),
         ("incidents", 0, PAST_INCIDENTS.encode(saved.past_incidents, model)),
         *(("flows", start, packed) for start, packs in saved.last_windows.items() for packed in packs),
+        ("seen", 0, saved.seen.encode()),
     ]
     body, index = b"".join(value for *_, value in values), [(kind, key, len(value)) for kind, key, value in values]
     header = FileHeader(model=model_header(model), sensor=sensor, values=index, crc32=zlib.crc32(body))
@@ -118,4 +123,9 @@ def read_sensor(path: Path, model: Model) -> SensorModel:
     for kind, start, packed in values:
         if kind == "flows":
             saved.last_windows.setdefault(start, []).append(packed)
+    if seen := of_kind("seen").get(0):
+        saved.seen = SeenFlows.decode(seen)
+    else:
+        last_start = max(saved.last_windows) * 1000 if saved.last_windows else description.last_start
+        saved.seen = SeenFlows.presumed(description.windows + len(saved.last_windows), last_start, model.window)
     return saved

@@ -8,6 +8,7 @@ from udfs.method.explain.profile import profile
 from udfs.method.options import WARM_UP, Options
 from udfs.method.step import leads_of, step
 from udfs.method.window import Window
+from udfs.overlap.repeats import fingerprints
 
 
 def warm_up() -> None:
@@ -18,6 +19,7 @@ def warm_up() -> None:
         ports, source, destination = (pa.array([text] * flows) for text in (str(flows), "192.0.2.1", "10.0.0.1"))
         window = Window(start, np.full(flows, start), [ports], np.full((1, flows), 9e3 * flows), source, destination)
         description, _ = step(description, window, Options())
+    fingerprints(window)
     list(leads_of(description))
     profile(description, ("bytes",))
 

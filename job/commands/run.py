@@ -32,6 +32,7 @@ from udfs.kernels.compiling import uncached, when_compiling
 from udfs.kernels.prebuilt import fits_this_machine
 from udfs.method.explain.sentence import printable
 from udfs.method.window import THIN_WINDOW
+from udfs.overlap.counts import PRESUMED, REPEATED
 
 _UNREADABLE = UserError, OSError, KeyError, TypeError, ValueError
 """The job has done its work, even if it may not read its topics, or they hold another's records."""
@@ -142,17 +143,19 @@ def _how_to_resume(plan: Plan, outcome: Outcome) -> str:
 def _check_mostly_read(plan: Plan, counts: Counter[str]) -> None:
     reasons = rejects_by_reason(counts)
     rejected = sum(reasons.values())
-    if rejected > counts["flows"]:
+    flows = counts["flows"] + counts[REPEATED] + counts[PRESUMED]
+    if rejected > flows:
         reason = max(reasons, key=lambda name: reasons[name])
         rejects = read_results(plan.out, "rejects") if isinstance(plan.out, Path) else iter(())
         example = next(
             (f", such as {reject['origin']}: {reject['detail']}" for reject in rejects if reject["reason"] == reason),
             "",
         )
-        records = rejected + counts["flows"]
+        records = rejected + flows
         raise UserError(printable(f"{rejected:,} of {records:,} records were rejected, most as {reason}{example}"))
-    if not counts["flows"]:
-        raise UserError("the input holds no flows")
+    if not flows:  # A cluster's workers do not say what they have left out.
+        unseen = " that --model has not seen" if plan.model_source and plan.settings.cluster else ""
+        raise UserError(f"the input holds no flows{unseen}")
 
 
 def run(inputs: Sequence[str], settings: Settings) -> None:

@@ -100,7 +100,7 @@ class Plan:
 
     def model_folders(self, model: Model) -> ModelFolders:
         files = check_model_folder(self.model_source, model) if self.model_source else frozenset[str]()
-        return ModelFolders(self.model_source, files, self.model_target)
+        return ModelFolders(self.model_source, files, self.model_target, self.settings.rescore)
 
     def options(self, format_: Format) -> Options:
         units, duration = list(format_.units), format_.roles.duration
@@ -236,6 +236,8 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
     """Check the run, and make its folders. Flink may start a live job again by itself, over its earlier results."""
     if not settings.out:
         raise UserError("say where the results go, with --out DIR")
+    if settings.rescore and not settings.model:
+        raise UserError("--rescore is for a run with --model")
     if (groups := math.ceil((settings.parallelism or 1) / KEY_GROUPS_PER_SENSOR_GROUP)) > settings.sensor_groups:
         raise UserError(f"--parallelism {settings.parallelism} needs a fresh job with --sensor-groups {groups} or more")
     urls = [name for name in (*inputs, settings.out) if "://" in name]

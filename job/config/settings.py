@@ -109,6 +109,9 @@ class Settings:
     model: str | None = _setting(
         RUNNING, values.text, None, "PATH", "start from what a finite run has learnt, which it leaves in DIR/model"
     )
+    rescore: bool = _setting(
+        RUNNING, values.switch, False, "", "score the flows that --model has seen again, in place of leaving them out"
+    )
     rules: str | None = _setting(
         RUNNING, values.text, None, "FILE.toml", "rules that mute known causes and name regimes; changes are taken up"
     )

@@ -10,6 +10,7 @@ from job.results.files import Record
 from state.incidents import SEVERITIES
 from udfs.event_time.lateness import late_warning
 from udfs.method.window import THIN_WINDOW
+from udfs.overlap.counts import overlap_summary
 from udfs.reading.rejects import LATE
 from udfs.timestamps import iso_time
 
@@ -144,5 +145,6 @@ def summary(counts: Counter[str], severities: Sequence[str] = ()) -> list[str]:
         f"Scored {count(counts['flows'], 'flow')} in {count(counts['windows'], 'window')}: "
         f"{count(counts['regimes'], 'regime')}, {count(counts['alerts'], 'alert')}.",
         f"{count(sum(reasons.values()), 'reject')}{why}{skipped}.",
+        *overlap_summary(counts),
         incidents,
     ]

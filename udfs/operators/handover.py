@@ -2,9 +2,11 @@
 
 A run's last windows may be incomplete, because the next run's logs hold more flows for them. So a model holds the
 description as it was before those windows, and their flows. The next run scores them again, with its own flows added.
+It leaves out those that the model has seen, and `udfs.overlap` judges any that are older.
 """
 
 import logging
+import math
 from collections.abc import Iterator
 
 from pyflink.datastream import RuntimeContext
@@ -15,7 +17,10 @@ from state.fragments import CARRIED_WINDOWS, pack_payloads
 from state.incidents import PastIncidents
 from state.keyed import DescriptionStore, HeldFlows, RecordStore
 from state.model_file import ModelFolders, SensorModel, file_name, read_sensor, write_sensor
+from state.seen_flows import SeenFlows
 from udfs.method.context import with_context_of
+from udfs.overlap.ledger import Ledger
+from udfs.overlap.older_input import OlderInput
 
 
 class Handover:
@@ -26,6 +31,8 @@ class Handover:
         self._carried = RecordStore(context, CARRIED_WINDOWS, model)
         self._looked_up: set[str] = set()
         self._leaving: dict[str, SensorModel] = {}
+        self._older: dict[str, OlderInput] = {}
+        self.ledger = Ledger(model, folders)
 
     def start_sensor(self, sensor: str, descriptions: DescriptionStore) -> dict[str, PastIncidents]:
         """If the sensor has no state and the model knows it, give it the model's. Return its past incidents."""
@@ -45,12 +52,32 @@ class Handover:
         descriptions.save(sensor, Description.empty(self._model), saved.description)
         for start, packs in saved.last_windows.items():
             self._held_flows.put(sensor, f"carried {start}", packs)
-        self._carried.load(sensor).update(dict.fromkeys(map(str, saved.last_windows), False))
+        # A model with no last windows carries an empty one, so that older input is still known for that.
+        starts = saved.last_windows or [saved.description.last_start // 1000]
+        self._carried.load(sensor).update(dict.fromkeys(map(str, starts), False))
         self._carried.save(sensor)
+        self.ledger.start_sensor(sensor, saved.seen)
         return saved.past_incidents
 
-    def is_carrying(self, sensor: str) -> bool:
-        return bool(self._carried.load(sensor))
+    def is_carrying(self, sensor: str, since: float = -math.inf) -> bool:
+        """Tell whether any of the model's last windows still waits, of those that start at `since` or later."""
+        return any(int(start) >= since for start in self._carried.load(sensor))
+
+    def older_input(
+        self, sensor: str, start: int, description: Description, past: dict[str, PastIncidents]
+    ) -> OlderInput | None:
+        """Return what takes the window, if the sensor's description is past it or it is to be scored again."""
+        rescores = self._folders.rescores
+        is_past = description.windows and start * 1000 <= description.last_start
+        if not is_past and not (rescores and self.is_carrying(sensor, start)):
+            return None
+        if sensor not in self._older:
+            self._older[sensor] = OlderInput(SeenFlows() if rescores else self.ledger.of_model(sensor), past)
+        return self._older[sensor]
+
+    def stand_in(self, sensor: str) -> Description | None:
+        """Return the description of an older input, unless newer flows have followed."""
+        return self._older[sensor].stand_in if sensor in self._older else None
 
     def take_before(self, sensor: str, end: float) -> Iterator[tuple[int, list[bytes], bool]]:
         """Yield each carried window before `end`: its start, its payloads, and whether its results will differ."""
@@ -58,13 +85,16 @@ class Handover:
         for start in sorted(start for start in map(int, carried) if start < end):
             differs = carried.pop(str(start))
             self._carried.save(sensor)
-            yield start, self._held_flows.take(sensor, f"carried {start}"), differs
+            if payloads := self._held_flows.take(sensor, f"carried {start}"):
+                yield start, payloads, differs
 
     def note_new_flows(self, sensor: str) -> None:
         """The description no longer follows the earlier run's, so the carried windows that remain get new results."""
         carried = self._carried.load(sensor)
         carried.update(dict.fromkeys(carried, True))
         self._carried.save(sensor)
+        self._older.pop(sensor, None)
+        self.ledger.release(sensor)
 
     def begin_last_windows(self, sensor: str, description: Description) -> None:
         if self._folders.target:
@@ -77,10 +107,14 @@ class Handover:
     def leave_model(self, sensor: str, description: Description, past_incidents: dict[str, PastIncidents]) -> None:
         if self._folders.target:
             saved = self._leaving.pop(sensor, SensorModel(description))
-            saved.past_incidents = past_incidents
+            older = self._older.pop(sensor, None)
+            saved.past_incidents = older.past_incidents if older else past_incidents
+            saved.seen = self.ledger.take(sensor)
             saved.description = with_context_of(saved.description, description)  # The last windows keep only flows.
             write_sensor(self._folders.target, sensor, saved)
 
     def forget(self, sensor: str) -> None:
         list(self.take_before(sensor, float("inf")))
         self._carried.forget(sensor)
+        self._older.pop(sensor, None)
+        self.ledger.release(sensor)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyarrow as pa
 from pyflink.datastream import ProcessWindowFunction, RuntimeContext
 
 from state.description import Description, Model
@@ -43,6 +44,9 @@ from udfs.operators.counters import WORKER_NOTES
 from udfs.operators.handover import Handover
 from udfs.operators.streams import INCIDENTS, LEADS, REGIMES, SWITCHES, Counting
 from udfs.operators.windows import Element
+from udfs.overlap.counts import NOTES, OLDER, PRESUMED, REPEATED
+from udfs.overlap.older_input import OlderInput
+from udfs.overlap.repeats import Sifted, untold, without_carried
 from udfs.relearning import step_and_relearn
 from udfs.results import Record, regime_record, score_record, switch_record, to_json
 from udfs.rules.rules import Rules
@@ -65,6 +69,9 @@ class _Scored(NamedTuple):
     leads: list[Record]
     """The list for the hour before it, if it is the first window after that."""
     seconds: float
+    is_older: bool = False
+    carried: int = 0
+    """How many of its flows came with a model, and so were counted by an earlier run."""
 
 
 class ScoreWindows(Counting, ProcessWindowFunction):
@@ -98,6 +105,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         """Those of the two that the current element has changed. They are saved once, however many windows it holds."""
         self._context = ContextQueue()
         """What the current element carries, until the window of its time is scored."""
+        self._untold_notes = dict(NOTES)
         self._early = EarlyJudge(self._options)
         self._open_by_sensor: dict[str, int] = {}
         self.counters.gauge("open_incidents", lambda: sum(self._open_by_sensor.values()))
@@ -152,10 +160,11 @@ class ScoreWindows(Counting, ProcessWindowFunction):
     def _report(self, tracker: Tracker, scored: Iterable[_Scored]) -> Iterator[Any]:
         """Count the windows, and emit their records."""
         sensor, rules = tracker.sensor, tracker.rules
-        for window, verdict, was_learnt, position, new_regimes, profile, leads, seconds in scored:
+        for window, verdict, was_learnt, position, new_regimes, profile, leads, seconds, is_older, carried in scored:
+            self._handover.ledger.note(sensor, window, position, is_whole=not is_older)
             self.counters.reach(sensor, position)
             self.counters.add("scoring_microseconds", int(seconds * 1e6))
-            self.counters.add("flows", len(window))
+            self.counters.add("flows", len(window) - carried)
             self.counters.add("windows")
             self.counters.add("regimes", new_regimes)
             self.counters.add("alerts", verdict.alert)
@@ -170,6 +179,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             if profile:
                 yield REGIMES, to_json(profile)
             if was_learnt or verdict.alert:
+                verdict = untold(verdict, window.start, tracker.past) if carried else verdict
                 yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))
 
     def _score_carried(self, tracker: Tracker, end: float) -> Iterator[_Scored]:
@@ -177,22 +187,50 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         for start, payloads, differs in self._handover.take_before(tracker.sensor, end):
             scored = self._score(tracker, start, payloads)
             if differs:
-                yield scored
+                yield scored._replace(carried=len(scored.window))
+
+    def _new_flows(self, sifted: Sifted) -> list[bytes]:
+        """Count what is left out. The first of each kind is also told, since a live run has no summary to wait for."""
+        for name, flows in ((REPEATED, sifted.repeated), (PRESUMED, sifted.presumed)):
+            if flows:
+                self.counters.add(name, flows)
+                if note := self._untold_notes.pop(name, None):
+                    self._warn(note)
+        return sifted.payloads
+
+    def _score_older(self, tracker: Tracker, window: Window, older: OlderInput, context: pa.RecordBatch) -> _Scored:
+        """Score a window that the sensor's description is past, and leave that as it is."""
+        sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
+        description = self._descriptions.load(sensor)
+        before, learns = older.judge_of(window.start, len(window), description)
+        before = remember(before, context, window) if len(context) else before
+        mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
+        intel = self._intel_files.refresh(self._warn) if self._intel_files else None
+        after, verdict = step_and_relearn(before, window, self._options, mute=mute, intel=intel)
+        older.stand_in = after if learns else older.stand_in
+        self.counters.add(OLDER, len(window))
+        seconds = time.perf_counter() - started
+        profile = regime_record(sensor, window, before, after, self._options.units) if learns else None
+        leads = hourly_leads(sensor, before, window.start, rules) if learns else []
+        new_regimes = (after.next_id - before.next_id) * learns
+        return _Scored(window, verdict, learns, description.windows, new_regimes, profile, leads, seconds, True)
 
     def _score_after_model(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Iterator[_Scored]:
         """Score a window while a model's last windows still wait."""
         sensor, description = tracker.sensor, self._descriptions.load(tracker.sensor)
-        if description.windows and start * 1000 <= description.last_start:
-            # A few very late flows must not disturb the model. A full window means that this input is an older one.
-            if len(assemble(start, payloads, self._model)) < description.history.flows / 2:
-                yield self._score(tracker, start, payloads, learns=False)
-                return
-            yield from self._score_carried(tracker, math.inf)
+        if older := self._handover.older_input(sensor, start, description, tracker.past):
+            context = self._context.take_before(start * 1000 + self._model.window)
+            if payloads := self._new_flows(older.sift(start, payloads, description)):
+                yield self._score_older(tracker, assemble(start, payloads, self._model), older, context)
+            return
         yield from self._score_carried(tracker, start)
-        for _, carried_payloads, _ in self._handover.take_before(sensor, start + 1):
-            payloads += carried_payloads
-        self._handover.note_new_flows(sensor)
-        yield self._score(tracker, start, payloads)
+        _, carried, differs = next(self._handover.take_before(sensor, start + 1), (start, [], False))
+        sifted = without_carried(start, payloads, carried, self._model)
+        if payloads := self._new_flows(sifted):
+            self._handover.note_new_flows(sensor)
+        scored = self._score(tracker, start, payloads + carried)
+        if payloads or differs:
+            yield scored._replace(carried=sifted.carried)
 
     def _take_fragments(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[_Scored]:
         sensor, start, kind, _ = fragments[-1]
@@ -233,7 +271,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
     def _end(self, tracker: Tracker) -> Iterator[Any]:
         yield from self._report(tracker, self._score_carried(tracker, math.inf))
         yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
-        description = self._descriptions.load(tracker.sensor)
+        description = self._handover.stand_in(tracker.sensor) or self._descriptions.load(tracker.sensor)
         yield from ((LEADS, to_json(lead)) for lead in final_leads(tracker.sensor, description, tracker.rules))
         self._handover.leave_model(tracker.sensor, self._remember_context(tracker.sensor), tracker.past)
 
@@ -262,7 +300,8 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             regime = self._descriptions.load(sensor).current
             yield from self._emit_incidents(tracker, tracker.after_silence(last.start * 1000, regime))
         elif last.kind in (EARLY, EARLY_COPY):
-            yield from self._fire_early(tracker, fragments)
+            if not self._handover.is_carrying(sensor, last.start):  # Or else an earlier run may have told of it.
+                yield from self._fire_early(tracker, fragments)
         elif last.kind == END:
             yield from self._end(tracker)
         elif last.kind == LAST_WINDOWS:

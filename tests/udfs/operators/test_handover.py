@@ -1,6 +1,7 @@
 """Two finite runs, the second from the model of the first, through the sort and the window function."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -25,17 +26,24 @@ POSITIONS = (FLOWS["time"].to_numpy() / 1e6 - START) / 30
 """Each flow's time, in windows."""
 
 
-def run(flows, target, source=None, *, fails=False):
-    """Return the scores and the incidents. Windows within a minute of the last may be added to."""
+def run(flows, target, source=None, **options):
+    """Return the scores and the incidents."""
+    harness = harness_after(flows, target, source, **options)
+    return harness.output, harness.side["incidents"]
+
+
+def harness_after(flows, target, source=None, *, fails=False, rescores=False, sensors="a"):
+    """Windows within a minute of the last may be added to. `sensors` is one for all flows, or one for each."""
     target.mkdir()
-    folders = ModelFolders(source, check_model_folder(source, MODEL) if source else frozenset(), target)
+    folders = ModelFolders(source, check_model_folder(source, MODEL) if source else frozenset(), target, rescores)
     sorter, harness = (
         Sorter(MODEL, 60 * 10**6),
         WindowHarness(ScoreWindows(MODEL, Options(units=UNITS), None, None, folders), MODEL),
     )
-    for sorted_run in sorted_runs(flows.append_column("sensor", pa.repeat("a", len(flows))), MODEL):
+    names = np.broadcast_to(sensors, len(flows))
+    for sorted_run in sorted_runs(flows.append_column("sensor", pa.array(names.tolist())), MODEL):
         sorter.add(*sorted_run)
-    while (fragments := sorter.step("a")) is not None:
+    for fragments in (step for name in sorted(set(names.tolist())) for step in iter(partial(sorter.step, name), None)):
         if fails:  # Each window is then an element of its own, so the failures fall after the first three.
             fragments = [
                 one for some in fragments for one in (separate(some, MODEL) if some.kind == JOINED else [some])
@@ -46,7 +54,7 @@ def run(flows, target, source=None, *, fails=False):
                 harness.checkpoint()
                 harness.fail()
     sorter.close()
-    return harness.output, harness.side["incidents"]
+    return harness
 
 
 def in_runs(tmp_path, run_of_flow, **options):
@@ -80,15 +88,16 @@ def test_a_model_without_last_windows_opens(tmp_path):
 
 def test_a_few_very_late_flows_are_scored_alone_and_not_learnt(tmp_path):
     stragglers = FLOWS.filter(POSITIONS.astype(int) == 100)[:2]
+    stragglers = stragglers.set_column(0, stragglers.field(0), pa.array(stragglers["time"].to_numpy() + 1))
     run(FLOWS.filter(POSITIONS < 130), tmp_path / "1")
     scores, _ = run(pa.concat_tables([stragglers, FLOWS.filter(POSITIONS >= 130)]), tmp_path / "2", tmp_path / "1")
     assert (scores[0]["flows"], scores[1:]) == (2, EXPECTED[130:])
 
 
-def test_the_same_input_again_is_scored_with_no_warm_up_and_no_flow_doubled(tmp_path):
+def test_the_same_input_again_can_be_scored_with_no_warm_up_and_no_flow_doubled(tmp_path):
     flows = FLOWS.filter(POSITIONS < 40)
     run(flows, tmp_path / "1")
-    scores, _ = run(flows, tmp_path / "2", tmp_path / "1")
+    scores, _ = run(flows, tmp_path / "2", tmp_path / "1", rescores=True)
     assert [(score["flows"], score["warming_up"]) for score in scores] == [
         (one["flows"], False) for one in EXPECTED[:40]
     ]
