@@ -21,6 +21,7 @@ from job.launcher.housekeeping import state_lock
 from job.launcher.outcome import Outcome, explain_failure
 from job.launcher.supervisor import LOG_NAME, supervise
 from job.launcher.terminal import Progress, rejects_by_reason, summary
+from job.results.empty_files import leave_empty_files
 from job.results.files import REQUIRED_KINDS, read_results
 from job.results.leads import last_leads
 from job.results.older import UpToDate
@@ -46,12 +47,18 @@ def _note_run(plan: Plan, inputs: Sequence[str], *, accepted: bool) -> None:
         save_run(plan.out, inputs, plan.settings)
 
 
+def _leave_empty_files(plan: Plan) -> None:
+    if isinstance(plan.out, Path):
+        leave_empty_files(plan.out, is_live=plan.is_live)
+
+
 def _run_under_flink(inputs: Sequence[str], settings: Settings) -> None:
     """`flink run` has started this program, and owns the JVM and the cluster's settings."""
     from job.flink.environment import JOB_NAME, make_environment
 
     plan = make_plan(inputs, settings, print, by_flink=True)
     _note_run(plan, inputs, accepted=False)
+    _leave_empty_files(plan)  # `flink run -d` does not see the job's end.
     try:
         make_environment(plan, print, by_flink=True).execute(JOB_NAME)
     except UserError:
@@ -174,8 +181,12 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
     try:
         with state_lock(plan) as is_alone:
             _note_run(plan, inputs, accepted=False)
+            if plan.is_live:
+                _leave_empty_files(plan)
             outcome, counts = supervise(plan, progress, is_alone, partial(_note_run, plan, inputs, accepted=True))
         succeeded = not outcome.error and not outcome.stopped
+        if succeeded:
+            _leave_empty_files(plan)
     finally:
         progress.clear()
         if plan.model_target:

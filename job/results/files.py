@@ -13,6 +13,7 @@ from state.errors import UserError
 REQUIRED_KINDS = ("incidents", "scores", "switches", "regimes", "rejects")
 """A job does not start without a topic for each of these. It goes on without one for leads."""
 KINDS = (*REQUIRED_KINDS, "leads")
+EMPTY_FILE = "empty.jsonl"
 Record = dict[str, Any]
 _POLL_SECONDS = 0.25
 
@@ -35,7 +36,8 @@ def time_of(record: Record, field: str = "window_start") -> int:
 
 def result_files(folder: Path, kind: str) -> list[Path]:
     """Return the finished files. Flink hides a file that it is still writing behind a dot."""
-    return sorted(path for path in (folder / kind).rglob("*.jsonl") if not path.name.startswith("."))
+    paths = (folder / kind).rglob("*.jsonl")
+    return sorted(path for path in paths if not path.name.startswith(".") and path.name != EMPTY_FILE)
 
 
 def _read_file(path: Path) -> Iterator[Record]:

@@ -8,9 +8,10 @@ import subprocess
 import psutil
 
 from benchmarks.servers import wait_for
-from job.results.files import read_results
+from job.results.files import KINDS, read_results
 from job.synthetic import write_csv
 from tests.helpers import COMMAND, cybercscope, expected_results, results_in, traffic
+from tests.queries import rows_by_duckdb
 from udfs.incidents.records import incident_line
 
 FLOWS = traffic((None, 25), ("flood", 10), (None, 5), flows=100)
@@ -54,6 +55,7 @@ def test_ctrl_c_saves_and_resume_goes_on_where_it_stopped(tmp_path):
     (logs / "rotated.csv.gz").write_bytes(gzip.compress(b"".join([header, *lines[:3500]])))
     (logs / "current.csv").write_bytes(b"".join([header, *lines[3500:], *lines[100:200]]))
     later_output, errors = interrupt_after(40, out, *run, "--resume", savepoint, "--idle-timeout", "3s")
+    assert rows_by_duckdb(out) == {kind: len(list(read_results(out, kind))) for kind in KINDS}
     results, expected = results_in(out), expected_results(default=FLOWS)
     (opened, closed, silence), (expected_open, expected_closed) = results.pop("incidents"), expected.pop("incidents")
     assert results == expected | {"leads": []}  # A live job lists them when an hour is over.

@@ -66,7 +66,7 @@ def test_one_command_line_goes_on_after_a_kill_and_leaves_nothing_behind(tmp_pat
     wait_for(lambda: not list(scratch.iterdir()), "an empty TMPDIR", 10)
 
     (killed_job,) = (out / "state/checkpoints").iterdir()
-    unfinished = next((out / "scores").iterdir()) / ".part-0-0.jsonl.inprogress.0"
+    unfinished = next((out / "scores").glob("2*")) / ".part-0-0.jsonl.inprogress.0"
     unfinished.touch()
     append(20, 40)
     with live_run(tmp_path / "2", *command) as run:
