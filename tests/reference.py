@@ -34,8 +34,9 @@ OUTPUT = """## Output
 
 Results are JSON Lines, in files named `*.jsonl` at any depth below `DIR/incidents`, `DIR/scores`, `DIR/switches`,
 `DIR/regimes`, `DIR/rejects` and `DIR/leads`, or in one Kafka topic for each. A file whose name starts with a dot is not
-finished. Records come in no fixed order across files. Beside them stand `run.json`, the run's inputs and settings,
-`cybercscope.log`, and the `model` of a run whose input has ended.
+finished. Records come in no fixed order across files. A kind with no records has an [empty file](python.md#duckdb).
+Beside them stand `run.json`, the run's inputs and settings, `cybercscope.log`, and the `model` of a run whose input has
+ended.
 """
 PYTHON = """## Python interface
 
@@ -43,6 +44,12 @@ These paths are public. All other modules may change in any release.
 
 | path | what it is |
 |---|---|
+| `cybercscope.score(table, **settings)` | Returns what `run` finds in a DataFrame or an Arrow table. See \
+[python.md](python.md). |
+| `cybercscope.read(folder)` | Returns the results in a run's `--out`. |
+| `cybercscope.ResultTables` | What both return: the Arrow tables `scores`, `incidents`, `leads`, `switches`, \
+`regimes` and `rejects`. |
+| `cybercscope.UserError` | What both raise for bad input or settings. |
 | `udfs.method.step.step(description, window, options)` | Scores one window, and returns the next description and a \
 verdict with the fields of a score record. It needs no JVM, and does not change its arguments. |
 | `udfs.method.step.Model(window, categorical, continuous, components=48)` | The window's length in microseconds, and \

@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["benchmarks", "job", "udfs", "state"]
-ADAPTERS = ("job.flink.", "job.launcher.", "udfs.operators.", "state.keyed")
+ADAPTERS = ("job.flink.", "job.notebook.scoring", "job.cybercscope.", "job.launcher.", "udfs.operators.", "state.keyed")
 READING = ["rejects", "containers", "syntax", "columns", "formats", "flags", "batch", "reader", "joining"]
 READING += ["detect", "live"]
 """Each may import those before it. A format is declared with the parts in `columns`, so it comes after them."""

@@ -21,12 +21,23 @@ from udfs.operators.score_windows import ScoreWindows
 from udfs.operators.sort_flows import SortFlows
 from udfs.operators.streams import FRAGMENT, INCIDENTS, LEADS, MICRO_BATCH, REGIMES, REJECTS, SORTED_RUN, SWITCHES
 from udfs.operators.windows import SensorWindows
+from udfs.reading.columns.mapping import Format
 from udfs.reading.flags import Flags
 from udfs.reading.live.follower import Follower
 
 _LIVE_BUNDLE, _SORT_BUNDLE, _FINITE_WINDOWS_BUNDLE = 32, 128, 6
 """The elements that an operator is sent before Flink waits for it. They queue in the TaskManager's direct memory, of
 which a stock cluster has 128 MB. Live batches take up to about 1 MB, sorted runs 0.2 MB and finite fragments 4 MB."""
+
+
+def window_function(plan: Plan, format_: Format) -> ScoreWindows:
+    model = plan.model(format_)
+    if plan.rules:
+        plan.rules.check_against(model)
+    options, model_folders = plan.options(format_), plan.model_folders(model)
+    return ScoreWindows(
+        model, options, plan.progress, plan.rules, model_folders, plan.intel, takes_checkpoints=plan.is_live
+    )
 
 
 def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
@@ -82,16 +93,10 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         limit_bundles(fragments, _SORT_BUNDLE)
 
     # 3. Run the method on each sensor's tumbling windows, apply the rules, and join the alerts into incidents.
-    if plan.rules:
-        plan.rules.check_against(model)
-    options, model_folders = plan.options(format_), plan.model_folders(model)
-    score_windows = ScoreWindows(
-        model, options, progress, plan.rules, model_folders, plan.intel, takes_checkpoints=plan.is_live
-    )
     scores = (
         key_by_first_field(fragments, FRAGMENT)  # The sensor.
         .window(SensorWindows(model.window // 1000, 0))
-        .process(score_windows, Types.STRING())
+        .process(window_function(plan, format_), Types.STRING())
         .name("score windows")
         .uid("score-windows")
     )

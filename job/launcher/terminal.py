@@ -63,7 +63,7 @@ def rejects_by_reason(counts: Counter[str]) -> dict[str, int]:
     return {name.removeprefix(_REJECTS): number for name, number in named}
 
 
-def _warnings(counts: Counter[str], ended: bool) -> dict[str, str | None]:
+def warnings_about(counts: Counter[str], ended: bool) -> dict[str, str | None]:
     windows, flows = counts["windows"], counts["flows_read"]
     warnings = {"late": late_warning(counts[_REJECTS + LATE], flows)}
     if 2 * counts["thin_windows"] > windows and (ended or windows >= 200):
@@ -121,7 +121,7 @@ class Progress:
 
     def warn(self, counts: Counter[str], *, ended: bool = False) -> None:
         """Give each warning once."""
-        for kind, warning in _warnings(counts, ended).items():
+        for kind, warning in warnings_about(counts, ended).items():
             if warning and kind not in self._warned:
                 self._warned.add(kind)
                 self.say(f"warning: {warning}")

@@ -89,8 +89,8 @@ def _keep_messages_in_arrow() -> None:
 
 @cache
 def _tune() -> None:
-    _reuse_freed_memory()
-    if "pyflink.fn_execution.beam.beam_sdk_worker_main" in sys.modules:
+    if "pyflink.fn_execution.beam.beam_sdk_worker_main" in sys.modules:  # A notebook's process is left as it is.
+        _reuse_freed_memory()
         require_known("apache-flink", "apache-beam")
         _stop_sampling_bundles()
         _copy_state_in_one_piece()

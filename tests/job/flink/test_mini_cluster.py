@@ -1,8 +1,12 @@
 """The real job on Flink's mini-cluster. The end of a finite input is one watermark that closes every window."""
 
-from job.results.files import read_results
+import pandas as pd
+from cybercscope import read, score
+
+from job.results.files import KINDS, read_results
 from job.synthetic import write_csv
 from tests.helpers import changing_traffic, cybercscope, expected_results, results_in, traffic, with_sensors
+from tests.queries import documented_query, rows_by_duckdb
 
 SENSORS = {
     "a": traffic((None, 30), ("flood", 4), (None, 4), ("scan", 4), ("flood", 3)),
@@ -18,11 +22,17 @@ def test_the_job_gives_what_the_method_gives(tmp_path):
     assert done.returncode == 0, done.stderr
     expected = expected_results(**SENSORS)
     assert len(expected["switches"]) >= 5
-    assert any(score["explanation"]["groups"][0]["finding"] for score in expected["scores"] if score["alert"])
+    assert any(one["explanation"]["groups"][0]["finding"] for one in expected["scores"] if one["alert"])
     assert results_in(tmp_path / "my results #1: 100%") == expected
     assert f"{sum(map(len, SENSORS.values())):,} flows in {len(expected['scores'])} windows" in done.stdout
     (warning,) = [line for line in done.stderr.splitlines() if not line.startswith("[")]
     assert "most windows hold fewer than 10 flows" in warning
+
+    out = tmp_path / "my results #1: 100%"
+    assert score(pd.read_csv(tmp_path / "flows.csv"), key_field="Sensor") == read(out)
+    assert rows_by_duckdb(out) == {kind: len(expected.get(kind, ())) for kind in KINDS}
+    assert list(out.rglob("empty.jsonl")) == [out / "rejects/empty.jsonl"]
+    assert sorted(row[0] for row in documented_query(out)) == sorted({one["id"] for one in expected["incidents"]})
 
 
 def test_a_run_that_rejects_most_rows_ends_with_the_reason(tmp_path):
@@ -34,3 +44,4 @@ def test_a_run_that_rejects_most_rows_ends_with_the_reason(tmp_path):
     assert "flows.csv:3: time is 'noon'" in done.stderr
     assert done.returncode == 2
     assert len(list(read_results(tmp_path / "out", "rejects"))) == 2
+    assert documented_query(tmp_path / "out") == []

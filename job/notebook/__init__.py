@@ -1,0 +1,1 @@
+"""What `import cybercscope` offers: tables in, and tables out."""
