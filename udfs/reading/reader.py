@@ -16,7 +16,7 @@ from udfs.reading.columns.conventions import Conventions
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.archives import Source
-from udfs.reading.containers.blocks import Block, long_lines, split_blocks
+from udfs.reading.containers.blocks import Block, long_lines, split_blocks, without_blank_lines
 from udfs.reading.containers.opening import read_chunks
 from udfs.reading.formats.context import NO_CONTEXT, context_fields, gives_context, read_context, tagged
 from udfs.reading.rejects import MALFORMED, TOO_LONG, Fault, Reject
@@ -115,8 +115,8 @@ class Reader:
         if block.damage:
             yield Fault(0, MALFORMED, block.damage)
             return
-        sections = self._sections(block)
-        yield Skipped(len(block) - sum(len(rows) for _, rows in sections))  # The headers.
+        sections = [(syntax, without_blank_lines(block, rows)) for syntax, rows in self._sections(block)]
+        yield Skipped(len(block) - sum(len(rows) for _, rows in sections))  # Headers and blank lines.
         for syntax, all_rows in sections:
             rows, too_long = long_lines(block, all_rows)
             yield from too_long

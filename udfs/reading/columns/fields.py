@@ -1,6 +1,6 @@
 """Reading the fields of records as numbers and times."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,18 @@ from udfs.reading.columns.times import LAST_TIME, NO_TIME, is_zero, to_times
 from udfs.reading.columns.values import either, to_numbers, to_seconds, trimmed
 from udfs.reading.rejects import BAD_TIME, MALFORMED, Fault
 from udfs.reading.syntax.records import Field, Records
+
+
+@dataclass(frozen=True)
+class TwoFields:
+    """The base of a rule or a measure that reads two fields."""
+
+    first: Field
+    second: Field
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        return self.first, self.second
 
 
 class Columns:

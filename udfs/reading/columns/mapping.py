@@ -17,6 +17,7 @@ from udfs.method.window import LOCAL_DESTINATION, LOCAL_SOURCE
 from udfs.reading.columns.addresses import first_address, is_forwarded
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.measures import Category, EventTime, Measure, Part, Skip
+from udfs.reading.columns.mixes import OneWayRecords
 from udfs.reading.columns.orientation import Direction, Orientation, Oriented, ServerPort
 from udfs.reading.columns.rules import Rule
 from udfs.reading.columns.times import NO_TIME
@@ -99,8 +100,8 @@ class Format:
     """A pattern that the input must hold somewhere."""
     yields_to: str = ""
     """A format that is read in its place if any other file has that one."""
-    yields_if: Callable[[Columns], bool] | None = field(default=None, repr=False)
-    """Tells from an input's first records, as they are written, that it too is read as `yields_to`."""
+    yields_if: OneWayRecords | None = None
+    """An input that holds these is read in their format."""
     yields_to_flags: bool = False
     """Whether input is read as generic if the flags name its time and attributes, and no --format names this one."""
     may_be_empty: Rule | None = None

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.fields import Columns, TwoFields
 from udfs.reading.columns.rules import Rule
 from udfs.reading.columns.times import LAST_TIME, NO_TIME
 from udfs.reading.columns.values import as_mask, to_categories, trimmed
@@ -39,16 +39,6 @@ class _OneField(_Part):
         return "{}"
 
 
-@dataclass(frozen=True)
-class _TwoFields(_Part):
-    first: Field
-    second: Field
-
-    @property
-    def fields(self) -> tuple[Field, ...]:
-        return self.first, self.second
-
-
 def _times(scale: float) -> str:
     return "" if scale == 1 else f" × {scale:g}"
 
@@ -61,7 +51,7 @@ class Time(_OneField):
 
 
 @dataclass(frozen=True)
-class End(_TwoFields):
+class End(TwoFields, _Part):
     """The event time: a start, plus a duration that may be missing."""
 
     scale: float = 1.0
@@ -148,7 +138,7 @@ class Number(_OneField):
         return np.where(columns.is_unset(self.since), np.nan, numbers) if columns.has(self.since) else numbers
 
 
-class Elapsed(_TwoFields):
+class Elapsed(TwoFields, _Part):
     """The seconds from one time to another."""
 
     formula, unit = "{1} − {0}", "s"
@@ -188,7 +178,7 @@ class Either:
 
 
 @dataclass(frozen=True)
-class Sum(_TwoFields):
+class Sum(TwoFields, _Part):
     """One number plus another, or minus it."""
 
     unit: str

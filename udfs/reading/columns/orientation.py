@@ -58,6 +58,8 @@ class Orientation:
     tcp_flags: Field
     icmp_type: Field = ()
     """Empty if the format tells no ICMP type, not even in a port."""
+    icmp6_type: Field = ()
+    """Where ICMPv6 has a column of its own beside that one."""
     flags_base: int = 10
     ack_means_syn_ack: bool | Rule = False
     """Whether the exporter reports ACK only from a packet that also has SYN, or the records of which that holds."""
@@ -75,7 +77,7 @@ class Orientation:
     @property
     def fields(self) -> list[Field]:
         fields = self.source_port, self.destination_port, self.protocol, self.packets, self.tcp_flags, self.icmp_type
-        more = self.first_flags, self.bytes, self.reverse_bytes, self.reverse_packets
+        more = self.icmp6_type, self.first_flags, self.bytes, self.reverse_bytes, self.reverse_packets
         rules = (rule for rule in (self.ack_means_syn_ack, self.from_client) if isinstance(rule, Rule))
         return [field for field in (*fields, *more, *(one for rule in rules for one in rule.fields)) if field]
 
@@ -141,6 +143,8 @@ class Orientation:
         ports = either(replies, columns.raw(self.source_port), columns.raw(self.destination_port))
         if self.icmp_type and icmp.any():
             types = _numbers(columns, self.icmp_type)
+            if self.icmp6_type:
+                types = np.where(is_protocol("icmp6"), _numbers(columns, self.icmp6_type), types)
             answers = direction.echo_replies(source, destination, types, is_protocol("icmp6"))
             answers &= ~(np.isnan(types) & self.needs_icmp_type)
             replies |= icmp & (answers | Skip(self.icmp_type, ".*reply").marks(columns))

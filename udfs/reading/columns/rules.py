@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from udfs.reading.columns.fields import Columns
+from udfs.reading.columns.fields import Columns, TwoFields
 from udfs.reading.columns.values import as_mask, trimmed
 from udfs.reading.syntax.records import Field
 
@@ -67,16 +67,8 @@ class _Not(Rule):
         return ~self.rule.marks(columns)
 
 
-@dataclass(frozen=True)
-class Differ(Rule):
+class Differ(TwoFields, Rule):
     """Records that have both fields, with different values."""
-
-    first: Field
-    second: Field
-
-    @property
-    def fields(self) -> tuple[Field, ...]:
-        return self.first, self.second
 
     def marks(self, columns: Columns) -> np.ndarray:
         if not all(map(columns.has, self.fields)):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from udfs.reading.containers.compression import CutOffError
 from udfs.reading.containers.scanning import line_bounds
@@ -91,6 +92,16 @@ def long_lines(block: Block, rows: np.ndarray) -> tuple[np.ndarray, list[Fault]]
     ]
 
 
+def without_blank_lines(block: Block, rows: np.ndarray) -> np.ndarray:
+    """Leave them out at once: a parser would make a fault of each, which is slow if there are millions."""
+    is_blank = block.bytes_[block.bounds[rows]] <= ord(" ")
+    if not is_blank.any():
+        return rows
+    matches = pc.match_substring_regex(block.lines.take(rows[is_blank]), r"^[ \t\r]*\n")
+    is_blank[is_blank.copy()] = matches.to_numpy(zero_copy_only=False)
+    return rows[~is_blank]
+
+
 def split_blocks(
     chunks: Iterable[bytes], name: str, size: int = BLOCK_BYTES, first_line: int = 1, *, growing: bool = False
 ) -> Iterator[Block]:
@@ -123,6 +134,10 @@ def split_blocks(
                 parts, held = [chunk[end:]], open_line
             elif chunk:
                 parts.append(chunk)
+            if open_line > MAX_LINE and held > open_line:  # Whoever wants only the first lines need not await its end.
+                data = b"".join(parts)
+                yield emit(data[:-open_kept], held - open_line)
+                parts, held = [data[-open_kept:]], open_line
     except CutOffError as error:
         damage = str(error)
     data = b"".join(parts)

@@ -12,8 +12,8 @@ from udfs.reading.containers.layers import PAST_LIMIT, LimitError
 from udfs.reading.containers.spread_json import LONG_OBJECT, is_spread, one_record_a_line
 from udfs.reading.containers.windows_events import break_between_events, one_event_a_line
 
-LONGEST_FIRST_LINE = 64 << 20
-"""A shorter line that is too long is a reject. This one shows that the file is no log, however much of it follows."""
+LONGEST_LINE = 64 << 20
+"""A shorter line that is too long is a reject. This one shows that the rest is no log, however much of it follows."""
 _NOT_TEXT = {
     rb"PK\x03\x04": "a workbook, or an archive inside too many others: save it as CSV, or unpack it",
     rb"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
@@ -86,17 +86,16 @@ def _without_first(chunks: Iterator[bytes], count: int) -> Iterator[bytes]:
         count = max(count - len(chunk), 0)
 
 
-def _with_first_line_checked(path: Source, chunks: Iterator[bytes]) -> Iterator[bytes]:
-    length = 0
+def _with_lines_checked(path: Source, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    length, is_first = 0, True
     for chunk in chunks:
         end = chunk.find(b"\n")
-        length += len(chunk) if end < 0 else end
-        if length > LONGEST_FIRST_LINE:
-            raise DamagedFileError(path, LimitError(f"{LONGEST_FIRST_LINE >> 20} MiB for a first line"))
+        if (length := length + (len(chunk) if end < 0 else end)) > LONGEST_LINE:
+            error = LimitError(f"{LONGEST_LINE >> 20} MiB for a line")
+            raise DamagedFileError(path, error) if is_first else error
         yield chunk
         if end >= 0:
-            break
-    yield from chunks
+            length, is_first = len(chunk) - chunk.rfind(b"\n") - 1, False
 
 
 def read_chunks(path: Source, skip: int = 0) -> Iterator[bytes]:
@@ -110,6 +109,6 @@ def read_chunks(path: Source, skip: int = 0) -> Iterator[bytes]:
                     file.seek(skip)
                     yield from iter(lambda: file.read(CHUNK), b"")
                     return
-        yield from _without_first(_with_first_line_checked(path, chunks), skip)
+        yield from _without_first(_with_lines_checked(path, chunks), skip)
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror or error}") from None

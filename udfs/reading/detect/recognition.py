@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import pyarrow as pa
 
@@ -17,7 +17,7 @@ from udfs.reading.containers.archives import Source, size_of
 from udfs.reading.containers.blocks import Block, split_blocks
 from udfs.reading.containers.layers import PAST_LIMIT
 from udfs.reading.containers.opening import DamagedFileError, UnknownFormatError, read_chunks
-from udfs.reading.containers.scanning import rows_with
+from udfs.reading.containers.scanning import find_any_case, rows_with
 from udfs.reading.detect.advice import why_not_read
 from udfs.reading.detect.inference import infer
 from udfs.reading.detect.logs import logs_among, notes_on
@@ -34,6 +34,7 @@ from udfs.reading.syntax.parquet import field_names, is_parquet, read_records
 Blocks = Callable[[], Iterable[Block]]
 _HEAD_BYTES = 1 << 18
 _KEYWORDS = tuple(dict.fromkeys(keyword for known in FORMATS for keyword in known.keywords))
+_BLOCKS_SEARCHED_FOR_MIX = 100
 _LINES_ABOVE, _MOST_LATER_SAMPLES = 8, 20
 _OTHER_ZEEK_LOG = re.compile(
     r"(json_streaming_)?(dns|http|ssl|files|x509|weird|ssh|smtp|ntp|dhcp|notice|quic|ocsp|syslog|snmp|sip|dce_rpc"
@@ -134,12 +135,21 @@ def _find_flows(head: Block, flags: Flags, whole: Blocks | None, so_far: Iterabl
     raise refusal
 
 
-def _yields(format_: Format, flags: Flags, first: Iterable[Columns]) -> bool:
+def _yields(format_: Format, flags: Flags, parts: Iterable[Columns]) -> bool:
     """Flags that name attributes mean those of the format that the fields show."""
     names_attributes = flags.continuous is not None or flags.sent_field or flags.received_field
     if not format_.yields_if or flags.format != "auto" or names_attributes:
         return False
-    return any(format_.yields_if(columns.original or columns) for columns in islice(first, 1))
+    return format_.yields_if.are_among(parts)
+
+
+def _may_be_mixed(reader: Reader, sample: Block, whole: Blocks | None) -> Iterator[Block]:
+    """Yield the blocks in which one-way records may stand. Most inputs have none, and are then not parsed for this."""
+    keywords = reader.format.yields_if.keywords if reader.format.yields_if else ()
+    is_in_header = isinstance(reader.syntax, Delimited) and any(word in sample.data for word in keywords)
+    for block in islice(whole() if whole else (), _BLOCKS_SEARCHED_FOR_MIX):
+        if is_in_header or any(find_any_case(block.data, word) >= 0 for word in keywords):
+            yield block
 
 
 def recognise(head: Block, flags: Flags, whole: Blocks | None = None, so_far: Iterable[Block] = ()) -> Reader:
@@ -148,7 +158,7 @@ def recognise(head: Block, flags: Flags, whole: Blocks | None = None, so_far: It
     A finite input can be read `whole` if need be. What a growing one holds `so_far` is only searched for flows.
     """
     reader, sample = _find_flows(head, flags, whole, so_far)
-    if _yields(reader.format, flags, reader.columns([sample])):
+    if _yields(reader.format, flags, reader.columns(chain([sample], _may_be_mixed(reader, sample, whole)))):
         return recognise(head, replace(flags, format=reader.format.yields_to), whole, [sample])
     notes = list(reader.notes)
     format_, conventions = infer(
@@ -203,7 +213,7 @@ def _recognise_parquet(path: Source, flags: Flags) -> ParquetFile:
         for records, line, _ in read_records(path, names, format_.wanted_to_infer):
             yield format_.flows_only(Columns(records, conventions, line))[0]
 
-    if _yields(format_, flags, read(Conventions())):
+    if _yields(format_, flags, islice(read(Conventions()), 1)):
         return _recognise_parquet(path, replace(flags, format=format_.yields_to))
     inferred, conventions = infer(format_, flags, read, notes, where=str(path))
     return ParquetFile(path, names, inferred, conventions, tuple(notes))

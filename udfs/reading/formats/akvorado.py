@@ -12,6 +12,7 @@ _ORIENTATION = Orientation(
     packets=_PACKETS,
     tcp_flags=("TCPFlags",),
     icmp_type=("ICMPv4Type",),
+    icmp6_type=("ICMPv6Type",),
     needs_icmp_type=True,
 )
 

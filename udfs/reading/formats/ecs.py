@@ -40,7 +40,8 @@ from udfs.reading.formats.ecs_events import (
     START,
     TIMESTAMP,
     AsConnections,
-    is_better_one_way,
+    NOT_CUT,
+    ONE_WAY_RECORDS,
 )
 from udfs.reading.formats.zeek import ONE_PACKET_STATES, TRUE
 
@@ -111,7 +112,7 @@ _ONION_SURICATA = replace(
 )
 _ONE_WAY = replace(
     _FILEBEAT,
-    name="ecs-netflow",
+    name=ONE_WAY_RECORDS.format,
     marks=(TIMESTAMP, DESTINATION, PACKETS),
     time=Either(Time(END), Time(TIMESTAMP)),
     categorical=ORIENTATION.categorical,
@@ -124,9 +125,8 @@ _ONE_WAY = replace(
     lateness=1200,  # That of AWS's flow logs.
     amendment=None,
     optional=(),
-    remarks=REMARKS,
+    remarks=(*REMARKS, NOT_CUT),
 )
-_BIFLOWS = replace(_FILEBEAT, marks=(*_FILEBEAT.marks, PACKETS), yields_to=_ONE_WAY.name, yields_if=is_better_one_way)
 _LINE = "message", "event.original"
 _UNCOUNTED = replace(
     _FILEBEAT,
@@ -143,11 +143,19 @@ _UNCOUNTED = replace(
     keywords=(b"flow-expiration", b'"filterlog"', b'"iptables"', b"Network connection detected"),
 )
 
+_PFSENSE = replace(_UNCOUNTED, marks=(TIMESTAMP, DESTINATION, ("pfsense.ip.tos",)))  # Its IGMP events count packets.
+
+
+def _yielding(two_way: Format) -> Format:
+    return replace(two_way, marks=(*two_way.marks, PACKETS), yields_to=_ONE_WAY.name, yields_if=ONE_WAY_RECORDS)
+
+
 FORMATS = [
     _ONION_SURICATA,
-    _BIFLOWS,
+    _yielding(_FILEBEAT),
     _FILEBEAT,
-    replace(_UNCOUNTED, marks=(TIMESTAMP, DESTINATION, ("pfsense.ip.tos",))),  # Its events for IGMP count packets.
+    _yielding(_PFSENSE),
+    _PFSENSE,
     _ONE_WAY,
     _UNCOUNTED,
     # Exports of chosen fields.

@@ -6,6 +6,7 @@ from udfs.reading.columns.attempts import later_packets
 from udfs.reading.columns.fields import Columns
 from udfs.reading.columns.mapping import ONE_OR_NONE, SAMPLED, Remark
 from udfs.reading.columns.measures import Skip, has
+from udfs.reading.columns.mixes import REPLIES_COUNT, OneWayRecords
 from udfs.reading.columns.orientation import Orientation
 from udfs.reading.columns.rules import Rule
 from udfs.reading.syntax.records import Field
@@ -130,15 +131,11 @@ REMARKS = (
     Remark(_TEARDOWN, "the ASA has one count for both directions, which is not read: uploads cannot be found"),
 )
 _ONE_WAY_FLOW = _ONE_WAY & _COUNTED & has(*DESTINATION)
-MIXED = Remark(_ONE_WAY_FLOW, "some records are one-way, and their replies count as connections: run those apart")
-_ONLY_TWO_WAY = ATTEMPT | _TEARDOWN | has("client.ip_bytes")
-"""Events whose counts cannot be cut into a record for each direction."""
-
-
-def is_better_one_way(columns: Columns) -> bool:
-    """Two-way records can be cut in two, but a request and its reply cannot be joined."""
-    return bool(_ONE_WAY_FLOW.marks(columns).any() and not _ONLY_TWO_WAY.marks(columns).any())
-
+MIXED = Remark(_ONE_WAY_FLOW, REPLIES_COUNT)
+_ONLY_TWO_WAY = (ATTEMPT & ~BLOCKED) | _TEARDOWN | has("client.ip_bytes")
+"""Events that cannot be cut into a record for each direction. A blocked attempt can: it is a request with no reply."""
+NOT_CUT = Remark(_ONLY_TWO_WAY, "some events do not count each direction, and look unanswered: run those apart")
+ONE_WAY_RECORDS = OneWayRecords(_ONE_WAY_FLOW, (b"netflow", b"vpcflow", b"class_uid"), "ecs-netflow", _ONLY_TWO_WAY)
 
 _LOGGED_AT_END = (_FORTIGATE | (_FIREWALL & ~has(*START))) & ~has(*END)
 """FortiGate's event.start is the time of logging too."""

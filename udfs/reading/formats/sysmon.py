@@ -14,7 +14,8 @@ from udfs.reading.syntax.layouts import Sentence
 from udfs.reading.syntax.logs import Log
 
 _INITIATED, _PORT, _PROTOCOL = ("Initiated",), ("DestinationPort",), ("Protocol",)
-_IS = r"""(?:\\?["']>|: )"""
+_IS = r"""(?:\\?["']>|: |[\\"]+,\s*[\\"]+#text[\\"]+:\s*[\\"]+)"""
+"""What stands between a name and its value: in XML, in text, and in JSON that was converted from the XML."""
 _IN_ORDER = "Protocol", "Initiated", "SourceIp", "SourcePort", "DestinationIp", "DestinationPort"
 
 

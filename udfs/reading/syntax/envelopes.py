@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from udfs.reading.containers.blocks import Block, long_lines
+from udfs.reading.containers.blocks import Block, long_lines, without_blank_lines
 from udfs.reading.containers.messages import join_messages
 from udfs.reading.containers.scanning import rows_with
 from udfs.reading.rejects import Fault
@@ -143,7 +143,7 @@ class Envelope:
         for number, layer in enumerate(self.layers if not block.damage else ()):
             outer, columns = result.records, result.columns
             columns |= {one.field: layer.values(outer, one.name) for one in self.borrowed if one.layer == number}
-            rows, faults = long_lines(outer, np.arange(len(outer)))
+            rows, faults = long_lines(outer, without_blank_lines(outer, np.arange(len(outer))))
             messages, rows, broken = layer.contents(outer, rows, holds_json=self.holds_json)
             faults = [fault for fault in faults + broken if not JsonLines().is_filler(outer.text(fault.row))]
             if named := [row for name in other_logs for row in rows_with(outer.data, outer.bounds, name)]:

@@ -47,6 +47,8 @@ class Log:
     """These three are known once the input's first lines are."""
 
     def lines_in(self, block: Block, rows: np.ndarray) -> Lines:
+        if not block.data.isascii():  # A log that was copied from a web page has no-break spaces.
+            block = Block(block.data.replace("\u00a0".encode(), b" "), block.name)
         is_marked = pc.match_substring_regex(block.lines, self.mark).to_numpy(zero_copy_only=False)
         return Lines(block, rows[is_marked[rows]], self.mark)
 

@@ -18,6 +18,7 @@ from state.errors import UserError
 from tests.udfs.reading.helpers import as_files, follower_of, write
 from tests.udfs.reading.test_folders import BOTH_WAYS, seconds_of, tar, tsv, zip_of
 from udfs.reading.containers import archives, layers, opening
+from udfs.reading.containers.blocks import Block, split_blocks
 from udfs.reading.containers.compression import CutOffError
 from udfs.reading.containers.opening import read_chunks
 
@@ -37,7 +38,6 @@ def said(got):
 def one_mib(monkeypatch):
     monkeypatch.setattr(layers, "ALWAYS_ALLOWED", MIB)
     monkeypatch.setattr(layers, "MOST_RATIO", 10)
-    monkeypatch.setattr(opening, "LONGEST_FIRST_LINE", MIB)
 
 
 @BOTH_WAYS
@@ -73,18 +73,34 @@ def test_a_layer_that_is_cut_off_loses_no_flow_before_the_cut_and_says_so(tmp_pa
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 @pytest.mark.parametrize("begin", [as_files, follower_of])
 def test_an_endless_first_line_is_refused_at_once(tmp_path, monkeypatch, begin, pack, start):
-    monkeypatch.setattr(opening, "LONGEST_FIRST_LINE", MIB)
+    monkeypatch.setattr(opening, "LONGEST_LINE", MIB)
     (tmp_path / "new").write_bytes(pack(start + b"x" * 3 * MIB))
-    with pytest.raises(UserError, match="1 MiB for a first line"):
+    with pytest.raises(UserError, match="1 MiB for a line"):
         begin(tmp_path)
 
 
 @BOTH_WAYS
-def test_only_the_first_line_has_that_limit_and_it_stops_no_folder(tmp_path, one_mib, read):
-    long = b"x" * 2 * MIB + b"\n"
-    got = read(write(tmp_path / "logs", {"a": tsv(0) + long + tsv(1), "b": long + tsv(2)}))
-    assert (seconds_of(got), "1 MiB for a first line" in said(got)) == ([0, 1], True)
-    assert "too long" in [reject.reason for reject in got.rejects]
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+def test_any_line_has_that_limit_and_it_stops_no_folder(tmp_path, monkeypatch, read, pack):
+    monkeypatch.setattr(opening, "LONGEST_LINE", 3 * MIB)
+    long, endless = b"x" * 2 * MIB + b"\n", b"x" * 4 * MIB + b"\n"
+    got = read(write(tmp_path / "logs", {"a": pack(tsv(0) + long + tsv(1) + endless + tsv(2)), "b": endless + tsv(3)}))
+    in_a = [(reject.reason, "3 MiB for a line" in reject.detail) for reject in got.rejects if "/a:" in reject.origin]
+    assert (seconds_of(got), in_a) == ([0, 1], [("too long", False), ("malformed", True)])
+    assert said(got).count("3 MiB for a line") == 2
+
+
+def test_the_lines_above_an_endless_one_come_without_its_being_unpacked():
+    chunks = iter([tsv(0) + b"x", *[b"x" * MIB] * 10])
+    assert (next(split_blocks(chunks, "")).data, len(list(chunks))) == (tsv(0), 9)
+
+
+def test_blank_lines_are_skipped_without_a_look_at_each(tmp_path, monkeypatch):
+    looked_at, text = set(), Block.text
+    monkeypatch.setattr(Block, "text", lambda block, row: looked_at.add(row) or text(block, row))
+    got = as_files(write(tmp_path, {"a": bz2.compress(tsv(0) + b"\n \r\n" * 1000 + tsv(1))}))
+    assert (seconds_of(got), got.rejects, got.skipped) == ([0, 1], [], 2000 + (tsv(0) + tsv(1)).count(b"\n") - 2)
+    assert len(looked_at) < 100
 
 
 COMMENTS = (b"#" * 1023 + b"\n") * 1024

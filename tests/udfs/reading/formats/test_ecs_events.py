@@ -185,6 +185,26 @@ def test_a_two_way_record_among_one_way_events_is_two_flows(tmp_path, two_way):
     assert read(tmp_path, content, continuous=("bwd_bytes",)).x0 == [900, 900]
 
 
+@pytest.mark.parametrize("others", [[OUT | PFSENSE | DENIED], [OUT | IPTABLES | DENIED, FORTIGATE]])
+def test_a_blocked_attempt_among_one_way_events_is_a_request(tmp_path, others):
+    got = read(tmp_path, lines(BACK | NETFLOW, *others))
+    assert (got.file.format.name, got.c2[:2], got.rejects) == ("ecs-netflow", ["reply", "request"], [])
+
+
+def test_beside_an_attempt_that_was_let_through_a_reply_keeps_its_bytes_and_gets_a_note(tmp_path):
+    got = read(tmp_path, lines(OUT | PFSENSE, OUT | NETFLOW, BACK | NETFLOW))
+    assert (got.file.format.name, got.source, values_of(got, 2)[2]) == ("ecs", [CLIENT] * 3, 900)
+    assert any("are one-way" in note for note in got.file.notes)
+
+
+def test_one_way_events_that_come_late_decide_a_finite_file_and_are_turned_in_live_input(tmp_path):
+    first = [FORTIGATE | {"message": "x" * 6000}] * 200
+    finite, *live = in_every_way(tmp_path, lines(*first, OUT | NETFLOW, BACK | NETFLOW))
+    assert (finite.format.name, finite.c2, finite.rejects) == ("ecs-netflow", ["request", "reply"] * 201, [])
+    for got in live:
+        assert (got.source, values_of(got, 201)[2], got.rejects) == ([CLIENT] * 202, 900, [])
+
+
 def test_a_file_of_two_way_records_is_read_like_the_one_way_records_beside_it(tmp_path):
     got = as_files(write(tmp_path, {"a": lines(OUT | COUNTS), "b": lines(BACK | NETFLOW)}))
     assert (got.format.name, got.c2) == ("ecs-netflow", ["request", "reply", "reply"])

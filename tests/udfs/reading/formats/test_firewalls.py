@@ -372,6 +372,20 @@ def test_sysmon_as_json_is_in_utc_whatever_the_zone(tmp_path, wrap):
     assert (connections(got, got.file.format), set(got.time), got.rejects) == (LOGS["sysmon"][1], {T * 10**6}, [])
 
 
+@pytest.mark.parametrize("indent", [None, 2])
+@pytest.mark.parametrize("wrap", [lambda data: {"Event": data}, lambda data: {"Payload": json.dumps(data)}])
+def test_sysmon_as_json_that_was_converted_from_xml(tmp_path, wrap, indent):
+    pairs = ([{"@Name": name, "#text": str(value)} for name, value in event.items()] for event in EVENTS)
+    got = read(tmp_path, text_of((json.dumps(wrap({"EventData": {"Data": one}}), indent=indent) for one in pairs), ""))
+    assert (connections(got, got.file.format), set(got.time), got.rejects) == (LOGS["sysmon"][1], {T * 10**6}, [])
+
+
+def test_no_break_spaces_in_a_log_are_spaces(tmp_path):
+    line = f"{HEADER}%ASA-4-106023: Deny tcp src outside:{STRANGER}/40000 dst dmz:{DMZ}/23 by access-group a\n"
+    got = read(tmp_path, line.replace(" ", "\u00a0") + line)
+    assert (got.source, got.time, got.rejects) == ([STRANGER] * 2, [T * 10**6] * 2, [])
+
+
 def message(fields):
     return "Network connection detected:\r\nRuleName: -" + "".join(f"\r\n{name}: {it}" for name, it in fields.items())
 

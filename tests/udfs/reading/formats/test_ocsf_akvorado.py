@@ -54,3 +54,33 @@ def test_akvorados_icmp_types_nat_and_sampling(tmp_path):
     got = read(tmp_path, table)
     assert (got.source, got.c2, got.c0[2]) == ([CLIENT] * 3, ["request", "reply", "reply"], "443")
     assert any("is sampled" in note for note in got.file.notes)
+
+
+def test_akvorado_has_the_type_of_icmpv6_in_its_own_column(tmp_path):
+    table = "TimeReceived,SrcAddr,DstAddr,Proto,SrcPort,DstPort,Bytes,Packets,ICMPv4Type,ICMPv6Type\n"
+    got = read(tmp_path, table + f"{T},fd00::1,fd00::2,58,0,0,84,1,0,128\n{T},fd00::2,fd00::1,58,0,0,84,1,0,129\n")
+    assert (got.source, got.c2) == (["fd00::1"] * 2, ["request", "reply"])
+
+
+CLOUD = {"cloud.provider": "AWS", "activity_id": 6, "traffic.packets": 4}
+ONE_WAY = OUT | CLOUD | {"traffic.bytes": 70}, BACK | CLOUD | {"traffic.bytes": 800}
+TWO_WAY = OUT | COUNTS | STARTED | {"traffic.bytes": 1000, "connection_info.tcp_flags": 27}
+
+
+def as_table(*events):
+    return as_csv(events[0]) + "".join(as_csv(event).partition("\n")[2] for event in events[1:])
+
+
+@pytest.mark.parametrize("write_as", [lines, as_table])
+def test_a_two_way_ocsf_record_among_one_way_records_is_two_flows(tmp_path, write_as):
+    events = [dict.fromkeys(TWO_WAY | ONE_WAY[0], "") | event for event in (TWO_WAY, *ONE_WAY)]
+    got = read(tmp_path, write_as(*events))
+    assert (got.file.format.name, got.source, got.time) == ("ocsf-vpc", [CLIENT] * 4, [T * 10**6] * 4)
+    assert (got.c2, got.x1, got.x0[0]) == (["request", "reply"] * 2, [100, 900, 70, 800], 65)
+
+
+def test_among_whole_connections_a_one_way_ocsf_reply_is_turned_and_keeps_its_bytes(tmp_path):
+    got = read(tmp_path, lines(TWO_WAY, *ONE_WAY), format="ocsf")
+    assert (got.source, got.c0) == ([CLIENT] * 3, ["80"] * 3)
+    assert [values_of(got, row)[1:] for row in range(3)] == [(100, 900), (70, None), (None, 800)]
+    assert any("are one-way" in note for note in got.file.notes)

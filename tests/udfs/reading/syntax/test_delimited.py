@@ -3,7 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
-from tests.udfs.reading.helpers import FLAGS, read
+from tests.udfs.reading.helpers import FLAGS, read, summary_of
 from udfs.reading.containers.blocks import MAX_LINE, split_blocks
 
 
@@ -55,5 +55,5 @@ def test_an_endless_line_is_not_held_in_memory(tmp_path):
     chunks = [b"time,port,bytes\n1,80,", *[b"9" * 65536] * 2000, b"\n2,80,20\n"]
     blocks = list(split_blocks(chunks, "f"))
     assert sum(len(block.data) for block in blocks) < 2 * MAX_LINE
-    (batch,) = read(tmp_path, "time,port,bytes\n", **FLAGS).file.reader.read_blocks(blocks)
-    assert (len(batch.flows), [reject.reason for reject in batch.rejects]) == (1, ["too long"])
+    got = summary_of(read(tmp_path, "time,port,bytes\n", **FLAGS).file.reader.read_blocks(blocks))
+    assert (len(got.time), [reject.reason for reject in got.rejects]) == (1, ["too long"])
