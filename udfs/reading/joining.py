@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise, starmap
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -76,6 +77,21 @@ def read_joined(reader: Reader, texts: Texts) -> Joined:
 
     batch.rejects = list(map(in_its_file, batch.rejects))
     return Joined(paths, batch, np.searchsorted(batch.rows, first_rows[1:]).tolist())
+
+
+def read_apart(reader: Reader, blocks: Sequence[Block]) -> list[Batch]:
+    """Return the batch of each block, which is the start of a file. They are parsed as one if that can be undone."""
+    if len(blocks) > 1 and not reader.envelope.layers:
+        joined = reader.read(Block(b"".join(block.data for block in blocks), ""))
+        if not (joined.rejects or len(joined.context) or any(block.damage for block in blocks)):
+            first_rows = np.cumsum([0, *map(len, blocks)])
+            parts = starmap(slice, pairwise(np.searchsorted(joined.rows, first_rows).tolist()))
+            return [
+                Batch(joined.flows[part], rows, [], len(block) - len(np.unique(rows)), block, rows)
+                for block, first_row, part in zip(blocks, first_rows, parts, strict=False)
+                for rows in [joined.rows[part] - first_row]
+            ]
+    return list(map(reader.read, blocks))
 
 
 def read_files(

@@ -27,6 +27,8 @@ from udfs.reading.formats.ecs_events import (
     MAY_LACK_COUNTS,
     MIXED,
     NO_FLOWS,
+    NOT_CUT,
+    ONE_WAY_RECORDS,
     ORIENTATION,
     PACKETS,
     PACKETS_RECEIVED,
@@ -40,8 +42,6 @@ from udfs.reading.formats.ecs_events import (
     START,
     TIMESTAMP,
     AsConnections,
-    NOT_CUT,
-    ONE_WAY_RECORDS,
 )
 from udfs.reading.formats.zeek import ONE_PACKET_STATES, TRUE
 

@@ -82,8 +82,8 @@ class _AsRequests:
 
     def apply(self, columns: Columns) -> Columns:
         columns = columns.replaced({_END: columns.raw(_TIME)}, _ENDS_AT_TIME.marks(columns))
-        counts = {_TOTAL: columns.raw(_SENT), _PACKETS: columns.raw(_PACKETS_SENT)}
-        return columns.replaced(dict(counts), _TWO_WAY.marks(columns))
+        is_two_way = _TWO_WAY.marks(columns)
+        return columns.replaced({_TOTAL: columns.raw(_SENT), _PACKETS: columns.raw(_PACKETS_SENT)}, is_two_way)
 
 
 def _duration_unit(columns: Columns) -> float:

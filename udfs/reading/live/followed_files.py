@@ -29,6 +29,7 @@ from udfs.reading.detect.recognition import Search, read_head, recognise
 from udfs.reading.flags import Flags
 from udfs.reading.joining import Joined, Texts
 from udfs.reading.reader import Reader
+from udfs.reading.syntax.logs import Log
 from udfs.reading.syntax.parquet import is_parquet
 
 FINISHED_AFTER = 60.0
@@ -71,6 +72,8 @@ class File:
     """Why it is not read, if it is not."""
     looked_at: float = field(default_factory=time.time)
     search: Search = field(default_factory=Search)
+    is_alike: bool = False
+    """Whether it shares its reader with other small files, and can be parsed together with them."""
 
     @property
     def is_context(self) -> bool:
@@ -104,11 +107,14 @@ def _as_flows(texts: Texts, reader: Reader, joined: Joined, stamps: dict[Source,
     """Yield those of the joined files that hold a flow, each with the identity that it would get alone."""
     batch, first_row, block = joined.batch, 0, Block(b"".join(texts.values()), "")
     times, flow_prints = batch.flows["time"].to_numpy(), fingerprints(batch.flows, reader.format)
+    is_alike = not isinstance(reader.syntax, Log)  # A firewall's lines may depend on the file before.
     for path, part in joined.parts():
         if part.start < part.stop:
             identity = _digest(block.data[block.bounds[first_row] : block.bounds[batch.rows[part.start] + 1]])
             first_time = int(np.median(times[part][FIRST_FLOWS]))
-            yield File(path, identity, reader, stamps[path], first_time, int(flow_prints[part.start]))
+            yield File(
+                path, identity, reader, stamps[path], first_time, int(flow_prints[part.start]), is_alike=is_alike
+            )
         first_row += texts[path].count(b"\n")
 
 

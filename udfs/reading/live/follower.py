@@ -3,6 +3,7 @@
 import heapq
 import math
 import time
+from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -17,6 +18,7 @@ from udfs.reading.containers.blocks import Block, split_blocks
 from udfs.reading.containers.opening import read_chunks
 from udfs.reading.detect.duplicates import are_same
 from udfs.reading.flags import Flags
+from udfs.reading.joining import read_apart
 from udfs.reading.live.followed_files import File, FollowedFiles, PassedOver
 from udfs.reading.reader import Reader
 from udfs.reading.rejects import MALFORMED, Reject
@@ -26,7 +28,7 @@ from udfs.reading.syntax.delimited import Delimited
 _POSITION_TTL = 86_400.0
 """Seconds for which the position in a file that has gone is kept, in case it comes back compressed."""
 _BLOCK_BYTES = 1 << 20
-_MOST_LOOKBACKS = 32
+_MOST_LOOKBACKS, _FILES_TOGETHER = 32, 128
 Positions = dict[str, FilePosition]
 """By the identity of a file."""
 
@@ -54,6 +56,45 @@ def _second_writings(files: list[File], positions: Positions) -> Iterator[File]:
             yield min(one, other, key=lambda file: (positions[file.identity].offset > 0, is_delimited(file)))
 
 
+def _next_block(file: File, position: FilePosition) -> Block | None:
+    if file.blocks is None:
+        chunks = read_chunks(file.path, position.offset)
+        file.blocks = split_blocks(chunks, str(file.path), _BLOCK_BYTES, position.next_line, growing=not file.stamp[2])
+    try:
+        block = next(file.blocks, None)
+    except UserError:  # It was moved away. It is found again under its new name.
+        return None
+    return None if block is None or (block.damage and position.is_damaged) else block
+
+
+def _hold(file: File, reader: Reader, block: Block, batch: Batch, position: FilePosition) -> None:
+    """Keep what has been read until it is the file's turn, with the position after it."""
+    position, after = replace(position), reader.after(block).syntax
+    position.column_names = list(after.names) if isinstance(after, Delimited) else None
+    position.offset += block.taken
+    position.next_line += len(block)
+    position.is_damaged = bool(block.damage)
+    if len(batch.flows):
+        position.event_time = batch.time_at(LAST_FLOWS)
+    elif file.first_flow is None and len(batch.context):  # Or all its names would be read before any flow.
+        position.event_time = batch.context_time_at(LAST_FLOWS)
+    file.next_read = block, batch, position
+
+
+def _read_together(files: list[File], positions: Positions) -> None:
+    """Read the small files among these that are alike and not yet begun. Each would take milliseconds alone."""
+    by_reader = defaultdict[int, list[tuple[File, Block]]](list)
+    for file in (file for file in files if file.is_alike):
+        file.is_alike, position = False, positions[file.identity]
+        if not position.offset and (block := _next_block(file, position)):
+            by_reader[id(file.reader)].append((file, block))
+    for group in by_reader.values():
+        reader = group[0][0].reader
+        assert reader
+        for (file, block), batch in zip(group, read_apart(reader, [block for _, block in group]), strict=True):
+            _hold(file, reader, block, batch, positions[file.identity])
+
+
 class _Queue:
     """Files, with the one that is furthest behind at the front."""
 
@@ -70,6 +111,9 @@ class _Queue:
 
     def take(self) -> File:
         return heapq.heappop(self._heap)[-1]
+
+    def first(self, count: int) -> list[File]:
+        return [entry[-1] for entry in heapq.nsmallest(count, self._heap)]
 
     @property
     def front(self) -> File:
@@ -109,36 +153,13 @@ class Follower:
                 self._repeats.discard(identity)
         return list(waiting.values())
 
-    def _next_block(
-        self, file: File, reader: Reader, position: FilePosition
-    ) -> tuple[Block, Batch, FilePosition] | None:
-        """Return the position after the block too."""
-        if file.blocks is None:
-            chunks = read_chunks(file.path, position.offset)
-            file.blocks = split_blocks(
-                chunks, str(file.path), _BLOCK_BYTES, position.next_line, growing=not file.stamp[2]
-            )
-        try:
-            block = next(file.blocks, None)
-        except UserError:  # It was moved away. It is found again under its new name.
-            block = None
-        if block is None or (block.damage and position.is_damaged):
-            return None
-        if position.column_names and isinstance(reader.syntax, Delimited):
-            reader = replace(reader, syntax=replace(reader.syntax, names=tuple(position.column_names)))
-        reader = reader.going_on_from(position.event_time) if position.offset and position.event_time else reader
-        reader = reader.looking_back_on(self._lookbacks.get(str(file.path)))
-        batch, after = reader.read(block), reader.after(block).syntax
-        position = replace(position)
-        position.column_names = list(after.names) if isinstance(after, Delimited) else None
-        position.offset += block.taken
-        position.next_line += len(block)
-        position.is_damaged = bool(block.damage)
-        if len(batch.flows):
-            position.event_time = batch.time_at(LAST_FLOWS)
-        elif file.first_flow is None and len(batch.context):  # Or all its names would be read before any flow.
-            position.event_time = batch.context_time_at(LAST_FLOWS)
-        return block, batch, position
+    def _read_next(self, file: File, reader: Reader, position: FilePosition) -> None:
+        if block := _next_block(file, position):
+            if position.column_names and isinstance(reader.syntax, Delimited):
+                reader = replace(reader, syntax=replace(reader.syntax, names=tuple(position.column_names)))
+            reader = reader.going_on_from(position.event_time) if position.offset and position.event_time else reader
+            reader = reader.looking_back_on(self._lookbacks.get(str(file.path)))
+            _hold(file, reader, block, reader.read(block), position)
 
     def _next_queue(self, flows: _Queue, context: _Queue, positions: Positions) -> _Queue:
         """Choose the flows that are furthest behind, unless the context up to the end of their next block is unread.
@@ -148,10 +169,12 @@ class Follower:
 
         def read_ahead(file: File) -> File:
             if file.reader and not file.next_read:
-                file.next_read = self._next_block(file, file.reader, positions[file.identity])
+                self._read_next(file, file.reader, positions[file.identity])
             return file
 
         if flows:
+            if flows.front.is_alike:
+                _read_together(flows.first(_FILES_TOGETHER), positions)
             next_read = read_ahead(flows.front).next_read
             if not (next_read and context and context.event_time <= next_read[2].event_time):
                 return flows
