@@ -1,14 +1,16 @@
 """Reading and writing Flink's managed keyed state."""
 
 from collections import OrderedDict
-from collections.abc import Iterator, MutableMapping
-from typing import Generic, NamedTuple
+from collections.abc import Callable, Iterator, MutableMapping
+from dataclasses import dataclass, field
+from typing import Generic
 
 from pyflink.common import Types
 from pyflink.datastream import RuntimeContext
-from pyflink.datastream.state import MapState, MapStateDescriptor, ValueStateDescriptor
+from pyflink.datastream.state import ListStateDescriptor, MapState, MapStateDescriptor, ValueStateDescriptor
 
 from state.codec import ForgottenHeader, encode_head, encode_regime
+from state.components import Components
 from state.description import Description, Model
 from state.fragments import HeldHeader, WindowKey, unpack_payloads
 from state.framing import pack, unpack
@@ -16,6 +18,7 @@ from state.journal import Journals
 from state.memories import tables_of
 from state.migrations.descriptions import open_description
 from state.records import Record, RecordSchema
+from state.window_log import MOST_WINDOW_BYTES, MOST_WINDOWS, LoggedWindow
 
 _DECODED_BYTES = 400 << 20
 _DESCRIPTION_BYTES = 64 << 10
@@ -24,55 +27,59 @@ BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
 """The Flink type of every saved value, and of every batch between operators."""
 
 
-class _Decoded(NamedTuple):
+Replay = Callable[[Description, LoggedWindow], Description]
+
+
+@dataclass
+class _Decoded:
     description: Description
-    journals: Journals
-    size: int
+    journals: Journals = field(default_factory=Journals)
+    saved_regimes: dict[int, Components] = field(default_factory=dict)
+    room_in_log: int = 0
+    """How many more windows may be logged. None may until this worker has saved the description itself: with too many
+    sensors to keep decoded, it would learn each one's log again for each window."""
+    has_log: bool = False
+    size: int = 0
     """Roughly its bytes in memory."""
 
 
-class _Unsaved(NamedTuple):
-    sensor: str
-    saved: Description
-    latest: Description
-    journals: Journals
+def _size_of(description: Description) -> int:
+    # An index and spare room double the size of a table.
+    size = _DESCRIPTION_BYTES + 2 * sum(table.words.nbytes for table in tables_of(description.memories).values())
+    components = description.previous, *(regime.components for regime in description.regimes.values())
+    return size + 2 * sum(table.counts.nbytes for one in components for table in one.tables)
 
 
 class DescriptionStore:
-    """The current sensor's description: a value for its head, and map entries for its regimes and its tables.
+    """The current sensor's description: a value for its head, map entries for its regimes and its tables, and a list
+    of the windows that it has learnt since those were written.
 
     The most recently used descriptions are kept decoded too. A failure restarts the worker, so they cannot go stale.
     """
 
-    def __init__(self, context: RuntimeContext, model: Model) -> None:
+    def __init__(self, context: RuntimeContext, model: Model, replay: Replay) -> None:
         self._head = context.get_state(ValueStateDescriptor("description", BYTES))
         self._regimes = context.get_map_state(MapStateDescriptor("regimes", Types.LONG(), BYTES))
         self._segments = context.get_map_state(MapStateDescriptor("hosts", Types.LONG(), BYTES))
-        self._model = model
+        self._log = context.get_list_state(ListStateDescriptor("window-log", BYTES))
+        self._model, self._replay = model, replay
         self._decoded: OrderedDict[str, _Decoded] = OrderedDict()
         self._decoded_bytes = 0
-        self._unsaved: _Unsaved | None = None
+        self._updated: str | None = None
+        self._learnt: list[LoggedWindow | None] = []
+        """For each update since the last flush, the window that repeats it, if there is one."""
 
-    def _drop(self, sensor: str) -> None:
-        if sensor in self._decoded:
-            self._decoded_bytes -= self._decoded.pop(sensor).size
-
-    def _keep(self, sensor: str, description: Description, journals: Journals) -> None:
-        self._drop(sensor)
-        # An index and spare room double the size of a table.
-        size = _DESCRIPTION_BYTES + 2 * sum(table.words.nbytes for table in tables_of(description.memories).values())
-        components = description.previous, *(regime.components for regime in description.regimes.values())
-        size += 2 * sum(table.counts.nbytes for one in components for table in one.tables)
-        self._decoded[sensor] = _Decoded(description, journals, size)
-        self._decoded_bytes += size
+    def _resize(self, decoded: _Decoded) -> None:
+        """Count the most recently used description's size, and drop others to make room for it."""
+        size = _size_of(decoded.description)
+        self._decoded_bytes, decoded.size = self._decoded_bytes + size - decoded.size, size
         while self._decoded_bytes > _DECODED_BYTES and len(self._decoded) > 1:
-            self._drop(next(iter(self._decoded)))
+            self._decoded_bytes -= self._decoded.popitem(last=False)[1].size
 
     def load(self, sensor: str) -> Description:
         """Return the description of the sensor, which must be the current key."""
-        if self._unsaved:
-            return self._unsaved.latest
         if sensor in self._decoded:
+            self._decoded.move_to_end(sensor)
             return self._decoded[sensor].description
         head = self._head.value()
         if head is None:
@@ -82,57 +89,76 @@ class DescriptionStore:
         journals = Journals(dict(self._segments.items()))
         description, is_converted = open_description(head, dict(self._regimes.items()), journals, self._model)
         journals.note(tables_of(description.memories))
-        self._keep(sensor, description, journals)
+        regimes = {} if is_converted else {id_: regime.components for id_, regime in description.regimes.items()}
+        decoded = self._decoded[sensor] = _Decoded(description, journals, regimes)
+        for window in list(self._log.get()):
+            decoded.description, decoded.has_log = self._replay(decoded.description, LoggedWindow.decode(window)), True
+            journals.note(tables_of(decoded.description.memories))
         if is_converted:
-            self.save(sensor, Description.empty(self._model), description)
-        return description
+            self.save(sensor, decoded.description)
+        self._resize(decoded)
+        return decoded.description
 
     def has_state(self) -> bool:
         return self._head.value() is not None
 
     def forget(self, sensor: str, least_windows: int) -> None:
         """Drop the description. If it had `least_windows` or several regimes, keep its next id so none is reused."""
-        self._drop(sensor)
-        self._regimes.clear()
-        self._segments.clear()
-        head = self._head.value()
-        if head is None or "forgotten" in (header := unpack(head)[0]):
+        description = self.load(sensor)
+        if sensor not in self._decoded:
             return
-        if header["windows"] >= least_windows or header["next_id"] > 1:
-            self._head.update(pack(ForgottenHeader(forgotten=header["next_id"])))
-        else:
-            self._head.clear()
+        self._decoded_bytes -= self._decoded.pop(sensor).size
+        for state in (self._head, self._regimes, self._segments, self._log):
+            state.clear()
+        if description.windows >= least_windows or description.next_id > 1:
+            self._head.update(pack(ForgottenHeader(forgotten=description.next_id)))
 
-    def save(self, sensor: str, before: Description, after: Description) -> None:
-        self.update(sensor, before, after)
+    def save(self, sensor: str, description: Description) -> None:
+        self.update(sensor, description)
         self.flush()
 
-    def update(self, sensor: str, before: Description, after: Description) -> None:
-        """Replace `before`, which `load` returned. `flush` must follow before the current element is done with."""
-        if self._unsaved:
-            saved, journals = self._unsaved.saved, self._unsaved.journals
-        else:
-            saved, journals = before, self._decoded[sensor].journals if sensor in self._decoded else Journals()
-        self._unsaved = _Unsaved(sensor, saved, after, journals)
-        journals.note(tables_of(after.memories))
+    def update(self, sensor: str, description: Description, learnt: LoggedWindow | None = None) -> None:
+        """Replace what `load` returned. `flush` must follow before the current element is done with.
+
+        `learnt` is the window from which `replay` would make the same change.
+        """
+        decoded = self._decoded.get(sensor) or self._decoded.setdefault(sensor, _Decoded(description))
+        decoded.description, self._updated = description, sensor
+        decoded.journals.note(tables_of(description.memories))
+        self._learnt.append(learnt)
 
     def flush(self) -> None:
-        """Write the head, and only those regimes and rows that the updates have changed."""
-        if not self._unsaved:
+        """Log the windows that were learnt, or else save the description."""
+        if self._updated is None:
             return
-        (sensor, before, after, journals), self._unsaved = self._unsaved, None
-        self._head.update(encode_head(after, journals))
-        for id_ in before.regimes.keys() - after.regimes.keys():
+        decoded, learnt = self._decoded[self._updated], self._learnt
+        self._updated, self._learnt = None, []
+        entries = [window.encode() for window in learnt if window] if len(learnt) <= decoded.room_in_log else []
+        if len(entries) == len(learnt) and max(map(len, entries)) <= MOST_WINDOW_BYTES:
+            self._log.add_all(entries)
+            decoded.room_in_log, decoded.has_log = decoded.room_in_log - len(entries), True
+        else:
+            self._write(decoded)
+
+    def _write(self, decoded: _Decoded) -> None:
+        """Write the head, and only those regimes and rows that have changed."""
+        description, journals = decoded.description, decoded.journals
+        self._head.update(encode_head(description, journals))
+        regimes = {id_: regime.components for id_, regime in description.regimes.items()}
+        for id_ in decoded.saved_regimes.keys() - regimes.keys():
             self._regimes.remove(id_)
-        for id_, regime in after.regimes.items():
-            if id_ not in before.regimes or before.regimes[id_].components is not regime.components:
-                self._regimes.put(id_, encode_regime(regime.components))
-        for key, segment in journals.record(tables_of(after.memories)).items():
+        for id_, components in regimes.items():
+            if components is not decoded.saved_regimes.get(id_):
+                self._regimes.put(id_, encode_regime(components))
+        for key, segment in journals.record(tables_of(description.memories)).items():
             if segment is None:
                 self._segments.remove(key)
             else:
                 self._segments.put(key, segment)
-        self._keep(sensor, after, journals)
+        if decoded.has_log:
+            self._log.clear()
+        decoded.saved_regimes, decoded.room_in_log, decoded.has_log = regimes, MOST_WINDOWS, False
+        self._resize(decoded)
 
 
 class RecordStore(Generic[Record]):

@@ -41,8 +41,8 @@ def _defaults(plan: Plan) -> dict[str, str]:
     """Return what holds unless the cluster's configuration or the user says otherwise."""
     options = {
         "python.executable": sys.executable,
-        # A worker then knows of each sensor that its dummy namespace is empty. Maps are read once, and kept decoded.
-        "python.state.cache-size": "16384",
+        # The operators keep their state decoded themselves, and PyFlink goes through its whole cache after each bundle.
+        "python.state.cache-size": "256",
         "python.map-state.read-cache-size": "0",
         # No operator keeps or changes a record that it was given, so chained ones need no copies.
         "pipeline.object-reuse": "true",

@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from benchmarks.traffic import model_for, windows_of
 from state.journal import MOST_COPIES, SEGMENTS
-from state.keyed import DescriptionStore
 from state.memories import tables_of
 from tests.helpers import UNITS, host_tables, traffic
 from tests.state.test_keyed import RecordingState
@@ -33,15 +32,15 @@ def run(windows, state, restart_every):
     """Yield each window's verdict and description, and the bytes of host state that it wrote."""
     for number, window in enumerate(windows):
         if number % restart_every == 0:
-            store = DescriptionStore(state, MODEL)
+            store = state.store(MODEL)
         before, state.hosts.written = store.load("a"), []
         after, verdict = step(before, window, Options(units=UNITS))
-        store.save("a", before, after)
+        store.save("a", after)
         yield verdict, after, sum(len(state.hosts[key]) for key in state.hosts.written)
 
 
 def assert_restores(state, description):
-    restored = DescriptionStore(state, MODEL).load("a")
+    restored = state.store(MODEL).load("a")
     for saved, table in (
         (tables_of(restored.memories)[name], table) for name, table in tables_of(description.memories).items()
     ):
@@ -79,10 +78,10 @@ def test_many_small_windows_make_few_segments():
 
 def test_several_updates_are_saved_as_the_rows_that_any_of_them_changed():
     state = RecordingState()
-    store = DescriptionStore(state, MODEL)
+    store = state.store(MODEL)
     for number, window in enumerate(windows_among(100_000, 60, 300), 1):
         before, state.hosts.written = store.load("a"), []
-        store.update("a", before, step(before, window, Options(units=UNITS))[0])
+        store.update("a", step(before, window, Options(units=UNITS))[0])
         if number % 3 == 0:
             store.flush()
             assert_restores(state, store.load("a"))

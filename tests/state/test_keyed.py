@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 from benchmarks.traffic import windows_of
 from state.keyed import DescriptionStore
 from tests.helpers import MODEL, UNITS, drive, traffic
@@ -32,6 +34,15 @@ class RecordingState:
     def get_map_state(self, descriptor):
         return getattr(self, descriptor.name)
 
+    def get_list_state(self, descriptor):
+        return SimpleNamespace(get=list, clear=list)
+
+    def store(self, model=MODEL):
+        return DescriptionStore(self, model, replay=None)
+
+    def clear(self):
+        self.head = None
+
     def value(self):
         return self.head
 
@@ -44,10 +55,10 @@ def test_a_window_writes_only_its_own_regime_and_removes_an_evicted_one(monkeypa
     windows = list(windows_of(traffic((None, 30), ("scan", 2), ("flood", 2), ("brute-force", 2)), MODEL))
     state, verdicts, written = RecordingState(), [], []
     for window in windows:
-        store, state.regimes.written = DescriptionStore(state, MODEL), []
+        store, state.regimes.written = state.store(), []
         before = store.load("a")
         after, verdict = step(before, window, Options(units=UNITS))
-        store.save("a", before, after)
+        store.save("a", after)
         assert set(state.regimes.written) <= {verdict.regime}
         written += state.regimes.written
         verdicts.append(verdict)
@@ -58,8 +69,8 @@ def test_a_window_writes_only_its_own_regime_and_removes_an_evicted_one(monkeypa
 
 def test_a_forgotten_sensor_starts_afresh_with_new_ids():
     state = RecordingState()
-    store = DescriptionStore(state, MODEL)
-    store.save("a", store.load("a"), drive(traffic((None, 30), ("scan", 2)))[0])
+    store = state.store()
+    store.save("a", drive(traffic((None, 30), ("scan", 2)))[0])
     assert state.hosts
     store.forget("a", 20)
     assert not state.regimes

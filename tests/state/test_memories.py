@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from state.description import Description
-from state.keyed import DescriptionStore
 from state.memories import recall
 from state.tables import Rows, row_type
 from tests.helpers import MODEL
@@ -40,9 +39,9 @@ def visited(table, keys):
 
 def restart_and_save(state, change):
     """Return the memories as the next worker will read them."""
-    before = (descriptions := DescriptionStore(state, MODEL)).load("a")
-    descriptions.save("a", before, replace(before, memories=before.memories | change(before.memories)))
-    return DescriptionStore(state, MODEL).load("a").memories
+    before = (descriptions := state.store(MODEL)).load("a")
+    descriptions.save("a", replace(before, memories=before.memories | change(before.memories)))
+    return state.store(MODEL).load("a").memories
 
 
 def saved_earlier():
@@ -52,9 +51,7 @@ def saved_earlier():
         visited(earlier.dropped, KEYS),
         (4, 5),
     )
-    DescriptionStore(state, MODEL).save(
-        "a", empty := Description.empty(MODEL), replace(empty, memories={"toy": earlier})
-    )
+    state.store(MODEL).save("a", replace(Description.empty(MODEL), memories={"toy": earlier}))
     return state
 
 

@@ -16,7 +16,6 @@ from state.description import Model
 from state.errors import UserError
 from state.fragments import flow_schema
 from state.framing import pack, unpack
-from state.keyed import DescriptionStore
 from state.migrations.one_way import SUCCESSOR
 from state.orientation import DIRECTION_KEYS
 from state.watermarks import WATERMARKS, SensorWatermark
@@ -99,10 +98,10 @@ def test_a_restart_after_every_window_changes_no_verdict():
     state.head, regimes = saved(60)
     state.regimes.update(regimes)
     for window in windows:
-        store = DescriptionStore(state, MODEL)
+        store = state.store(MODEL)
         before = store.load("a")
         after, (verdict,) = score(before, [window])
-        store.save("a", before, after)
+        store.save("a", after)
         verdicts.append(verdict)
     assert verdicts == score(decode(*saved(60), MODEL), windows)[1]
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import pyarrow as pa
 
 from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
-from state.keyed import DescriptionStore
 from state.watermarks import WATERMARKS
 from tests.helpers import drive, host_tables
 from tests.state.test_keyed import RecordingState
@@ -32,7 +31,7 @@ def saved_description():
         getattr(state, name).update(
             {int(path.name[len(name) + 1 :]): path.read_bytes() for path in SAVED.glob(f"{name}-*")}
         )
-    return DescriptionStore(state, MODEL).load("a")
+    return state.store(MODEL).load("a")
 
 
 def test_a_description_still_knows_its_hosts():

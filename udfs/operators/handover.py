@@ -49,7 +49,7 @@ class Handover:
                 raise
             logging.warning("%s; sensor %r starts afresh", error, sensor)  # A live job would restart for ever.
             return {}
-        descriptions.save(sensor, Description.empty(self._model), saved.description)
+        descriptions.save(sensor, saved.description)
         for start, packs in saved.last_windows.items():
             self._held_flows.put(sensor, f"carried {start}", packs)
         # A model with no last windows carries an empty one, so that older input is still known for that.

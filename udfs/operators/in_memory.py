@@ -76,6 +76,19 @@ class _ListState(_State):
         self.add_all(values)
 
 
+class _TriggerContext:
+    """It is also the only state that the trigger asks for: its window's contents."""
+
+    def __init__(self, contents: list[Element]) -> None:
+        self._contents = contents
+
+    def get_partitioned_state(self, descriptor: StateDescriptor) -> "_TriggerContext":
+        return self
+
+    def update(self, elements: list[Element]) -> None:
+        self._contents[:] = elements
+
+
 class _Metric:
     """A group of metrics, or a counter."""
 
@@ -182,7 +195,7 @@ class Task:
         self.key, (window,) = Fragment(*element).sensor, windows.assign_windows(element, 0, None)
         contents = self.state["window-contents", self.key].setdefault(window.start, [])
         contents.append(element)
-        result = windows.get_default_trigger(None).on_element(element, 0, window, None)
+        result = windows.get_default_trigger(None).on_element(element, 0, window, _TriggerContext(contents))
         if result.is_fire():
             self._collect(self.function.process(self.key, None, contents))
         if result.is_purge():

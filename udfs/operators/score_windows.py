@@ -31,13 +31,16 @@ from state.fragments import (
 from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
 from state.keyed import DescriptionStore, HeldFlows, RecordStore
 from state.model_file import ModelFolders
+from state.window_log import MOST_WINDOW_BYTES, LoggedWindow
 from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
 from udfs.incidents.tracker import Tracker
 from udfs.intel.files import IntelFiles
+from udfs.intel.lists import ThreatLists
 from udfs.lead_lists import final_leads, hourly_leads
 from udfs.method.context import remember
 from udfs.method.early import EarlyJudge
 from udfs.method.options import WARM_UP, Options
+from udfs.method.policy.muting import Mute
 from udfs.method.verdict import Verdict
 from udfs.method.window import THIN_WINDOW, Window
 from udfs.operators.counters import WORKER_NOTES
@@ -53,6 +56,7 @@ from udfs.rules.rules import Rules
 from udfs.rules.rules_file import RulesFile
 from udfs.transport.context import ContextQueue
 from udfs.transport.fragments import assemble, separate
+from udfs.window_log import is_uneventful, replay
 
 
 class _Scored(NamedTuple):
@@ -96,7 +100,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     def open(self, runtime_context: RuntimeContext) -> None:
         super().open(runtime_context)
-        self._descriptions = DescriptionStore(runtime_context, self._model)
+        self._descriptions = DescriptionStore(runtime_context, self._model, partial(replay, self._options))
         self._held_flows = HeldFlows(runtime_context, in_memory=not self._takes_checkpoints)
         self._handover = Handover(runtime_context, self._model, self._model_folders, self._held_flows)
         self._open_incidents = RecordStore(runtime_context, OPEN_INCIDENTS, self._model)
@@ -129,29 +133,39 @@ class ScoreWindows(Counting, ProcessWindowFunction):
                 self.counters.tell(incident_line(record))
             yield INCIDENTS, to_json(record)
 
-    def _remember_context(self, sensor: str, window: Window | None = None) -> Description:
-        """Add the context up to the window's end, or else all of it. Return the description with that."""
-        description = self._descriptions.load(sensor)
-        if len(context := self._context.take_before(window.start + self._model.window if window else math.inf)):
-            self._descriptions.update(sensor, description, description := remember(description, context, window))
-        return description
+    def _remember_context(self, sensor: str) -> Description:
+        """Add all the context that waits. Return the description with that."""
+        if len(context := self._context.take_before(math.inf)):
+            self._descriptions.update(sensor, remember(self._descriptions.load(sensor), context))
+        return self._descriptions.load(sensor)
+
+    def _lists(self, tracker: Tracker, window: Window) -> tuple[Mute | None, ThreatLists | None]:
+        """Return the user's rules and threat lists, as the method takes them."""
+        mute = partial(tracker.rules.mute, tracker.sensor, window, self._model) if tracker.rules.mutes else None
+        return mute, self._intel_files.refresh(self._warn) if self._intel_files else None
 
     def _score(self, tracker: Tracker, start: int, payloads: list[bytes], *, learns: bool = True) -> _Scored:
         window = assemble(start, payloads, self._model)
         if learns:
             self._handover.note_learnt(tracker.sensor, start, payloads)
+        small_payload = payloads[0] if len(payloads) == 1 and len(payloads[0]) <= MOST_WINDOW_BYTES else None
         payloads.clear()  # A flood's payloads take as much memory as its window.
-        return self._score_window(tracker, window, learns=learns)
+        return self._score_window(tracker, window, small_payload, learns=learns)
 
-    def _score_window(self, tracker: Tracker, window: Window, *, learns: bool = True) -> _Scored:
+    def _score_window(
+        self, tracker: Tracker, window: Window, small_payload: bytes | None = None, *, learns: bool = True
+    ) -> _Scored:
         sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
-        before = self._remember_context(sensor, window)
-        mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
-        intel = self._intel_files.refresh(self._warn) if self._intel_files else None
+        before = self._descriptions.load(sensor)
+        if len(context := self._context.take_before(window.start + self._model.window)):
+            before = remember(before, context, window)
+        mute, intel = self._lists(tracker, window)
         after, verdict = step_and_relearn(before, window, self._options, mute=mute, intel=intel)
         self._early.catch_up(sensor, window.start)
-        if learns:
-            self._descriptions.update(sensor, before, after)
+        if learns and small_payload and is_uneventful(verdict):
+            self._descriptions.update(sensor, after, LoggedWindow(window.start // 1000, small_payload, context))
+        elif learns or len(context):
+            self._descriptions.update(sensor, after if learns else before)
         seconds = time.perf_counter() - started
         profile = regime_record(sensor, window, before, after, self._options.units) if learns else None
         leads = hourly_leads(sensor, before, window.start, rules) if learns else []
@@ -260,12 +274,11 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     def _fire_early(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[Any]:
         """Tell of loud attacks in an open window. If it has spilled, only its later flows are at hand."""
-        sensor, rules = tracker.sensor, tracker.rules
         if payloads := [fragment.payload for fragment in fragments if fragment.payload]:
-            window = assemble(fragments[-1].start, payloads, self._model)
-            mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
-            intel = self._intel_files.refresh(self._warn) if self._intel_files else None
-            verdict = self._early.verdict(sensor, self._descriptions.load(sensor), window, mute, intel)
+            sensor, window = tracker.sensor, assemble(fragments[-1].start, payloads, self._model)
+            verdict = self._early.verdict(
+                sensor, self._descriptions.load(sensor), window, *self._lists(tracker, window)
+            )
             yield from self._emit_incidents(tracker, tracker.after_early_firing(verdict, window))
 
     def _end(self, tracker: Tracker) -> Iterator[Any]:

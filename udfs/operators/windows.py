@@ -2,14 +2,19 @@
 
 from typing import Any
 
+from pyflink.datastream.data_stream import WINDOW_STATE_NAME
+from pyflink.datastream.state import ListStateDescriptor
 from pyflink.datastream.window import TimeWindow, Trigger, TriggerResult, TumblingEventTimeWindows
 
 from state.fragments import CLOSE, CLOSE_SPILLED, EARLY, PART, SPILL, Fragment
+from udfs.operators.streams import FRAGMENT
 
 END_OF_TIME = 2**63 - 1
 Element = tuple[str, int, int, bytes]
 """A `Fragment`, as Flink hands it over."""
 _NOT_PURGED = {PART: TriggerResult.CONTINUE, EARLY: TriggerResult.FIRE}
+_DUMMY_START = -1
+_CONTENTS = ListStateDescriptor(WINDOW_STATE_NAME, FRAGMENT.get_field_types()[1])
 
 
 class _SensorWindow(TimeWindow):
@@ -25,6 +30,9 @@ class _WhenComplete(Trigger):
     """
 
     def on_element(self, element: Element, timestamp: int, window: TimeWindow, ctx: Any) -> TriggerResult:
+        if window.start == _DUMMY_START:
+            # The contents are this element already. Setting them spares the worker asking the JVM for earlier ones.
+            ctx.get_partitioned_state(_CONTENTS).update([element])
         return _NOT_PURGED.get(Fragment(*element).kind, TriggerResult.FIRE_AND_PURGE)
 
     def on_event_time(self, time: int, window: TimeWindow, ctx: Any) -> TriggerResult:
@@ -41,15 +49,14 @@ class _WhenComplete(Trigger):
 class SensorWindows(TumblingEventTimeWindows):
     """Assigns a fragment by its `start`. Flink's timestamp assigner would carry it through Python twice more.
 
-    Flink keeps each window's contents under a namespace of its own, and a new namespace costs two round trips to the
-    JVM. A fragment that holds a whole window fires at once, so all such fragments share one dummy namespace, which
-    stays in the worker's cache. docs/architecture.md gives the gain. Control records about a sensor use it too.
+    Flink keeps each window's contents under a namespace of its own. A fragment that holds whole windows fires at once,
+    and so does a control record about a sensor. They all share one dummy namespace, which is known to be empty.
     """
 
     def assign_windows(self, element: Element, timestamp: int, context: Any) -> list[TimeWindow]:
         fragment = Fragment(*element)
         if fragment.kind not in (PART, SPILL, EARLY, CLOSE, CLOSE_SPILLED):
-            return [_SensorWindow(-1, 0)]
+            return [_SensorWindow(_DUMMY_START, 0)]
         windows = super().assign_windows(element, fragment.start, context)
         return [_SensorWindow(window.start, window.end) for window in windows]
 

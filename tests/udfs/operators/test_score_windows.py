@@ -4,6 +4,7 @@ from datetime import UTC
 import pytest
 
 from state import fragments as fragments_module
+from state import keyed
 from state.errors import UserError
 from state.fragments import CLOSE, END, FORGET, SILENT, Fragment, decode_payload
 from tests.helpers import MODEL, UNITS, expected_results, in_order, traffic
@@ -194,3 +195,44 @@ def test_the_terminal_counts_no_replayed_window(tmp_path):
         harness.fail()
     counts = read_counters(tmp_path)
     assert [counts[name] for name in ("flows", "windows", "alerts", "incidents")] == [len(SENSORS["a"]), 30, 3, 1]
+
+
+def test_small_uneventful_windows_are_logged_in_place_of_a_save():
+    harness = scorer()
+    harness.send(whole("a")[:25])
+    assert (harness.writes["description"], harness.writes["window-log"]) == (1, 24)
+    harness.send(whole("a")[25:26])  # The flood begins.
+    assert harness.writes["description"] == 2
+    assert not harness.state["window-log", "a"]
+
+
+@pytest.mark.parametrize("failing_every", [2, 7, 24])
+def test_logged_windows_are_learnt_again_after_a_failure_and_told_only_once(failing_every, monkeypatch):
+    monkeypatch.setattr(keyed, "MOST_WINDOWS", 10)
+    harness, longest = scorer(), 0
+    for number, fragment in enumerate(whole("a"), 1):
+        harness.send([fragment])
+        longest = max(longest, len(harness.state["window-log", "a"]))
+        if number % failing_every == 0:
+            harness.checkpoint()
+            harness.fail()
+    assert longest == min(failing_every - 1, 10)
+    assert results(harness) == expected_results(a=SENSORS["a"])
+
+
+def test_sensors_that_cannot_all_be_kept_decoded_log_nothing(monkeypatch):
+    monkeypatch.setattr(keyed, "_DECODED_BYTES", 1)
+    harness = scorer()
+    harness.send(fragment for pair in zip(whole("a"), whole("b"), strict=False) for fragment in pair)
+    assert (harness.writes["description"], harness.writes["window-log"]) == (10, 0)
+
+
+def test_a_sensor_that_is_forgotten_counts_its_logged_windows_and_leaves_no_log():
+    harness = scorer()
+    harness.send(whole("a")[:25])
+    harness.checkpoint()
+    harness.fail()
+    harness.send([Fragment("a", 0, FORGET)])
+    assert not harness.state["window-log", "a"]
+    harness.send(whole("a")[25:26])
+    assert harness.output[-1]["regime"] == 1

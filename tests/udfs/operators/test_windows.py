@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import pytest
 from pyflink.datastream.window import TriggerResult
 
@@ -28,7 +30,7 @@ def test_whole_windows_share_a_namespace_that_no_real_window_has():
 def test_only_an_element_fires_a_window_and_flinks_watermark_never_expires_one(kind):
     window = window_of(60_000, kind)
     expected = TriggerResult.CONTINUE if kind == PART else TriggerResult.FIRE_AND_PURGE
-    assert TRIGGER.on_element(("a", 60_000, kind, b""), 0, window, None) == expected
+    assert TRIGGER.on_element(("a", 60_000, kind, b""), 0, window, Mock()) == expected
     assert TRIGGER.on_event_time(END_OF_TIME, window, None) == TriggerResult.CONTINUE
     assert TRIGGER.on_processing_time(END_OF_TIME, window, None) == TriggerResult.CONTINUE
     assert window.max_timestamp() == END_OF_TIME
