@@ -35,9 +35,13 @@ def _mean_bytes(sample: list[bytes]) -> int:
     return max(len(join_messages(sample)[0]) // max(len(sample), 1), 1)
 
 
+def _batch_messages(sample: list[bytes]) -> int:
+    return min(max(_BATCH_BYTES // _mean_bytes(sample), 1), _BATCH_MESSAGES)
+
+
 def batch_sizes(sample: list[bytes]) -> dict[str, int]:
     """Return Flink's options for batching messages like these. It counts messages, and one may hold many flows."""
-    batch = min(max(_BATCH_BYTES // _mean_bytes(sample), 1), _BATCH_MESSAGES)
+    batch = _batch_messages(sample)
     return {
         "python.fn-execution.arrow.batch.size": batch,
         "python.fn-execution.bundle.size": _BATCHES_IN_A_BUNDLE * batch,
@@ -147,5 +151,5 @@ def kafka_messages(
             if not has_option(env, key):
                 table_env.get_config().set(key, str(size))
         rows = table_env.from_descriptor(describe("kafka", _schema(ends), options))
-        parse = ParseMessages(topic.name, reader, ends, settings.sensor_groups)
+        parse = ParseMessages(topic.name, reader, ends, settings.sensor_groups, _batch_messages(messages))
         return *_parsed(table_env, rows, parse), reader.reader.format, len(ends)

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from state.description import Model
 from state.fragments import END, LAST_WINDOWS, Fragment, by_size
+from state.ipc import from_bytes, to_bytes
 from udfs.event_time.sorted_context import SortedContext
 from udfs.kernels.ordering import runs
 from udfs.reading.columns.times import LAST_TIME
 from udfs.transport.context import PAST_THE_END, by_sensor, carrying, distinct
 from udfs.transport.fragments import cut_joined, cut_whole
-from udfs.transport.ipc import from_bytes, to_bytes
 
 _RUN_FLOWS = 1 << 12
 _STEP_FLOWS = 1 << 17

@@ -1,6 +1,7 @@
 """The operator that runs the late-data filter, with Flink's keyed state and timers."""
 
 import logging
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -9,12 +10,13 @@ from typing import Any
 
 from pyflink.common import Row, Types
 from pyflink.datastream import KeyedProcessFunction, RuntimeContext, TimeDomain
-from pyflink.datastream.state import MapStateDescriptor
+from pyflink.datastream.state import ListStateDescriptor, MapStateDescriptor
 
 from state.description import Model
 from state.fragments import Fragment, WindowKey
 from state.keyed import BYTES, KeptWindows, RecordStore
-from state.watermarks import NEVER, WATERMARKS
+from state.watermarks import NEVER, SENSOR_GROUPS, WATERMARKS
+from udfs.event_time.gathering import Gathering
 from udfs.event_time.idleness_timer import IdlenessTimer, Moment
 from udfs.event_time.late_data_filter import Group, LateDataFilter, Limits
 from udfs.event_time.lateness import late_warning
@@ -35,6 +37,8 @@ _MOST_KEPT_BYTES = 128 << 20
 """Of small windows, in all groups together."""
 _MOST_CONTEXT_BYTES = 256 << 20
 """Of context that waits for its windows, in all groups together."""
+_MOST_GATHERED_BYTES = 32 << 20
+"""Of micro-batches that are gathered, in all groups together. It bounds the work for which a checkpoint may wait."""
 _SERIES_BYTES = 1 << 20
 """A bundle of such elements must fit in a TaskManager's direct memory."""
 _MAX_GAUGES = 1000
@@ -58,6 +62,8 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
             MapStateDescriptor("waiting-context", Types.STRING(), BYTES)
         )
         self._context: dict[int, WaitingContext] = {}
+        self._gathering_state = runtime_context.get_list_state(ListStateDescriptor("micro-batches", BYTES))
+        self._gatherings: dict[int, Gathering] = {}
         self._next_tick: dict[int, int] = {}
         self._file_watermarks: dict[int, int] = {}
         self._flows = self._late = 0
@@ -91,6 +97,12 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
             self._context[key] = WaitingContext(KeptWindows(self._context_state), self._model, most_bytes)
         return self._context[key]
 
+    def _gathering(self, key: int) -> Gathering:
+        if key not in self._gatherings:
+            most_bytes = _MOST_GATHERED_BYTES // max(self._limits.sensor_groups, SENSOR_GROUPS)
+            self._gatherings[key] = Gathering(self._gathering_state, self._model, most_bytes)
+        return self._gatherings[key]
+
     def _make_room_for_context(self, key: int) -> Iterator[Any]:
         fragments, dropped = self._waiting_context(key).make_room(self._store.load(key))
         if dropped:
@@ -115,10 +127,12 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:
         """Ask for a tick at the next whole second at which there may be work, and for one at the end of the input."""
-        if not (group := self._store.load(key)):
+        group, is_gathering = self._store.load(key), bool(self._gathering(key))
+        if not (group or is_gathering):
             return
+        next_work = now.wall if is_gathering else max(self._filter.next_tick(group, now), now.wall)
         next_minute = (now.wall // _LONGEST_SLEEP + 1) * _LONGEST_SLEEP
-        tick = (int(min(max(self._filter.next_tick(group, now), now.wall), next_minute)) + 1) * 1000
+        tick = (int(min(next_work, next_minute)) + 1) * 1000
         if key not in self._next_tick:
             ctx.timer_service().register_event_time_timer(END_OF_TIME - 1)
         if self._next_tick.get(key) != tick:
@@ -132,27 +146,31 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         micro_batch = MicroBatch.decode(payload)
         self._waiting_context(key).add(micro_batch.context)
         if len(micro_batch.flows):  # Context alone tells nothing about a sensor's time or its silence.
-            yield from self._admit(key, micro_batch, ctx)
+            self._file_watermarks[key] = micro_batch.low_watermark
+            now, gathering = self._now(key, ctx, record_arrived=True), self._gathering(key)
+            yield from self._admit(key, gathering.take_due(now.listening), now)
+            yield from self._admit(key, gathering.add(micro_batch, now.listening), now)
+            self._set_timers(key, now, ctx)
         yield from self._make_room_for_context(key)
 
-    def _admit(self, key: int, micro_batch: MicroBatch, ctx: Any) -> Iterator[Any]:
-        self._file_watermarks[key] = micro_batch.low_watermark
-        now = self._now(key, ctx, record_arrived=True)
+    def _admit(self, key: int, micro_batch: MicroBatch | None, now: Moment) -> Iterator[Any]:
+        if micro_batch is None:
+            return
         yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now), key, self._open_windows(key))
         self._store.save(key)
-        self._set_timers(key, now, ctx)
         self._flows += len(micro_batch.flows)
         if now.wall - self._warned_at > _WARN_EVERY and (warning := late_warning(self._late, self._flows)):
             logging.warning(warning)
             self._warned_at, self._flows, self._late = now.wall, 0, 0
 
     def on_timer(self, timestamp: int, ctx: KeyedProcessFunction.OnTimerContext) -> Iterator[Any]:
-        key = ctx.get_current_key()
-        if ctx.time_domain() == TimeDomain.EVENT_TIME:
-            yield from self._emit(self._filter.finish(self._store.load(key)), key)
-        else:
-            now = self._now(key, ctx, record_arrived=False)
-            yield from self._emit(self._filter.tick(self._store.load(key), now), key)
+        key, has_ended = ctx.get_current_key(), ctx.time_domain() == TimeDomain.EVENT_TIME
+        now, gathering = self._now(key, ctx, record_arrived=False), self._gathering(key)
+        yield from self._admit(key, gathering.take_due(math.inf if has_ended else now.listening), now)
+        if not gathering:  # Or else the flows that wait would find their windows closed.
+            group = self._store.load(key)
+            yield from self._emit(self._filter.finish(group) if has_ended else self._filter.tick(group, now), key)
+            self._store.save(key)
+        if not has_ended:
             self._set_timers(key, now, ctx)
             self._add_gauges(self._store.load(key))
-        self._store.save(key)

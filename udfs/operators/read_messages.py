@@ -1,5 +1,6 @@
 """The two functions that read Kafka messages: one parses them in batches, and one counts them and emits the rejects."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -28,8 +29,16 @@ class ParseMessages:
     the batch's report. The other rows are null.
     """
 
-    def __init__(self, topic: str, reader: TopicReader, ends: Sequence[int], groups: int = SENSOR_GROUPS) -> None:
-        """`ends` are the partitions' end offsets when the job was submitted."""
+    def __init__(
+        self,
+        topic: str,
+        reader: TopicReader,
+        ends: Sequence[int],
+        groups: int = SENSOR_GROUPS,
+        full_batch: float = math.inf,
+    ) -> None:
+        """`ends` are the partitions' end offsets when the job was submitted. `full_batch` counts messages."""
+        self._full_batch = full_batch
         self._topic, self._reader, self._ends, self._groups = topic, reader, np.array([*ends, 0]), groups
 
     def _arrivals(self, partitions: np.ndarray, offsets: np.ndarray, timestamps: np.ndarray) -> np.ndarray:
@@ -45,7 +54,16 @@ class ParseMessages:
         line_partitions, line_offsets, line_timestamps = (column[message_of_line] for column in origins)
         messages = Messages(lines, self._topic, partitions=line_partitions, offsets=line_offsets)
         batch, arrivals = self._reader.read(messages), self._arrivals(line_partitions, line_offsets, line_timestamps)
-        micro_batches = make_micro_batches(messages, batch, line_partitions, arrivals, line_offsets, 0, self._groups)
+        micro_batches = make_micro_batches(
+            messages,
+            batch,
+            line_partitions,
+            arrivals,
+            line_offsets,
+            0,
+            self._groups,
+            is_behind=len(values) >= self._full_batch,
+        )
         report = BatchReport(batch.rejects, batch.skipped, line_partitions, line_offsets, batch.rows.astype(np.int32))
         rows = np.full(len(values), None)
         rows[0] = [(REPORT_KEY, report.pack()), *micro_batches]

@@ -4,7 +4,7 @@ Beside each flow travel its partition, its arrival time and its offset. The reco
 unpacked only if a flow is rejected.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import pyarrow as pa
 import zstandard
 
 from state.framing import pack, unpack
+from state.ipc import from_bytes, to_bytes
 from state.watermarks import SENSOR_GROUPS
 from udfs.kernels.hashing import hash_texts
 from udfs.kernels.ordering import runs
@@ -19,7 +20,6 @@ from udfs.reading.batch import Batch
 from udfs.reading.containers.blocks import Block
 from udfs.reading.formats.context import NO_CONTEXT
 from udfs.reading.rejects import Reject
-from udfs.transport.ipc import from_bytes, to_bytes
 
 ORIGIN_COLUMNS = ["partition", "arrival", "offset"]
 
@@ -29,31 +29,40 @@ class MicroBatch(NamedTuple):
 
     flows: pa.Table
     texts: bytes | memoryview
-    """A line for each flow, compressed with zstd."""
+    """A line for each flow, compressed in frames of zstd."""
     name: str
     """The topic or the file that they are from."""
     low_watermark: int
     context: pa.Table = NO_CONTEXT
+    is_behind: bool = False
+    """Whether more input was waiting when these flows were read."""
 
     def encode(self) -> bytes:
         flows, context = to_bytes(self.flows), to_bytes(self.context) if len(self.context) else b""
         header = {"name": self.name, "low_watermark": self.low_watermark, "length": len(flows), "context": len(context)}
-        return pack(header, flows, context, self.texts)
+        return pack(header | {"is_behind": self.is_behind}, flows, context, self.texts)
 
     @classmethod
     def decode(cls, data: bytes) -> "MicroBatch":
         header, body = unpack(data)
         middle, end = header["length"], header["length"] + header.get("context", 0)
         context = from_bytes(body[middle:end]) if end > middle else NO_CONTEXT
-        return cls(from_bytes(body[:middle]), body[end:], header["name"], header["low_watermark"], context)
+        flows, texts = from_bytes(body[:middle]), body[end:]
+        return cls(flows, texts, header["name"], header["low_watermark"], context, header.get("is_behind", False))
 
     def rejects(self, rows: np.ndarray, reason: str, detail: str) -> Iterator[Reject]:
         """Turn these flows back into the records that they came from."""
-        records = Block(zstandard.decompress(self.texts), "")
+        records = Block(zstandard.ZstdDecompressor().stream_reader(self.texts, read_across_frames=True).read(), "")
         refused = self.flows.select(["partition", "offset", "sensor"]).take(rows).to_pylist()
         for row, flow in zip(rows.tolist(), refused, strict=True):
             place = self.name if flow["partition"] < 0 else f"{self.name}/{flow['partition']}"
             yield Reject(reason, detail, f"{place}:{flow['offset']}", records.text(row), flow["sensor"])
+
+
+def joined(micro_batches: Sequence[MicroBatch]) -> MicroBatch:
+    """Join the flows of successive micro-batches from one topic."""
+    flows = pa.concat_tables(one.flows for one in micro_batches).combine_chunks()
+    return MicroBatch(flows, b"".join(one.texts for one in micro_batches), micro_batches[-1].name, 0)
 
 
 def _groups_of(table: pa.Table, sensor_groups: int) -> np.ndarray:
@@ -77,6 +86,8 @@ def make_micro_batches(
     offsets: np.ndarray,
     low_watermark: int = 0,
     sensor_groups: int = SENSOR_GROUPS,
+    *,
+    is_behind: bool = False,
 ) -> Iterator[tuple[int, bytes]]:
     """Yield the number and the encoded micro-batch of each group of sensors. Flows keep their order of arrival.
 
@@ -97,9 +108,7 @@ def make_micro_batches(
     name, compressor = block.name.encode(errors="replace").decode(), zstandard.ZstdCompressor(1)
     for first, end in runs(groups):
         group, texts = int(groups[first]), compressor.compress(batch.records.join(record_rows[first:end]))
-        yield (
-            group,
-            MicroBatch(flows[first:end], texts, name, int(low_watermark), context.pop(group, NO_CONTEXT)).encode(),
-        )
+        its_context = context.pop(group, NO_CONTEXT)
+        yield group, MicroBatch(flows[first:end], texts, name, int(low_watermark), its_context, is_behind).encode()
     for group, alone in context.items():
         yield group, MicroBatch(flows.schema.empty_table(), b"", name, int(low_watermark), alone).encode()

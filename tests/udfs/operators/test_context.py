@@ -138,6 +138,21 @@ class Live:
         return sum(len(value) for entries in maps for value in entries.values())
 
 
+def test_a_logged_window_keeps_its_context(tmp_path):
+    live = Live(tmp_path / "logs")
+    live.pass_on = lambda: None
+    live.add({"ssl.log": lines(*names()), "eve": ALERTS, "conn.0.log": lines(*flows())})
+    live.windows.send(one_by_one(live.filter.output))
+    assert len(live.windows.state["window-log", "a"]) > 6
+    learnt = live.windows.function._descriptions.load("a")
+    live.windows.checkpoint()
+    live.windows.fail()
+    restored = live.windows.function._descriptions.load("a")
+    assert len(names_of(learnt, SERVER)) > 1
+    assert names_of(restored, SERVER) == names_of(learnt, SERVER)
+    assert len(signatures_of(restored, SERVER, None, 0, 2**62)) == 1
+
+
 def test_live_context_waits_for_its_window_across_failures(tmp_path, seen):
     live = Live(tmp_path / "logs")
     live.add({"ssl.log": lines(*names()), "eve": ALERTS})

@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 from types import SimpleNamespace
 
@@ -7,7 +8,7 @@ from pyflink.common import Row
 from pyflink.datastream import TimeDomain
 
 from state.description import Model
-from state.fragments import CLOSE, END, FORGET, LAST_WINDOWS, PART, SILENT, WHOLE
+from state.fragments import CLOSE, END, FORGET, LAST_WINDOWS, PART, SERIES, SILENT, WHOLE
 from tests.udfs.operators.harness import Harness, one_by_one
 from udfs.event_time import idleness_timer, small_windows
 from udfs.event_time.late_data_filter import Limits
@@ -33,8 +34,8 @@ class Topic:
     def __init__(self):
         self.now, self.ticks = 1e6, 0
 
-    def start(self):
-        self.parse = ParseMessages("flows", READER, [1000] * 4)
+    def start(self, full_batch=math.inf):
+        self.parse = ParseMessages("flows", READER, [1000] * 4, full_batch=full_batch)
         self.reader = Harness(ReadMessages(None))
         self.filter = Harness(FilterLateFlows(MODEL, LIMITS, (), None))
 
@@ -132,3 +133,54 @@ def test_a_window_that_outgrows_the_filter_or_began_elsewhere_waits_in_the_windo
     assert topic.emitted() == [(100, PART)] * 3 + [(100, LAST_WINDOWS), (100, CLOSE), (0, END)]
     assert topic.flows() == {100: 92}
     assert not any(entries for (name, _), entries in topic.filter.state.items() if name == "small-windows")
+
+
+def send_backlog(topic):
+    """Three full batches, and one that is not. The third holds a late flow."""
+    topic.start(full_batch=10)
+    for batch in (range(100, 110), range(110, 120), [*range(120, 129), 101], range(129, 138)):
+        topic.send(*batch)
+
+
+def assert_backlog_is_whole(topic):
+    topic.filter.end_input()
+    assert topic.flows() == {100: 10, 110: 10, 120: 10, 130: 8}
+    assert [(one["origin"], one["text"]) for one in topic.filter.side["rejects"]] == [("flows/3:49", "101,80")]
+    assert not any(entries for (name, _), entries in topic.filter.state.items() if name == "micro-batches")
+
+
+def test_full_batches_of_a_quiet_sensor_are_gathered_for_five_seconds_and_leave_as_one_series(topic):
+    send_backlog(topic)
+    topic.wait(4)
+    assert not topic.filter.output
+    topic.wait(1)
+    assert [kind for _, _, kind, _ in topic.filter.output] == [SERIES]
+    assert topic.emitted() == [(100, WHOLE), (110, WHOLE), (120, WHOLE)]
+    assert_backlog_is_whole(topic)
+
+
+def test_gathered_flows_outlive_a_failure(topic):
+    send_backlog(topic)
+    topic.filter.checkpoint()
+    topic.filter.fail()
+    topic.wait(1)
+    assert len(topic.emitted()) == 3
+    assert_backlog_is_whole(topic)
+
+
+def test_the_end_of_the_input_waits_for_no_gathering(topic):
+    send_backlog(topic)
+    assert_backlog_is_whole(topic)
+
+
+def test_gathering_ends_when_its_room_is_used_up(topic, monkeypatch):
+    monkeypatch.setattr(filter_late_flows, "_MOST_GATHERED_BYTES", 32)
+    send_backlog(topic)
+    assert len(topic.emitted()) == 3
+    assert_backlog_is_whole(topic)
+
+
+def test_a_busy_sensor_is_not_gathered(topic):
+    topic.start(full_batch=10)
+    topic.send(*sorted([*range(100, 120)] * 5))
+    assert topic.emitted() == [(100, WHOLE)]

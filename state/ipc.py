@@ -1,4 +1,4 @@
-"""A table on its way between operators: one Arrow IPC stream, compressed. It is never saved, so it may change."""
+"""A table as bytes: one Arrow IPC stream, compressed."""
 
 import pyarrow as pa
 

@@ -1,0 +1,63 @@
+"""Gathering a group's micro-batches for a few seconds while the job is behind, and then admitting them as one.
+
+With thousands of quiet sensors, even a full batch of Kafka's messages holds only a few flows of each. Most of the work
+is then done for each sensor and not for each flow, in the late-data filter and in the window function. Gathered, a
+sensor's successive windows share that work.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Protocol
+
+import pyarrow.compute as pc
+
+from state.description import Model
+from state.micro_batches import decode_micro_batch, encode_micro_batch
+from udfs.transport.micro_batches import MicroBatch, joined
+
+LONGEST_WAIT = 5.0
+"""Seconds."""
+FEW_FLOWS = 100
+"""For each sensor in a micro-batch. With more, saving it would cost more than gathering gains."""
+
+
+class SavedList(Protocol):
+    def get(self) -> Iterable[bytes]: ...
+    def add(self, value: bytes) -> None: ...
+    def clear(self) -> None: ...
+
+
+def _is_thin(micro_batch: MicroBatch) -> bool:
+    return len(micro_batch.flows) < FEW_FLOWS * pc.count_distinct(micro_batch.flows["sensor"]).as_py()
+
+
+class Gathering:
+    """The micro-batches that wait in one group of sensors. Those from a checkpoint are due at once."""
+
+    def __init__(self, saved: SavedList, model: Model, most_bytes: int) -> None:
+        self._saved, self._model, self._most_bytes = saved, model, most_bytes
+        self._waiting = [MicroBatch(*decode_micro_batch(one, model), 0) for one in saved.get()]
+        self._size, self._due_at = 0, -math.inf
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    def take_due(self, listening: float) -> MicroBatch | None:
+        """Remove and return all that waits, if its time has come."""
+        if not self._waiting or listening < self._due_at:
+            return None
+        self._saved.clear()
+        waiting, self._waiting, self._size = self._waiting, [], 0
+        return joined(waiting)
+
+    def add(self, micro_batch: MicroBatch, listening: float) -> MicroBatch | None:
+        """Keep the micro-batch, or else return it, after all that waits."""
+        if self._size < self._most_bytes and (self._waiting or micro_batch.is_behind) and _is_thin(micro_batch):
+            flows, texts, name, *_ = micro_batch
+            self._saved.add(saved := encode_micro_batch(flows, texts, name, self._model))
+            self._size += len(saved)
+            self._due_at = self._due_at if self._waiting else listening + LONGEST_WAIT
+            self._waiting.append(micro_batch)
+            return None
+        earlier = self.take_due(math.inf)
+        return joined([earlier, micro_batch]) if earlier else micro_batch
