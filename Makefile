@@ -52,4 +52,5 @@ bench: kafka
 	$(BIN)/python -m benchmarks.small_files
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.report
+	$(BIN)/python -m benchmarks.watch
 	$(BIN)/python -m benchmarks.plot

@@ -60,9 +60,9 @@ def kill(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-def keytool(*arguments: str, store: Path) -> bytes:
-    """Run Java's keytool on the one key of a JKS store, and return what it prints."""
-    options = "-alias", "broker", "-storetype", "JKS", "-storepass", PASSWORD, "-keystore", str(store)
+def keytool(*arguments: str, store: Path, kind: str = "JKS") -> bytes:
+    """Run Java's keytool on the one entry of a store, and return what it prints."""
+    options = "-alias", "broker", "-storetype", kind, "-storepass", PASSWORD, "-keystore", str(store)
     return subprocess.run(
         [find_java_home() / "bin" / "keytool", *arguments, *options], capture_output=True, check=True
     ).stdout

@@ -1,13 +1,14 @@
 """Reading back the result files that a job has finished writing."""
 
 import json
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Protocol
 
+from job.results.following import Bookmarks
+from job.results.new_files import NewFiles
 from state.errors import UserError
 
 REQUIRED_KINDS = ("incidents", "scores", "switches", "regimes", "rejects")
@@ -15,7 +16,6 @@ REQUIRED_KINDS = ("incidents", "scores", "switches", "regimes", "rejects")
 KINDS = (*REQUIRED_KINDS, "leads")
 EMPTY_FILE = "empty.jsonl"
 Record = dict[str, Any]
-_POLL_SECONDS = 0.25
 
 
 class Results(Protocol):
@@ -25,8 +25,11 @@ class Results(Protocol):
     def read(self, kind: str) -> Iterator[Record]:
         """Yield the records that are there now."""
 
-    def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
-        """Yield the records that are there now, and then the new ones a few times a second."""
+    def follow(self, kind: str, say: Callable[[str], None], bookmarks: Bookmarks) -> Iterator[list[Record]]:
+        """Yield batches of the records after the bookmarks, for ever. A bad record is passed over with a warning.
+
+        An empty batch says that all are read. While there are no new ones, it comes a few times a second.
+        """
 
 
 def time_of(record: Record, field: str = "window_start") -> int:
@@ -69,20 +72,5 @@ class ResultFolder:
     def read(self, kind: str) -> Iterator[Record]:
         return read_results(self.path, kind)
 
-    def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
-        """Yield the records that are there, and then for ever the new ones, or none. A bad file is passed over."""
-        known: set[Path] = set()
-        while True:
-            records: list[Record] = []
-            try:
-                present = set(result_files(self.path, kind))
-            except FileNotFoundError:  # A day's folder was removed while it was being listed.
-                present = known
-            for path in sorted(present - known):
-                try:
-                    records.extend(_read_file(path))
-                except (UserError, OSError) as error:
-                    say(f"warning: {error}")
-            known = present
-            yield records
-            time.sleep(_POLL_SECONDS)
+    def follow(self, kind: str, say: Callable[[str], None], bookmarks: Bookmarks) -> Iterator[list[Record]]:
+        return NewFiles(self.path / kind, bookmarks, say).follow()

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from job.results.files import Record, Results, time_of
+from job.results.following import Bookmarks
 from state.description import Model
 from state.incidents import MEDIUM, SILENCE, UNUSUAL_FLOWS, VOLUME_DROP
 from udfs.incidents.records import END_OF_INPUT
@@ -79,8 +80,8 @@ class UpToDate:
     def has(self, kind: str) -> bool:
         return self.written.has(kind)
 
-    def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
-        for records in self.written.follow(kind, say):
+    def follow(self, kind: str, say: Callable[[str], None], bookmarks: Bookmarks) -> Iterator[list[Record]]:
+        for records in self.written.follow(kind, say, bookmarks):
             yield list(map(_completed, records)) if kind == "incidents" else records
 
     def written_incidents(self) -> Iterator[Record]:

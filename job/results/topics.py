@@ -4,7 +4,8 @@ import contextlib
 import json
 import re
 import time
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, TopicPartition
@@ -12,11 +13,13 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaExcepti
 from job.config.topics import Topic
 from job.results.client_properties import consumer_properties
 from job.results.files import Record
+from job.results.following import Bookmarks, Piece, in_batches
 from state.errors import UserError
 
 _TIMEOUT = 30.0
 """Seconds for which a broker may say nothing before it counts as down."""
 _POLL_SECONDS, _DISCOVER_EVERY = 0.25, 30.0
+_PARTITIONS = "partitions"
 _UNREACHABLE = KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._TIMED_OUT
 
 
@@ -34,8 +37,21 @@ def _why_unusable(message: str) -> str:
     return "the TLS or SASL settings in --kafka-config cannot be used: check their files"
 
 
+def _mark(message: Any) -> str:
+    """Return the bookmark of a message: its offset, and what tells it from one there in a topic that was made anew."""
+    return f"{message.offset()} {message.timestamp()[1]} {zlib.crc32(message.value() or b'')}"
+
+
+def _records(message: Any, bad_record: Callable[[str], None]) -> list[Record]:
+    try:
+        return [json.loads(message.value())] if message.value() else []
+    except (ValueError, RecursionError):
+        bad_record(f"{message.topic()}/{message.partition()}:{message.offset()} is not a result record")
+        return []
+
+
 class ResultTopics:
-    """The topics that a run with `--out kafka://HOST:PORT/PREFIX` writes. Each is read from its beginning."""
+    """The topics that a run with `--out kafka://HOST:PORT/PREFIX` writes."""
 
     def __init__(self, prefix: Topic, kafka_config: str | None) -> None:
         self._prefix, self._properties = prefix, consumer_properties(kafka_config)
@@ -89,13 +105,19 @@ class ResultTopics:
             if is_refused or time.monotonic() > deadline:
                 raise UserError(self._problem())
 
-    def _assign(self, consumer: Any, kind: str, partitions: set[int]) -> None:
-        name = self._prefix.of_kind(kind)
+    def _assign(self, consumer: Any, kind: str, partitions: set[int], marks: Mapping[int, str]) -> None:
+        """Start each partition at the message of its bookmark, or else at its beginning."""
+        name, offsets = self._prefix.of_kind(kind), {number: int(mark.split()[0]) for number, mark in marks.items()}
         if partitions:
-            consumer.incremental_assign([TopicPartition(name, number, OFFSET_BEGINNING) for number in partitions])
+            consumer.incremental_assign(
+                [TopicPartition(name, number, offsets.get(number, OFFSET_BEGINNING)) for number in partitions]
+            )
 
-    def _records(self, consumer: Any, unfinished: set[int], bad_record: Callable[[str], None]) -> Iterator[Record]:
-        """Yield records until each of the unfinished partitions has reached its end, and none is waiting."""
+    def _messages(self, consumer: Any, unfinished: set[int], marks: dict[int, str]) -> Iterator[Any]:
+        """Yield messages until each of the unfinished partitions has reached its end, and none is waiting.
+
+        A partition in `marks` must start with the message of its bookmark. If not, it is read from its beginning.
+        """
         deadline = time.monotonic() + _TIMEOUT
         while (message := consumer.poll(_POLL_SECONDS)) is not None or unfinished:
             if message is None or (message.error() and message.error().code() != KafkaError._PARTITION_EOF):
@@ -107,15 +129,15 @@ class ResultTopics:
                     raise UserError(self._problem())
                 continue
             deadline = time.monotonic() + _TIMEOUT
-            if message.error():
+            if mark := marks.pop(message.partition(), None):
+                if message.error() or _mark(message) != mark:
+                    consumer.seek(TopicPartition(message.topic(), message.partition(), OFFSET_BEGINNING))
+            elif message.error():
                 unfinished.discard(message.partition())
                 if not unfinished:
                     return
-            elif message.value():
-                try:
-                    yield json.loads(message.value())
-                except ValueError:
-                    bad_record(f"{message.topic()}/{message.partition()}:{message.offset()} is not a result record")
+            else:
+                yield message
 
     def has(self, kind: str) -> bool:
         with self._consumer() as consumer:
@@ -127,21 +149,28 @@ class ResultTopics:
 
         with self._consumer() as consumer:
             if partitions := self._partitions(consumer, kind):
-                self._assign(consumer, kind, partitions)
-                yield from self._records(consumer, partitions, refuse)
+                self._assign(consumer, kind, partitions, {})
+                for message in self._messages(consumer, partitions, {}):
+                    yield from _records(message, refuse)
 
-    def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
-        """Yield the records that are there, and then for ever the new ones, or none. It outlasts a broker's restart."""
+    def follow(self, kind: str, say: Callable[[str], None], bookmarks: Bookmarks) -> Iterator[list[Record]]:
+        """It keeps a bookmark for each partition, and outlasts a broker's restart."""
+
+        def piece(message: Any) -> Piece:
+            records = _records(message, lambda problem: say(f"warning: {problem}"))
+            return records, {(_PARTITIONS, str(message.partition())): _mark(message)}
+
+        marks = {int(number): mark for number, mark in bookmarks.read(_PARTITIONS).items()}
         with self._consumer() as consumer:
             assigned, discovered_at, is_down = self._partitions(consumer, kind), time.monotonic(), False
-            self._assign(consumer, kind, assigned)
+            self._assign(consumer, kind, assigned, marks)
             unfinished = set(assigned)
             while True:
-                yield list(self._records(consumer, unfinished, lambda problem: say(f"warning: {problem}")))
+                yield from in_batches(map(piece, self._messages(consumer, unfinished, marks)), bookmarks)
                 if time.monotonic() - discovered_at > (_DISCOVER_EVERY if assigned and not self._last_error else 1):
                     try:
                         new, is_down = self._partitions(consumer, kind, 0) - assigned, False
-                        self._assign(consumer, kind, new)
+                        self._assign(consumer, kind, new, marks)
                         assigned |= new
                     except UserError as error:
                         if not is_down:

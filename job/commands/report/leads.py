@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from job.commands.report.selection import Selection
 from job.results.files import Record, Results, time_of
+from job.results.following import Bookmarks
 from job.results.leads import last_leads
 
 
@@ -21,8 +22,8 @@ class _ListsInTime:
     def has(self, kind: str) -> bool:
         return self.results.has(kind)
 
-    def follow(self, kind: str, say: Callable[[str], None]) -> Iterator[list[Record]]:
-        return self.results.follow(kind, say)
+    def follow(self, kind: str, say: Callable[[str], None], bookmarks: Bookmarks) -> Iterator[list[Record]]:
+        return self.results.follow(kind, say, bookmarks)
 
     def read(self, kind: str) -> Iterator[Record]:
         for lead in self.results.read(kind):

@@ -2,27 +2,30 @@
 
 import hashlib
 import os
-import sys
 import threading
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from job.commands.watch.delivery import Recipient, event_of
+from job.commands.watch.channels import channels_of
+from job.commands.watch.delivery import Recipient, say
 from job.commands.watch.ecs import to_ecs
-from job.commands.watch.notices import continues
-from job.commands.watch.receivers import Channel, Receiver
+from job.commands.watch.events import Told, event_of, severity_event
+from job.commands.watch.notices import case_in_brief, continues
+from job.commands.watch.receivers import Receiver
 from job.commands.watch.recent_cases import RecentCases
-from job.commands.watch.sent_log import SentLog
+from job.commands.watch.sent_log import LoggedBookmarks, SentLog, short_name
 from job.commands.watch.webhook import Endpoint, Webhook
 from job.config.topics import SCHEME
 from job.launcher.terminal import count
+from job.results.case_steps import recency
 from job.results.cases import cases_of
 from job.results.files import Record, Results, time_of
 from job.results.opening import open_results
 from state.errors import UserError
-from udfs.incidents.records import CLOSED, OPEN, STATUSES, UPDATE, incident_line, urgency
+from udfs.incidents.records import CLOSED, OPEN, STATUSES, UPDATE, incident_line
 from udfs.results import to_json
 
 NOTIFY_VARIABLE, WEBHOOK_VARIABLE = "CYBERCSCOPE_NOTIFY", "CYBERCSCOPE_WEBHOOK"
@@ -34,10 +37,6 @@ _FORMS: dict[str, Callable[[Record], str]] = {
     "json": to_json,
     "ecs": lambda record: to_json(to_ecs(record)),
 }
-
-
-def _say(note: str) -> None:
-    print(note, file=sys.stderr, flush=True)
 
 
 def _default_sent_file(place: str) -> Path:
@@ -54,48 +53,51 @@ def _check_place(results: Results, once: bool) -> None:
         raise UserError(f"{results} holds scores but no incidents: use cybercscope report")
     if once:
         raise UserError(f"{results} is not the --out of a run: it has no incidents")
-    _say(f"Waiting for a run to write incidents to {results}.")
+    say(f"Waiting for a run to write incidents to {results}.")
 
 
 def _in_order(records: list[Any]) -> list[Record]:
-    """Sort incident records by time. Leave out, with a warning, any that a later step could not handle."""
+    """Sort incident records by time. Leave out, with a warning, any that a later step could not handle.
+
+    An early record may have a later `end` than the next one. So an incident's records share out their places anew.
+    """
     keyed = []
     for record in records:
         try:
-            to_json(record), to_json(to_ecs(record)), incident_line(record), cases_of([record])
+            to_json(record), to_json(to_ecs(record)), incident_line(record), cases_of([record]), record["id"].encode()
             time = time_of(record, "start" if record["status"] == OPEN else "end")
             keyed.append(((time, STATUSES.index(record["status"])), record))
         except (KeyError, TypeError, ValueError, AttributeError):
-            _say(f"warning: passed over a record that is not an incident: {str(record)[:100]!r}")
-    return [record for _, record in sorted(keyed, key=lambda entry: entry[0])]
+            say(f"warning: passed over a record that is not an incident: {str(record)[:100]!r}")
+    by_time = [record for _, record in sorted(keyed, key=lambda entry: entry[0])]
+    by_incident: dict[str, deque[Record]] = defaultdict(deque)
+    for record in sorted(by_time, key=recency):
+        by_incident[record["id"]].append(record)
+    return [by_incident[record["id"]].popleft() for record in by_time]
 
 
-class _Printer:
-    """Prints each record once. With a log, that holds across restarts too."""
+def _print_new(records: list[Record], cases: Mapping[str, Record], form: str, log: SentLog) -> None:
+    """Print each record that the log lacks. As text, an update is shown only if it raises the severity."""
+    with log.transaction():
+        incidents = {id_: Told(id_, log.events(_PRINTED, id_)) for id_ in {record["id"] for record in records}}
+    for record in records:
+        told, is_text = incidents[record["id"]], form == "text"
+        if not told.has(record) and (not is_text or record["status"] != UPDATE or told.is_rise(record)):
+            case = cases.get(record["id"]) if is_text and record["status"] != CLOSED else None
+            suffix = f"; it continues {continues(case_in_brief(case))}" if case else ""
+            print(_FORMS[form](record) + suffix, flush=True)
+            told.events.add(event_of(record))
+        told.events.add(severity_event(record))
+    log.add(_PRINTED, (event for told in incidents.values() for event in told.events))
 
-    def __init__(self, form: str, log: SentLog | None) -> None:
-        self._form, self._log, self._printed = _FORMS[form], log, log.events(_PRINTED) if log else set[str]()
-        self._is_text = form == "text"
-        self._severities: dict[str, int] = {}
-        """Of the incidents that are open."""
 
-    def _is_shown(self, record: Record) -> bool:
-        """As text, an update is shown only if it raises the severity. This must see every record, in order."""
-        severity, _ = urgency(record)
-        before = self._severities.pop(record["id"], severity)
-        if record["status"] != CLOSED:
-            self._severities[record["id"]] = max(before, severity)
-        return not self._is_text or record["status"] != UPDATE or severity > before
-
-    def print_new(self, records: list[Record], cases: Mapping[str, Record]) -> None:
-        shown = filter(self._is_shown, records)
-        new = {event_of(record): record for record in shown if event_of(record) not in self._printed}
-        for record in new.values():
-            case = cases.get(record["id"]) if self._is_text and record["status"] != CLOSED else None
-            print(self._form(record) + (f"; it continues {continues(case)}" if case else ""), flush=True)
-        self._printed.update(new)
-        if self._log and new:
-            self._log.add(_PRINTED, new)
+def _check_deliveries(receivers: list[Recipient]) -> None:
+    for receiver in receivers:
+        if owed := receiver.owed:
+            raise UserError(f"{receiver.name} was not told of {count(owed, 'incident')}: the next run tries again")
+    for receiver in receivers:
+        if receiver.given_up:
+            raise UserError(f"{receiver.name} refused {count(receiver.given_up, 'notice')} for good")
 
 
 def _numbered(urls: Sequence[str], variable: str) -> list[tuple[str, int]]:
@@ -116,30 +118,34 @@ def watch(
     kafka_config: str | None,
 ) -> None:
     """Follow the incidents at `place` until Ctrl-C or, with `once`, handle those that are there."""
-    channels = [Channel(*numbered) for numbered in _numbered(urls, NOTIFY_VARIABLE)]
+    channels = [channel for numbered in _numbered(urls, NOTIFY_VARIABLE) for channel in channels_of(*numbered)]
     endpoints = [Endpoint(*numbered) for numbered in _numbered(webhooks, WEBHOOK_VARIABLE)]
     results = open_results(place, kafka_config)
     _check_place(results, once)
-    log = SentLog(sent_file or _default_sent_file(place)) if channels or endpoints or sent_file else None
-    receivers: list[Recipient] = []
-    if log:
-        receivers += [Receiver(channel, log, min_severity=min_severity) for channel in channels]
-        receivers += [Webhook(endpoint, log, min_severity) for endpoint in endpoints]
-    printer, recent, stop = _Printer(form, log if sent_file else None), RecentCases(), threading.Event()
+    where = place if place.startswith(SCHEME) else os.path.realpath(place)
+    printed = SentLog(sent_file)
+    log = SentLog(_default_sent_file(place)) if (channels or endpoints) and not sent_file else printed
+    receivers: list[Recipient] = [Receiver(one, log, min_severity=min_severity, place=where) for one in channels]
+    receivers += [Webhook(endpoint, log, min_severity, where) for endpoint in endpoints]
+    # Other flags may want records that these have passed over, so they have bookmarks of their own.
+    bookmarks = LoggedBookmarks(printed, short_name(where, form, sorted(one.outbox.name for one in receivers)))
+    recent, stop = RecentCases(bookmarks), threading.Event()
     deliveries: list[Future[None]] = []
 
     # Each receiver has a thread, so that a slow one delays no other.
     with ThreadPoolExecutor(len(receivers) or 1) as threads:
         try:
-            for batch in map(_in_order, results.follow("incidents", _say)):
-                cases = recent.continued_by(batch) if channels or form == "text" else {}
-                printer.print_new(batch, cases)
-                for receiver in receivers:
-                    receiver.offer(batch, cases)
+            for batch in results.follow("incidents", say, bookmarks):
+                if batch:
+                    records = _in_order(batch)
+                    cases = recent.continued_by(records) if channels or form == "text" else {}
+                    _print_new(records, cases, form, printed)
+                    for receiver in receivers:
+                        receiver.offer(records, cases)
+                    continue
+                # Sending starts once all is read, so that an incident that has long closed is not told as open.
                 attempts = _ATTEMPTS_ONCE if once else None
-                deliveries = deliveries or [
-                    threads.submit(one.keep_delivering, stop, _say, attempts) for one in receivers
-                ]
+                deliveries = deliveries or [threads.submit(one.keep_delivering, stop, attempts) for one in receivers]
                 for delivery in deliveries:
                     if once or delivery.done():
                         delivery.result()
@@ -150,5 +156,5 @@ def watch(
                 raise
         finally:
             stop.set()
-    if once and (failed := next((receiver for receiver in receivers if receiver.owed), None)):
-        raise UserError(f"{failed.name} was not told of {count(failed.owed, 'incident')}: the next run tries again")
+    if once:
+        _check_deliveries(receivers)

@@ -29,6 +29,13 @@ def _technique(id_: str) -> dict[str, Any]:
     return {"id": [main]} | ({"subtechnique": {"id": [id_]}} if part else {})
 
 
+def _event_id(record: Record) -> str:
+    """Early updates may share an `end` with each other and with the update that confirms them."""
+    if record["status"] != UPDATE:
+        return f"{record['id']}-{record['status']}"
+    return f"{record['id']}-{UPDATE}-{record['end']}" + f"-early-{record['severity']}" * bool(record.get("early"))
+
+
 def to_ecs(record: Record) -> dict[str, Any]:
     """The score runs from 3 to over 30, so five times it is the risk score, up to ECS's usual top of 100."""
     source, destination = _endpoint(record["source"]), _endpoint(record["destination"])
@@ -45,7 +52,7 @@ def to_ecs(record: Record) -> dict[str, Any]:
             "category": ["network", "intrusion_detection"],
             "type": [_EVENT_TYPES[record["status"]]],
             "action": f"incident-{record['status']}",
-            "id": f"{record['id']}-{record['status']}" + f"-{time}" * (record["status"] == UPDATE),
+            "id": _event_id(record),
             "module": "cybercscope",
             "dataset": "cybercscope.incidents",
             "start": record["start"],

@@ -3,13 +3,13 @@
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from job.launcher.terminal import by_severity, count
 from job.results.files import Record
 from state.incidents import SEVERITIES
-from udfs.incidents.records import CLOSED, facts_of, urgency
+from udfs.incidents.records import CLOSED, NOT_CONFIRMED, facts_of, urgency
 from udfs.method.explain.sentence import printable
 
 _LISTED, _LONGEST_LINE, _LONGEST_STORY = 5, 280, 600
@@ -22,6 +22,8 @@ class Notice(NamedTuple):
     lines: list[str]
     is_warning: bool
     """False if it only says that something is over."""
+    in_short: "Notice | None" = None
+    """What stands in for it with a receiver that will not take it. That has no text from flows."""
 
 
 def without_markup(text: str) -> str:
@@ -33,20 +35,32 @@ def without_markup(text: str) -> str:
     return re.sub(r"(?<![^\W_])_|_(?![^\W_])", "\uff3f", text.translate(_LOOKALIKES).replace("://", "\uff1a//"))
 
 
-def _notice(title: str, lines: list[str], is_warning: bool) -> Notice:
-    return Notice(printable(title)[:200], [printable(line)[:_LONGEST_LINE] for line in lines], is_warning)
+def _notice(title: str, lines: list[str], is_warning: bool, short_title: str) -> Notice:
+    lines = [line if len(line) <= _LONGEST_LINE else f"{line[: _LONGEST_LINE - 4]} ..." for line in lines]
+    in_short = Notice(printable(short_title), ["The full notice was not taken. See cybercscope report."], is_warning)
+    return Notice(printable(title)[:200], list(map(printable, lines)), is_warning, in_short)
+
+
+def case_in_brief(case: Record) -> Record:
+    """Return what notices need of a case."""
+    story = textwrap.shorten(printable(case["summary"]), _LONGEST_STORY, placeholder=" ...")
+    return {"id": case["id"], "severity": case["severity"], "size": len(case["incidents"]), "story": story}
 
 
 def continues(case: Record) -> str:
-    return f"case {case['id']} ({case['severity']} severity, {count(len(case['incidents']), 'incident')})"
+    return f"case {case['id']} ({case['severity']} severity, {count(case['size'], 'incident')})"
 
 
-def incident_notice(record: Record, is_news: bool, case: Record | None) -> Notice:
-    """`is_news` says that the receiver has not heard of the incident. It may have closed in the meantime.
+def _is_withdrawn(record: Record) -> bool:
+    return record.get("closed_because") == NOT_CONFIRMED
 
-    `case` is the case that it continues, if any.
+
+def incident_notice(record: Record, case: Record | None, *, is_known: bool, is_rise: bool) -> Notice:
+    """`is_known` says that the receiver has heard of the incident, and `is_rise` that this was at a lower severity.
+
+    `case` is the case that it continues, if any, in brief.
     """
-    closed = record["status"] == CLOSED
+    closed, is_news = record["status"] == CLOSED, not is_known or is_rise
     about = record["source"] or record["destination"] or record.get("kind", "traffic").replace("_", " ")
     lines = [
         record["summary"],
@@ -55,33 +69,68 @@ def incident_notice(record: Record, is_news: bool, case: Record | None) -> Notic
     ]
     if (search := record.get("search")) and search["filter"] and is_news:
         lines.append(f"Search your logs from {search['from']} for: {search['filter']}")
-    event = "incident closed" if not is_news else "incident, now closed" if closed else "incident"
+    if _is_withdrawn(record):
+        event, is_news = "incident closed, not confirmed", False
+    else:
+        event = "incident" + " escalated" * is_rise + ", now closed" * closed if is_news else "incident closed"
     title = f"cybercscope {event}: {about} on sensor {record['sensor']}, {record['severity']} severity"
-    notice = _notice(title, lines, is_news)
+    notice = _notice(title, lines, is_news, f"cybercscope {event}: {record['id']}, {record['severity']} severity")
     if case:
-        story = textwrap.shorten(printable(case["summary"]), _LONGEST_STORY, placeholder=" ...")
         notice.lines.append(
-            f"It continues {continues(case)}: {story}" if is_news else f"It is part of {continues(case)}."
+            f"It continues {continues(case)}: {case['story']}" if is_news else f"It is part of {continues(case)}."
         )
     return notice
 
 
-def storm_notice(news: Sequence[Record], closed: int, cases: Sequence[Record]) -> Notice:
-    """Sum up the incidents that the receiver has not heard of, and the number of known ones that have closed.
+@dataclass
+class Storm:
+    """Sums up any number of incidents in one notice."""
 
-    `cases` has an entry for each of the news that continues a case.
-    """
-    sensors = Counter(record["sensor"] for record in news)
-    lines = [
-        f"{record['severity']}, {record['score']:.1f} on sensor {record['sensor']}: {record['summary']}"
-        for record in sorted(news, key=urgency, reverse=True)[:_LISTED]
-    ]
-    if len(news) > _LISTED:
-        lines.append(f"And {len(news) - _LISTED:,} more, none more severe. cybercscope report lists them all.")
-    if cases:
-        first = max(cases, key=lambda case: (SEVERITIES.index(case["severity"]), len(case["incidents"])))
-        lines.append(f"Continuing a case: {len(cases):,} of them. The most severe is {continues(first)}.")
-    if closed:
-        lines.append(f"{count(closed, 'earlier incident')} closed.")
-    title = f"{count(len(news), 'new incident')} on {count(len(sensors), 'sensor')}" if news else "incidents closed"
-    return _notice(f"cybercscope: {title}{by_severity(record['severity'] for record in news)}", lines, bool(news))
+    _new: Counter[str] = field(default_factory=Counter)
+    """The incidents that the receiver has not heard of, by severity."""
+    _sensors: set[str] = field(default_factory=set)
+    _listed: list[Record] = field(default_factory=list)
+    _first_case: Record | None = None
+    _risen: int = 0
+    _continuing: int = 0
+    _closed: int = 0
+    _withdrawn: int = 0
+
+    def add(self, record: Record, case: Record | None, *, is_known: bool, is_rise: bool) -> None:
+        if _is_withdrawn(record):
+            self._withdrawn += 1
+            return
+        self._closed += is_known and record["status"] == CLOSED
+        self._risen += is_rise
+        if not is_known:
+            self._new[record["severity"]] += 1
+            self._sensors.add(record["sensor"])
+        if is_rise or not is_known:
+            self._listed = sorted([*self._listed, record], key=urgency, reverse=True)[:_LISTED]
+            if case:
+                self._continuing += 1
+                cases = self._first_case or case, case
+                self._first_case = max(cases, key=lambda one: (SEVERITIES.index(one["severity"]), one["size"]))
+
+    def notice(self) -> Notice:
+        lines = [
+            f"{record['severity']}, {record['score']:.1f} on sensor {record['sensor']}"
+            f"{', told early' * bool(record.get('early'))}: {record['summary']}"
+            for record in self._listed
+        ]
+        if (news := self._new.total() + self._risen) > _LISTED:
+            lines.append(f"And {news - _LISTED:,} more, none more severe. cybercscope report lists them all.")
+        if case := self._first_case:
+            lines.append(f"Continuing a case: {self._continuing:,} of them. The most severe is {continues(case)}.")
+        if self._closed:
+            lines.append(f"{count(self._closed, 'earlier incident')} closed.")
+        if self._withdrawn:
+            lines.append(f"{count(self._withdrawn, 'early incident')} closed, not confirmed.")
+        parts = []
+        if self._new:
+            new, sensors = count(self._new.total(), "new incident"), count(len(self._sensors), "sensor")
+            parts.append(f"{new} on {sensors}{by_severity(self._new.elements())}")
+        if self._risen:
+            parts.append(f"{count(self._risen, 'incident')} escalated")
+        title = f"cybercscope: {', '.join(parts) or 'incidents closed'}"
+        return _notice(title, lines, bool(news), title)

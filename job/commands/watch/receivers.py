@@ -1,117 +1,115 @@
-"""Sending notices to one receiver through Apprise, with retries, and without flooding it."""
+"""The notices that one channel is owed, and sending them without flooding it."""
 
 import threading
 import time
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 
-from job.commands.watch.delivery import Recipient, event_of, silence_libraries
-from job.commands.watch.notices import Notice, incident_notice, storm_notice, without_markup
+from job.commands.watch.channels import Channel
+from job.commands.watch.delivery import MOST_REFUSALS, SUSPECT_AFTER, Outcome, Recipient, say
+from job.commands.watch.events import Told, event_of, severity_event
+from job.commands.watch.notices import Notice, Storm, case_in_brief, incident_notice
+from job.commands.watch.outbox import Entry
+from job.commands.watch.recent_cases import BULKY
 from job.commands.watch.sent_log import SentLog
+from job.launcher.terminal import count
+from job.results.case_steps import recency
 from job.results.files import Record
-from state.errors import UserError
 from state.incidents import MEDIUM
-from udfs.incidents.records import CLOSED, OPEN, urgency
+from udfs.incidents.records import CLOSED, OPEN
 
 BURST, SECONDS_PER_NOTICE = 10, 60.0
 """A receiver gets this many notices at once, and then one in this time. Any more that are due go in one summary."""
-_ONE_LINE = ("syslog", "rsyslog")
-_VERBATIM = (*_ONE_LINE, "json", "jsons", "form", "forms", "xml", "xmls", "mailto", "mailtos")
-"""Services that show text as it is, or for which Apprise escapes it. Any other may act on mentions and links."""
 
 
-class Channel:
-    """An Apprise URL. It may hold a secret, so messages name the channel by its position and its scheme."""
+def _is_untold(record: Record, told: Told) -> bool:
+    return not told.is_over and (record["status"] == CLOSED or not told.is_known or told.is_rise(record))
 
-    def __init__(self, url: str, position: int) -> None:
-        import apprise  # It is slow to import.
 
-        silence_libraries()
-        service = apprise.Apprise.instantiate(url)
-        if not service:
-            raise UserError(f"--notify URL number {position} is not one that Apprise knows: see docs/incidents.md")
-        self.url, self._scheme = url, url.partition("://")[0].strip().lower()
-        self.name = f"--notify URL number {position} ({self._scheme})"
-        self._apprise: Any = apprise.Apprise(service)
-
-    def send(self, notice: Notice) -> bool:
-        title, body = notice.title, ("; " if self._scheme in _ONE_LINE else "\n").join(notice.lines)
-        if self._scheme not in _VERBATIM:
-            title, body = without_markup(title), without_markup(body)
-        kind = "warning" if notice.is_warning else "info"
-        return bool(self._apprise.notify(title=title, body=body, notify_type=kind, body_format="text"))
+def _events_of(record: Record) -> list[str]:
+    """Return what a receiver knows after a notice of this record."""
+    closing = [event_of(record)] if record["status"] == CLOSED else []
+    return [event_of(record | {"status": OPEN}), severity_event(record), *closing]
 
 
 class Receiver(Recipient):
-    """The notices that one channel is owed."""
+    """Its outbox has the latest record of each incident. So one that has opened and closed gets only one notice."""
 
     def __init__(
-        self, channel: Channel, log: SentLog, clock: Callable[[], float] = time.monotonic, *, min_severity: str = MEDIUM
+        self,
+        channel: Channel,
+        log: SentLog,
+        clock: Callable[[], float] = time.monotonic,
+        *,
+        min_severity: str = MEDIUM,
+        place: str = "",
     ) -> None:
-        super().__init__(channel.name, log, log.key_of(channel.url), min_severity)
+        # A sent file of version 1 knows all recipients of a URL as one.
+        own = [log.key_of(f"{channel.url} {channel.recipient}")] if channel.recipient else []
+        super().__init__(channel.name, log, [*own, log.key_of(channel.url)], min_severity, place)
         self._channel, self._clock = channel, clock
-        self._pending: dict[str, Record] = {}
-        """The latest record of each incident that is owed a notice. One that has opened and closed gets only one."""
-        self._cases: dict[str, Record] = {}
-        """The cases that those incidents continue."""
         self._allowance, self._refilled_at = float(BURST), clock()
 
-    @property
-    def owed(self) -> int:
-        return len(self._pending)
-
-    def _has_heard(self, record: Record, status: str) -> bool:
-        return event_of(record | {"status": status}) in self._sent
-
-    def _is_owed(self, record: Record) -> bool:
+    def _take(self, record: Record, case: Record | None) -> None:
         """An incident is news from its first record that is severe enough. Who has heard of it is told of its end."""
-        pending = self._pending.get(record["id"])
-        if record["status"] == CLOSED:
-            is_wanted = record["severity"] in self._wanted or bool(pending) or self._has_heard(record, OPEN)
-            return is_wanted and not self._has_heard(record, CLOSED)
-        is_outdated = pending and (pending["status"] == CLOSED or urgency(pending) > urgency(record))
-        return record["severity"] in self._wanted and not is_outdated and not self._has_heard(record, OPEN)
+        told, pending = self._told(record), self.outbox.first_of(record["id"])
+        is_wanted = record["severity"] in self._wanted or (record["status"] == CLOSED and (pending or told.is_known))
+        if is_wanted and _is_untold(record, told) and not (pending and recency(pending.record) > recency(record)):
+            brief = case_in_brief(case) if case else pending.case if pending else None
+            self.outbox.put({name: value for name, value in record.items() if name not in BULKY}, brief, pending)
 
-    def offer(self, records: list[Record], cases: Mapping[str, Record]) -> None:
-        with self._lock:
-            for record in records:
-                if self._is_owed(record):
-                    self._pending[record["id"]] = record
-                    if record["id"] in cases:
-                        self._cases[record["id"]] = cases[record["id"]]
+    def _due(self) -> Iterator[tuple[Entry, Told]]:
+        """An entry is void if it came while an earlier one, which says as much, was being sent."""
+        for entry in self.outbox:
+            if _is_untold(entry.record, told := self._told(entry.record)):
+                yield entry, told
+            else:
+                self.outbox.remove([entry.event])
 
-    def _send(self, notice: Notice, records: list[Record]) -> bool:
-        if not self._channel.send(notice):
-            return False
+    def _send(self, notice: Notice, what: str, entries: list[str], events: list[str]) -> Outcome:
+        """Return TAKEN once the entries are settled, also by the notice's short form or by giving it up."""
+        answer = self._channel.send(notice)
+        if answer.outcome != Outcome.TAKEN:
+            self._problem = answer.problem
+            patience = MOST_REFUSALS if answer.outcome == Outcome.REFUSED else SUSPECT_AFTER
+            if answer.outcome == Outcome.UNAVAILABLE or self.outbox.count_failure(entries[0]) < patience:
+                return answer.outcome
+            second = self._channel.send(notice.in_short or notice)
+            if second.outcome == Outcome.REFUSED:
+                self._tell_of_giving_up(what, second)
+            elif second.outcome != Outcome.TAKEN:
+                return second.outcome
+            # With no clear refusal, it may have been down until just now.
+            elif answer.outcome == Outcome.REFUSED or self._channel.send(notice).outcome != Outcome.TAKEN:
+                say(f"warning: sent {what} only in short: {self.name} {answer.problem}")
         self._allowance -= 1
-        events = [event_of(record | {"status": OPEN}) for record in records]
-        events += [event_of(record) for record in records if record["status"] == CLOSED]
-        with self._lock:
-            self._sent.update(events)
-            self._pending = {
-                id_: record
-                for id_, record in self._pending.items()
-                if not self._has_heard(record, CLOSED if record["status"] == CLOSED else OPEN)
-            }
-            self._cases = {id_: case for id_, case in self._cases.items() if id_ in self._pending}
-        self._log.add(self._key, events)
-        return True
+        self._settle(entries, events)
+        return Outcome.TAKEN
+
+    def _send_storm(self, due: Iterable[tuple[Entry, Told]]) -> Outcome:
+        storm, entries, events = Storm(), [], []
+        for (event, record, case), told in due:
+            storm.add(record, case, is_known=told.is_known, is_rise=told.is_rise(record))
+            entries.append(event)
+            events += _events_of(record)
+        return self._send(storm.notice(), f"the summary of {count(len(entries), 'incident')}", entries, events)
 
     def deliver(self, stop: threading.Event | None = None) -> bool:
-        """Send what is owed, as far as the allowance goes."""
+        """Send what is owed, as far as the allowance goes. A notice that is refused holds back no other."""
         now = self._clock()
         self._allowance = min(self._allowance + (now - self._refilled_at) / SECONDS_PER_NOTICE, BURST)
         self._refilled_at = now
-        with self._lock:
-            owed, cases = list(self._pending.values()), dict(self._cases)
         if self._allowance < 1:
             return True
-        if len(owed) > self._allowance:
-            news = [record for record in owed if not self._has_heard(record, OPEN)]
-            continued = [cases[record["id"]] for record in news if record["id"] in cases]
-            return self._send(storm_notice(news, len(owed) - len(news), continued), owed)
-        for record in owed:
-            notice = incident_notice(record, not self._has_heard(record, OPEN), cases.get(record["id"]))
-            if not (stop and stop.is_set()) and not self._send(notice, [record]):
+        due, is_done = self._due(), True
+        if len(first := list(islice(due, BURST + 1))) > self._allowance:
+            return self._send_storm(chain(first, due)) == Outcome.TAKEN
+        for (event, record, case), told in first:
+            if stop and stop.is_set():
+                break
+            notice = incident_notice(record, case, is_known=told.is_known, is_rise=told.is_rise(record))
+            outcome = self._send(notice, f"a notice of incident {record['id']}", [event], _events_of(record))
+            if outcome not in (Outcome.TAKEN, Outcome.REFUSED):
                 return False
-        return True
+            is_done &= outcome == Outcome.TAKEN
+        return is_done

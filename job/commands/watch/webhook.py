@@ -1,19 +1,25 @@
 """Posting incident records themselves. A program reads them, so a storm is neither summed up nor slowed."""
 
 import threading
-from collections.abc import Mapping
-from http import HTTPStatus
 
-from job.commands.watch.delivery import Recipient, event_of, silence_libraries
+from job.commands.watch.delivery import (
+    MOST_REFUSALS,
+    SUSPECT_AFTER,
+    Answer,
+    Outcome,
+    Recipient,
+    http_answer,
+    silence_libraries,
+)
 from job.commands.watch.sent_log import SentLog
 from job.results.files import Record
 from state.errors import UserError
-from udfs.incidents.records import CLOSED, STATUSES, UPDATE
+from udfs.incidents.records import CLOSED
 from udfs.results import to_json
 
 _TIMEOUT = 10.0
-_ABOUT_THE_RECORD = 400, 409, 413, 422
-"""Statuses with which a server that works refuses one record."""
+_MOST_SUSPECTS = 10
+"""Records that fail in a row, in search of one that is taken, before the server counts as down."""
 
 
 class Endpoint:
@@ -29,68 +35,66 @@ class Endpoint:
         except ValueError:
             raise UserError(f"{self.name} is not a valid URL that starts with http:// or https://") from None
 
-    def post(self, body: str) -> int | None:
-        """Return the answer's status, if there is one. A redirect is not followed, since that may drop the body."""
+    def post(self, body: str) -> Answer:
+        """A redirect is not followed, since that may drop the body."""
         try:
             headers = {"Content-Type": "application/json"}
             answer = self._session.post(self.url, body, headers=headers, timeout=_TIMEOUT, allow_redirects=False)
         except (OSError, ValueError):  # Those of requests are among them, and quote the URL.
-            return None
-        return int(answer.status_code)
-
-
-def _place(event: str) -> tuple[int, str]:
-    """Return what orders the events of one incident."""
-    last = event.rpartition(" ")[2]
-    return (STATUSES.index(last), "") if last in STATUSES else (STATUSES.index(UPDATE), last)
+            return Answer(Outcome.UNAVAILABLE, "cannot be reached")
+        return Answer(Outcome.TAKEN) if answer.status_code // 100 == 2 else http_answer(answer.status_code)
 
 
 class Webhook(Recipient):
     """The records that one endpoint is owed."""
 
-    def __init__(self, endpoint: Endpoint, log: SentLog, min_severity: str) -> None:
-        super().__init__(endpoint.name, log, log.key_of(f"webhook {endpoint.url}"), min_severity)
+    def __init__(self, endpoint: Endpoint, log: SentLog, min_severity: str, place: str) -> None:
+        super().__init__(endpoint.name, log, [log.key_of(f"webhook {endpoint.url}")], min_severity, place)
         self._endpoint = endpoint
-        self._last_before = {event.partition(" ")[0]: _place(event) for event in sorted(self._sent, key=_place)}
-        """By incident, the last record that earlier runs sent. One from before it would undo it, say by reopening."""
-        self._known = set(self._last_before)
-        """The incidents of which it has a record, or is owed one."""
-        self._pending: dict[str, tuple[str, str]] = {}
-        """By event, in the order of time: the incident's id, and the record as JSON."""
+        self._overtaken = set[str]()
+        """The events that failed just before the server took another record. So it was not down."""
 
-    @property
-    def owed(self) -> int:
-        with self._lock:
-            return len({id_ for id_, _ in self._pending.values()})
+    def _is_new(self, record: Record) -> bool:
+        """A record from before one that was sent would undo that, say by reopening the incident."""
+        told = self._told(record)
+        return not told.has(record) and not told.has_later_than(record)
 
-    def offer(self, records: list[Record], cases: Mapping[str, Record]) -> None:
+    def _take(self, record: Record, case: Record | None) -> None:
         """An incident's records are owed from the first that is severe enough. Who knows of it is told of its end."""
-        with self._lock:
-            for record in records:
-                id_, event = record["id"], event_of(record)
-                is_wanted = record["severity"] in self._wanted or (record["status"] == CLOSED and id_ in self._known)
-                is_outdated = id_ in self._last_before and _place(event) < self._last_before[id_]
-                if is_wanted and not is_outdated and event not in self._sent:
-                    self._known.add(id_)
-                    self._pending.setdefault(event, (id_, to_json(record)))
+        is_wanted = record["severity"] in self._wanted or (
+            record["status"] == CLOSED and (self._told(record).events or self.outbox.first_of(record["id"]))
+        )
+        if is_wanted and self._is_new(record):
+            self.outbox.put(record)
 
     def deliver(self, stop: threading.Event | None = None) -> bool:
-        """A record that is refused holds back the later ones of its incident, and no others."""
-        with self._lock:
-            owed = list(self._pending.items())
-        held_back = set[str]()
-        for event, (id_, body) in owed:
-            if id_ in held_back or (stop and stop.is_set()):
+        """A record that is refused, or keeps failing, holds back the later ones of its incident, and no others."""
+        held_back, suspects = set[str](), set[str]()
+        for event, record, _ in self.outbox:
+            if stop and stop.is_set():
+                break
+            if record["id"] in held_back:
                 continue
-            status = self._endpoint.post(body)
-            if status and HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
-                with self._lock:
-                    self._sent.add(event)
-                    del self._pending[event]
-                self._log.add(self._key, [event])
+            if not self._is_new(record):
+                self.outbox.remove([event])
                 continue
-            self._problem = f"answered a record with HTTP status {status}" if status else "cannot be reached"
-            if status not in _ABOUT_THE_RECORD:
+            answer = self._endpoint.post(to_json(record))
+            if answer.outcome == Outcome.TAKEN:
+                self._settle([event], [event])
+                self._overtaken, suspects = (self._overtaken | suspects) - {event}, set()
+                continue
+            self._problem = answer.problem
+            if answer.outcome == Outcome.UNAVAILABLE:
                 return False
-            held_back.add(id_)
+            failures, is_refused = self.outbox.count_failure(event), answer.outcome == Outcome.REFUSED
+            if failures >= MOST_REFUSALS if is_refused else failures >= SUSPECT_AFTER and event in self._overtaken:
+                self._tell_of_giving_up(f"the record '{record['status']}' of incident {record['id']}", answer)
+                self._settle([event], [event])
+                self._overtaken.discard(event)
+                continue
+            if not is_refused:
+                if (failures < SUSPECT_AFTER and not suspects) or len(suspects) == _MOST_SUSPECTS:
+                    return False
+                suspects.add(event)
+            held_back.add(record["id"])
         return not held_back

@@ -1,5 +1,7 @@
+import hashlib
 import json
 import signal
+import sqlite3
 import threading
 
 import pytest
@@ -7,18 +9,30 @@ import pytest
 from benchmarks.servers import free_port, kill, start, wait_for
 from job.cli import main
 from job.commands.watch import delivery
-from job.commands.watch.sent_log import SentLog
+from job.results import following, new_files
 from job.results.cases import cases_of
 from tests.helpers import COMMAND
 from tests.job.commands.results import add_incidents, incident, of_last_release, score, write_results
 from tests.job.results.stories import BEACON, GUESSING, STRANGER, did
-from tests.receivers import syslog, webhook
+from tests.receivers import mail_server, syslog, webhook
 
 HOSTILE = '\x1b[2J\n<13>forged "x" <!channel> @everyone [a](http://b)'
 
 
 def once(folder, *flags):
     main(["watch", str(folder), "--once", *map(str, flags)])
+
+
+def sent_file_of_version_1(path, url, sent, printed=()):
+    key = hashlib.pbkdf2_hmac("sha256", url.encode(), b"salt", 100_000).hex()[:32]
+    with sqlite3.connect(path) as database:
+        database.executescript(
+            "create table salt (only_row integer primary key, value blob not null);"
+            "create table sent (receiver text, event text, primary key (receiver, event)) without rowid;"
+            "insert into salt values (1, cast('salt' as blob)); pragma user_version = 1;"
+        )
+        rows = [(key, event) for event in sent] + [("standard output", event) for event in printed]
+        database.executemany("insert into sent values (?, ?)", rows)
 
 
 def test_each_opening_and_closing_is_one_line_in_the_order_of_time(tmp_path, capsys):
@@ -82,6 +96,7 @@ def test_a_receiver_that_is_down_or_slow_delays_no_other_and_a_restart_repeats_n
             "cybercscope incident",
             "cybercscope incident closed",
         ]
+    assert [call["type"] for call in late.calls] == ["warning", "success"]
     assert "host 192.0.2.7 and host 10.1.0.10 and port 22" in late.calls[0]["message"]
     written = log.read_bytes() + (tmp_path / "sent.sqlite").read_bytes()
     assert [secret for secret in (b"s3cret", b"t0ken", b"\x1b[2J") if secret in written] == []
@@ -117,7 +132,10 @@ def test_an_incident_is_sent_once_it_is_severe_enough_and_all_are_printed(tmp_pa
         assert sent(incident(1, "update"), incident(3, "update", severity="low")) == ["incident: medium severity"]
         (escalated,) = [line for line in capsys.readouterr().out.splitlines() if " opened " not in line]
         assert "id1 escalated (sensor a, medium severity" in escalated
-        assert sent(incident(1, "update", severity="high", end="1970-01-01T01:00:40Z")) == []
+        assert sent(incident(1, "update", severity="high", end="1970-01-01T01:00:40Z")) == [
+            "incident escalated: high severity"
+        ]
+        assert sent(incident(1, "update", severity="high", end="1970-01-01T01:00:50Z")) == []
         assert sent(incident(1, "closed", severity="high")) == ["incident closed: high severity"]
         assert sent(incident(2, "closed"), incident(3, "closed", severity="low")) == [
             "incident, now closed: medium severity"
@@ -132,10 +150,52 @@ def test_an_incident_is_sent_once_it_is_severe_enough_and_all_are_printed(tmp_pa
 def test_a_receiver_that_an_earlier_release_told_of_an_incident_hears_only_of_its_end(tmp_path):
     add_incidents(tmp_path, of_last_release(incident(1)), incident(1, "update"), incident(1, "closed"))
     with webhook() as server:
-        url, log = f"json://{server.address}", SentLog(tmp_path / "sent.sqlite")
-        log.add(log.key_of(url), ["id1 open"])
+        url = f"json://{server.address}"
+        sent_file_of_version_1(tmp_path / "sent.sqlite", url, ["id1 open"])
         once(tmp_path, "--notify", url, "--min-severity", "high")
     assert [call["title"].partition(":")[0] for call in server.calls] == ["cybercscope incident closed"]
+
+
+def test_what_an_earlier_release_printed_or_mailed_is_not_repeated(tmp_path, capsys):
+    add_incidents(tmp_path, *(of_last_release(incident(1, status)) for status in ("open", "update")), incident(2))
+    with mail_server({}) as server:
+        url = f"mailto://{server.address}?from=us@example.org&to=a@example.org,b@example.org"
+        sent_file_of_version_1(tmp_path / "old", url, ["id1 open"], ["id1 open", "id1 update 1970-01-01T01:00:30Z"])
+        once(tmp_path, "--notify", url, "--json", "--sent-file", tmp_path / "old")
+    assert sorted(server.mails) == ["a@example.org", "b@example.org"]
+    assert [json.loads(line)["id"] for line in capsys.readouterr().out.splitlines()] == ["id2"]
+
+
+def test_a_restart_with_a_sent_file_reads_no_file_again_and_still_knows_its_cases_and_debts(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(delivery, "_FIRST_RETRY", 0.001)
+    monkeypatch.setattr(new_files, "_SETTLED_SECONDS", 0)
+    add_incidents(tmp_path, BEACON | {"status": "open"}, "no incident")
+    with webhook(statuses=[503] * 5) as server:
+        flags = "--webhook", f"http://{server.address}", "--sent-file", tmp_path / "sent"
+        with pytest.raises(SystemExit, match="2"):
+            once(tmp_path, *flags)
+        assert "passed over a record" in capsys.readouterr().err
+        add_incidents(tmp_path, GUESSING | {"status": "open"})
+        once(tmp_path, *flags)
+        printed = capsys.readouterr()
+        assert ("it continues case" in printed.out, printed.out.count("\n"), printed.err) == (True, 1, "")
+        assert [call["id"] for call in server.calls] == [BEACON["id"], GUESSING["id"]]
+
+        server.calls.clear()
+        once(tmp_path, *flags, "--webhook", f"http://{server.address}/added")
+        assert len(server.calls) == 2
+        assert capsys.readouterr().out == ""
+
+
+def test_an_incident_whose_records_lie_in_several_batches_gets_one_notice(tmp_path, monkeypatch):
+    monkeypatch.setattr(following, "BATCH", 1)
+    for status in ("open", "update", "closed"):
+        add_incidents(tmp_path, incident(1, status))
+    with webhook() as server:
+        once(tmp_path, "--notify", f"json://{server.address}")
+    assert [call["title"].partition(":")[0] for call in server.calls] == ["cybercscope incident, now closed"]
 
 
 def test_severity_and_direction_in_ecs_and_for_records_of_an_earlier_release(tmp_path, capsys):

@@ -1,13 +1,14 @@
-from job.commands.watch.receivers import Channel, Receiver
+from job.commands.watch.channels import channels_of
+from job.commands.watch.receivers import Receiver
 from job.commands.watch.sent_log import SentLog
 from tests.job.commands.results import incident
 from tests.receivers import webhook
 
 
 def test_a_storm_is_summed_up_and_leaves_no_incident_untold(tmp_path):
-    now, case = 0.0, {"id": "c1", "severity": "high", "incidents": ["id6", "id7", "id8"]}
+    now, case = 0.0, {"id": "c1", "severity": "high", "incidents": ["id6", "id7", "id8"], "summary": ""}
     with webhook() as server:
-        receiver = Receiver(Channel(f"json://{server.address}", 1), SentLog(tmp_path / "sent"), lambda: now)
+        receiver = Receiver(*channels_of(f"json://{server.address}", 1), SentLog(tmp_path / "sent"), lambda: now)
         receiver.offer(
             [incident(number, value=number / 10, sensor=f"s{number % 4}") for number in range(1000)],
             {"id7": case, "id8": case},
