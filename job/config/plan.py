@@ -15,7 +15,7 @@ from job.config.census import Census
 from job.config.connector_jar import find_connector
 from job.config.inputs import Say, open_files
 from job.config.model_folder import check_model_folder, find_model, sensor_files
-from job.config.saved_format import flags_as_saved, saved_header
+from job.config.saved_format import flags_as_saved, format_as_saved, saved_header
 from job.config.saved_state import AUTO, as_uri, find_resume, local_folder, newest_state
 from job.config.setting_values import AUTO_WINDOW, show_duration, tzinfo_of
 from job.config.settings import Settings
@@ -123,9 +123,24 @@ def _state_dir(settings: Settings, folder: Path) -> str:
     return as_uri(settings.state_dir or str(default))
 
 
-def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
+def _run_folder(settings: Settings) -> Path:
+    """Return the folder for the log, and for state unless it is told where to go."""
+    local_state = settings.state_dir if settings.state_dir and "://" not in settings.state_dir else None
+    name = local_state or "cybercscope-state" if str(settings.out).startswith(SCHEME) else str(settings.out)
+    return Path(name).absolute()
+
+
+def _resumed_format(settings: Settings, say: Say) -> Format | None:
+    """A log that was truncated has no header, and only the saved state knows what it holds."""
+    resume = settings.resume and _resume(settings, _state_dir(settings, _run_folder(settings)), lambda _: None)
+    if format_ := format_as_saved(saved_header(resume, None), settings.part(Flags)):
+        say(f"note: no file shows its format, so the input is read as when its state was saved, as {format_.name}")
+    return format_
+
+
+def _followed_format(inputs: Sequence[str], settings: Settings, say: Say) -> Format:
     """Return the format of the first file that can be read. If there is none and the flags do not say, wait."""
-    waited, searches = False, defaultdict[Source, Search](Search)
+    flags, waited, searches = settings.part(Flags), False, defaultdict[Source, Search](Search)
     while True:
         errors, awaited = [], ""
         for path in (file for listed in list_files(inputs) for file in files_in(listed)):
@@ -138,6 +153,8 @@ def _followed_format(inputs: Sequence[str], flags: Flags, say: Say) -> Format:
             except UserError as error:
                 errors.append(error)
                 awaited = awaited or getattr(error, "awaits", "")
+        if not all(getattr(error, "awaits", "") for error in errors) and (resumed := _resumed_format(settings, say)):
+            return resumed
         if errors and not awaited:
             raise errors[0]
         if declared := declared_format(flags):
@@ -193,7 +210,7 @@ def _source(inputs: Sequence[str], settings: Settings, say: Say, *, waits: bool)
     if settings.stop_at_end:
         raise UserError("--stop-at-end is for a Kafka topic; files are read to their end unless you --follow them")
     if settings.follow:
-        format_ = _followed_format(inputs, settings.part(Flags), say)
+        format_ = _followed_format(inputs, settings, say)
         return Followed(tuple(str(Path(name).absolute()) for name in inputs), format_)
     if settings.resume and settings.resume != AUTO:
         raise UserError("--resume is for Kafka and --follow: a run over finite files saves no state, but see --model")
@@ -263,8 +280,7 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
     out: Path | Topic = Path(settings.out).absolute()
     if settings.out.startswith(SCHEME):
         out = ask_broker(partial(reachable_topic, settings.out), say, waits=is_service and is_live)
-    local_state = settings.state_dir if settings.state_dir and "://" not in settings.state_dir else None
-    folder = out if isinstance(out, Path) else Path(local_state or "cybercscope-state").absolute()
+    folder = _run_folder(settings)
     resume = _resume(settings, _state_dir(settings, folder), say) if is_live else None
     # A service's command line outlives the model that it once started from.
     has_model = settings.model and not (resume and not Path(settings.model).exists())

@@ -4,6 +4,7 @@ import json
 import mmap
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from state.errors import UserError
 from state.model_header import ModelHeader, check_model
 from udfs.method.explain.sentence import printable
 from udfs.reading.columns.mapping import Format
+from udfs.reading.detect.matching import declared_format
 from udfs.reading.flags import Flags
 
 _MODEL_HEADER = re.compile(rb'CCS[\x01-\x1f].{4}\{"model":(\{"window":[ -~]{1,8192}?\})[,}]', re.DOTALL)
@@ -54,6 +56,22 @@ def _opens(saved: ModelHeader, format_: Format) -> bool:
     return True
 
 
+def _ways_to_read(saved: ModelHeader, flags: Flags) -> Iterator[Flags]:
+    named = replace(flags, format=saved.get("format") or flags.format) if flags.format == "auto" else flags
+    continuous = named if flags.continuous is not None else replace(named, continuous=tuple(saved["continuous"]))
+    both = continuous if flags.categorical is not None else replace(continuous, categorical=tuple(saved["categorical"]))
+    yield from dict.fromkeys([named, continuous, both])
+
+
+def format_as_saved(saved: ModelHeader | None, flags: Flags) -> Format | None:
+    """Return the format under which the state opens, for input that does not show its own."""
+    for tried in _ways_to_read(saved, flags) if saved else ():
+        with suppress(UserError):
+            if saved and (format_ := declared_format(tried)) and _opens(saved, format_):
+                return format_
+    return None
+
+
 def flags_as_saved(
     saved: ModelHeader | None, flags: Flags, found: Format, format_with: Callable[[Flags], Format | None], say: Say
 ) -> Flags:
@@ -63,10 +81,7 @@ def flags_as_saved(
     """
     if not saved or _opens(saved, found):
         return flags
-    named = replace(flags, format=saved.get("format") or flags.format) if flags.format == "auto" else flags
-    continuous = named if flags.continuous is not None else replace(named, continuous=tuple(saved["continuous"]))
-    both = continuous if flags.categorical is not None else replace(continuous, categorical=tuple(saved["categorical"]))
-    for tried in dict.fromkeys([named, continuous, both]):
+    for tried in _ways_to_read(saved, flags):
         try:
             format_ = format_with(tried)
         except UserError:

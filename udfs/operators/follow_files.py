@@ -21,6 +21,7 @@ from udfs.operators.streams import Counting
 from udfs.reading.containers.archives import Source
 from udfs.reading.live.followed_files import PassedOver
 from udfs.reading.live.follower import Follower
+from udfs.reading.live.truncation import Note
 from udfs.reading.rejects import Reject
 from udfs.transport.micro_batches import make_micro_batches
 
@@ -46,9 +47,12 @@ class FollowFiles(Counting, KeyedProcessFunction):
         kind = re.sub(r"\d", "", path.name.partition(".")[0])
         if kind not in self._noted and len(self._noted) < _MOST_NOTES:
             self._noted.add(kind)
-            note = printable(f"note: not read, since {since}: {path}, and other files like it")
-            logging.warning(note)
-            self.counters.tell(note, WORKER_NOTES)
+            self._note(f"not read, since {since}: {path}, and other files like it")
+
+    def _note(self, text: str) -> None:
+        note = printable(f"note: {text}")
+        logging.warning(note)
+        self.counters.tell(note, WORKER_NOTES)
 
     def process_element(self, heartbeat: Row, ctx: KeyedProcessFunction.Context) -> Iterator[Any]:
         # Heartbeats that queued up behind a slow job are skipped. Otherwise a checkpoint would wait for them all.
@@ -59,6 +63,8 @@ class FollowFiles(Counting, KeyedProcessFunction):
                 yield from self.reject([read])
             elif isinstance(read, PassedOver):
                 self._pass_over(*read)
+            elif isinstance(read, Note):
+                self._note(read.text)
             else:
                 lines, times = np.arange(len(read.block)) + read.block.first_line, np.zeros(len(read.block), np.int64)
                 # A file that gains its first flow is read again, and those lines are then no replay.

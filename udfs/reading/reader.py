@@ -87,6 +87,12 @@ class Reader:
             layers = tuple(Key(one.name, keys) if isinstance(one, Key) and one.name in keys else one for one in layers)
         return replace(self.envelope, layers=layers).unwrap(block, self.format.other_logs)
 
+    def first_header(self, block: Block) -> int | None:
+        """Return the row of the block's first header, if it has one."""
+        unwrapped = self._unwrap(block)
+        headers = self.syntax.headers(unwrapped.records, self.format.time.fields[0])
+        return next((int(unwrapped.rows[row]) for row, _ in headers), None)
+
     def after(self, block: Block, batch: Batch | None = None) -> "Reader":
         """Return the reader for the next block, which stands under this block's last header and follows its flows."""
         reader = self.looking_back_on(batch.lookback if batch else None)

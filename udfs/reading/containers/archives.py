@@ -17,6 +17,7 @@ from typing import IO, Any, cast
 
 from state.errors import UserError
 from udfs.reading.containers.compression import CutOffError, peek
+from udfs.reading.containers.holes import open_past_hole
 from udfs.reading.containers.layers import (
     LimitError,
     allowance_for,
@@ -177,7 +178,8 @@ def content_of(source: Source) -> Generator[bytes, None, None]:
     """Yield a file's bytes in chunks, with all its compression taken off."""
     if (allowance := _allowance(source)) < 0:
         raise too_much_unpacked()
-    with closing(unpacked(source.open("rb"), allowance)) as chunks:
+    file = open_past_hole(source) if isinstance(source, Path) else source.open("rb")
+    with closing(unpacked(file, allowance)) as chunks:
         yield from up_to_lines(_lines_allowed(source), chunks)
 
 

@@ -1,6 +1,7 @@
 """A file as a stream of UTF-8 lines, whatever its compression, encoding and line ends."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from state.errors import UserError
 from udfs.reading.containers.archives import Source, content_of
 from udfs.reading.containers.compression import CHUNK, SNIFF, peek
+from udfs.reading.containers.holes import HOLE, open_past_hole, without_hole
 from udfs.reading.containers.layers import PAST_LIMIT, LimitError
 from udfs.reading.containers.spread_json import LONG_OBJECT, is_spread, one_record_a_line
 from udfs.reading.containers.windows_events import break_between_events, one_event_a_line
@@ -62,6 +64,8 @@ def _wide_encoding(start: bytes) -> str | None:
 def _text(path: Source) -> tuple[Iterator[bytes], bool]:
     """Return the file's text, and whether decompressing is all that was done to it."""
     start, chunks = peek(content_of(path))
+    if start.startswith(HOLE):  # It was compressed with the rest.
+        start, chunks = peek(without_hole(chunks))
     raw = start
     if what := next((what for pattern, what in _NOT_TEXT.items() if re.match(pattern, start)), None):
         raise UnknownFormatError(f"{path} is {what}")
@@ -104,9 +108,9 @@ def read_chunks(path: Source, skip: int = 0) -> Iterator[bytes]:
         chunks, unchanged = _text(path)
         if skip and unchanged and isinstance(path, Path):
             start, chunks = peek(chunks)
-            with path.open("rb") as file:
+            with open_past_hole(path) as file:
                 if file.read(len(start)) == start:
-                    file.seek(skip)
+                    file.seek(skip - len(start), os.SEEK_CUR)
                     yield from iter(lambda: file.read(CHUNK), b"")
                     return
         yield from _without_first(_with_lines_checked(path, chunks), skip)

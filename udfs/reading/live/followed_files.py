@@ -4,7 +4,7 @@ import hashlib
 import math
 import os
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from state.errors import UserError
-from state.file_positions import FilePosition
+from state.file_positions import FilePosition, FileStart
 from udfs.reading.batch import FIRST_FLOWS, Batch
 from udfs.reading.columns.mapping import Format
 from udfs.reading.containers.archives import Member, Source, files_in
@@ -28,7 +28,10 @@ from udfs.reading.detect.matching import GENERIC, check_alike
 from udfs.reading.detect.recognition import Search, read_head, recognise
 from udfs.reading.flags import Flags
 from udfs.reading.joining import Joined, Texts
+from udfs.reading.live.headers import Header, KnownHeaders, own_header, reader_under
+from udfs.reading.live.truncation import Note, start_of, starts_as_before
 from udfs.reading.reader import Reader
+from udfs.reading.syntax.delimited import Delimited
 from udfs.reading.syntax.logs import Log
 from udfs.reading.syntax.parquet import is_parquet
 
@@ -53,6 +56,15 @@ class PassedOver(NamedTuple):
     since: str
 
 
+class NextRead(NamedTuple):
+    """A block that has been read and not yet passed on, with the event time and the header at its end."""
+
+    block: Block
+    batch: Batch
+    event_time: int
+    column_names: list[str] | None
+
+
 @dataclass
 class File:
     path: Source
@@ -65,8 +77,7 @@ class File:
     """Its fingerprint."""
     problem: str = ""
     blocks: Iterator[Block] | None = None
-    next_read: tuple[Block, Batch, FilePosition] | None = None
-    """The block that has been taken from `blocks` and not yet passed on, and the position after it."""
+    next_read: NextRead | None = None
     done: bool = False
     passed_over: str = ""
     """Why it is not read, if it is not."""
@@ -74,6 +85,18 @@ class File:
     search: Search = field(default_factory=Search)
     is_alike: bool = False
     """Whether it shares its reader with other small files, and can be parsed together with them."""
+    start: FileStart | None = None
+    """As just before it was recognised."""
+    header: Header | None = None
+    """Its own, or the one that it has been lent."""
+    lacks_header: bool = False
+    """Whether it may be delimited text whose first records have no header above them."""
+    offered: tuple[Header, ...] = ()
+    """The headers that have been tried on it."""
+
+    @property
+    def is_lent_header(self) -> bool:
+        return bool(self.header and self.lacks_header and self.header in self.offered)
 
     @property
     def is_context(self) -> bool:
@@ -100,20 +123,40 @@ def _context_identity(head: Block) -> str:
 
 def _as_context(file: File, head: Block, reader: Reader) -> File:
     first_time = reader.read(head).context_time_at(FIRST_FLOWS)
-    return replace(file, identity=_context_identity(head), reader=reader, first_time=first_time, done=False)
+    header = Header(reader.syntax.names, True) if isinstance(reader.syntax, Delimited) else None
+    return replace(
+        file, identity=_context_identity(head), reader=reader, first_time=first_time, done=False, header=header
+    )
 
 
-def _as_flows(texts: Texts, reader: Reader, joined: Joined, stamps: dict[Source, Stamp]) -> Iterator[File]:
+def _with_first_flow(file: File, head: Block, reader: Reader, batch: Batch) -> File:
+    return replace(
+        file,
+        reader=reader,
+        done=False,
+        identity=_digest(head.data[: head.bounds[batch.rows[0] + 1]]),
+        first_time=batch.time_at(FIRST_FLOWS),
+        first_flow=int(fingerprints(batch.flows[:1], reader.format)[0]),
+    )
+
+
+def _as_flows(texts: Texts, reader: Reader, joined: Joined, unread: dict[Source, File]) -> Iterator[File]:
     """Yield those of the joined files that hold a flow, each with the identity that it would get alone."""
     batch, first_row, block = joined.batch, 0, Block(b"".join(texts.values()), "")
     times, flow_prints = batch.flows["time"].to_numpy(), fingerprints(batch.flows, reader.format)
     is_alike = not isinstance(reader.syntax, Log)  # A firewall's lines may depend on the file before.
+    header, lacks_header = own_header(reader, block, int(batch.rows[0])) if len(batch.rows) else (None, False)
     for path, part in joined.parts():
         if part.start < part.stop:
-            identity = _digest(block.data[block.bounds[first_row] : block.bounds[batch.rows[part.start] + 1]])
-            first_time = int(np.median(times[part][FIRST_FLOWS]))
-            yield File(
-                path, identity, reader, stamps[path], first_time, int(flow_prints[part.start]), is_alike=is_alike
+            yield replace(
+                unread[path],
+                identity=_digest(block.data[block.bounds[first_row] : block.bounds[batch.rows[part.start] + 1]]),
+                reader=reader,
+                first_time=int(np.median(times[part][FIRST_FLOWS])),
+                first_flow=int(flow_prints[part.start]),
+                is_alike=is_alike,
+                header=header,
+                lacks_header=lacks_header,
             )
         first_row += texts[path].count(b"\n")
 
@@ -130,6 +173,8 @@ class FollowedFiles:
         """The folders in which Zeek writes its conn log twice."""
         self._left_alone: set[Source] = set()
         """New files that could not be recognised together with others, and wait for their turn."""
+        self._told: set[Source] = set()
+        """The growing files whose problem has had its note."""
         self.files: dict[Source, File] = {}
         self.unseen = math.inf
         """How many files the last scan had no time to look at; infinite if it saw them all."""
@@ -172,23 +217,39 @@ class FollowedFiles:
             return False
         return bool(head and _context_identity(head) == known.identity)
 
-    def _identify(self, path: Source, stamp: Stamp, search: Search) -> File:
+    def _under_header(self, file: File, offered: tuple[Header, ...]) -> File | None:
+        """Recognise a file under the first of these headers that its lines fit."""
+        unread = File(file.path, "", None, file.stamp, done=True, start=file.start, lacks_header=True, offered=offered)
+        with suppress(UserError, OSError):
+            head = read_head(file.path, growing=not file.stamp[2])
+            for header in offered:
+                if head and (reader := reader_under(header, head, self._flags, self._format)):
+                    if not reader.reads_flows:
+                        return _as_context(unread, head, reader)
+                    if len((batch := reader.read(head)).rows):
+                        return replace(_with_first_flow(unread, head, reader, batch), header=header)
+                    if len(batch.rejects) <= 1 and not file.stamp[2]:  # So far it may be the rest of a split line.
+                        return unread
+        return None
+
+    def _identify(self, path: Source, stamp: Stamp, known: File | None) -> File:
         """Recognise a file. It gets no identity while it holds no record, or is unreadable but may still be growing."""
-        unread = File(path, "", None, stamp, done=True, passed_over=self._repeats_by_name(path), search=search)
+        unread = File(path, "", None, stamp, done=True, passed_over=self._repeats_by_name(path), start=start_of(path))
+        if known and starts_as_before(path, known.start):
+            unread.search = known.search
+            if known.header and known.is_lent_header and (lent := self._under_header(unread, (known.header,))):
+                return lent
         try:
             if not unread.passed_over and (head := read_head(path, growing=not stamp[2])):
-                reader = recognise(head, self._flags, so_far=search.blocks(path, growing=not stamp[2]))
+                reader = recognise(head, self._flags, so_far=unread.search.blocks(path, growing=not stamp[2]))
                 check_alike(self._format, reader.format, str(path))
-                file = replace(unread, reader=reader, done=False)
-                if len((batch := reader.read(head)).rows):
-                    return replace(
-                        file,
-                        identity=_digest(head.data[: head.bounds[batch.rows[0] + 1]]),
-                        first_time=batch.time_at(FIRST_FLOWS),
-                        first_flow=int(fingerprints(batch.flows[:1], reader.format)[0]),
-                    )
+                batch = reader.read(head)
+                header, lacks_header = own_header(reader, head, batch.rows[0] if len(batch.rows) else len(head))
+                unread = replace(unread, header=header, lacks_header=lacks_header)
+                if len(batch.rows):
+                    return _with_first_flow(unread, head, reader, batch)
                 if stamp[2] or len(head.data) >= _LONG_HEAD:
-                    return replace(file, identity=_digest(head.data[:4096]))
+                    return replace(unread, reader=reader, done=False, identity=_digest(head.data[:4096]))
                 if len(batch.context):  # Its first flow may come at any moment, so it gets no rest.
                     return _as_context(replace(unread, looked_at=0.0), head, replace(reader, reads_flows=False))
         except FileNotFoundError:
@@ -198,11 +259,44 @@ class FollowedFiles:
             may_give_context = is_other_log or (self._format.name in GENERIC and isinstance(error, UnknownFormatError))
             if may_give_context and (context := self._without_flows(unread)):
                 return context
+            unread.lacks_header = True
             if is_other_log:
-                return replace(unread, passed_over="it is no flow log")
+                has_none = "no header" in getattr(error, "since", "")
+                return replace(
+                    unread, passed_over="it has no header (see --header)" if has_none else "it is no flow log"
+                )
             if stamp[2]:
                 return replace(unread, identity=_digest(os.fsencode(str(path))), problem=str(error), done=False)
+            unread.problem = str(error)
         return unread
+
+    def _lend_headers(self, files: dict[Source, File], positions: Mapping[str, FilePosition]) -> None:
+        """This comes after all files have been recognised alone, since any may have the header that another lacks."""
+        lacking = [file for file in files.values() if file.lacks_header and not (file.is_lent_header or file.blocks)]
+        if not lacking:
+            return
+        known = KnownHeaders()
+        for position in positions.values():
+            if position.has_header and position.column_names:
+                known.add(position.path, position.event_time, Header(tuple(position.column_names), position.is_zeeks))
+        for file in sorted(files.values(), key=lambda file: file.first_time):
+            if file.header and not (file.identity in positions and positions[file.identity].has_header):
+                known.add(str(file.path), file.first_time, file.header)
+        for file in lacking:
+            if (offered := known.offered_to(str(file.path))) != file.offered:
+                files[file.path] = self._under_header(file, offered) or replace(file, offered=offered)
+
+    def _news(self, files: dict[Source, File]) -> Iterator[PassedOver | Note]:
+        """Tell of each file that is not read. One that is written all the time would never get its reject."""
+        self._told &= {path for path, file in files.items() if file.problem}
+        for path, file in files.items():
+            known = self.files.get(path)
+            if file.passed_over and not (known and known.passed_over):
+                yield PassedOver(path, file.passed_over)
+            has_changed = known and known.problem and known.stamp != file.stamp
+            if has_changed and file.problem and not file.identity and path not in self._told:
+                self._told.add(path)
+                yield Note(f"not read so far: {file.problem}")
 
     def _identify_alike(self, stamps: dict[Source, Stamp]) -> dict[Source, File]:
         """Recognise small files of flows together. Any that is not returned is left for `_identify`."""
@@ -210,11 +304,12 @@ class FollowedFiles:
         if len(paths) < alike.MANY_FILES:
             return {}
         files, growing = dict[Source, File](), {path for path in paths if not stamps[path][2]}
+        unread = {path: File(path, "", None, stamps[path], start=start_of(path)) for path in paths}
         for texts, reader, joined in alike.groups_alike(paths, self._flags, growing=growing, is_live=True):
             if joined and isinstance(reader, Reader):
                 with suppress(UserError):
                     check_alike(self._format, reader.format, "")
-                    files |= {file.path: file for file in _as_flows(texts, reader, joined, stamps)}
+                    files |= {file.path: file for file in _as_flows(texts, reader, joined, unread)}
         self._left_alone.update(path for path in paths if path not in files)
         return files
 
@@ -237,7 +332,9 @@ class FollowedFiles:
             if stamp[2] or not any(isinstance(file, Member) and file.damage for file in contents):
                 yield from ((file, stamp if file == path else (*stamp[:2], True)) for file in contents)
 
-    def look(self, now: float, deadline: float) -> Generator[PassedOver, None, bool]:
+    def look(
+        self, now: float, deadline: float, positions: Mapping[str, FilePosition]
+    ) -> Generator[PassedOver | Note, None, bool]:
         """Bring the list of files up to date, and yield those that are passed over. Return whether reading must wait.
 
         Recognising a file alone takes tens of milliseconds, so new ones are left for the next poll after the deadline.
@@ -264,10 +361,10 @@ class FollowedFiles:
             has_progressed = has_progressed or any(path not in self.files for path in together)
             for path in (path for path in due if path not in together and is_due(path)):
                 known = self.files.get(path)
-                files[path] = self._identify(path, stamps[path], known.search if known else Search())
+                files[path] = self._identify(path, stamps[path], known)
                 has_progressed = has_progressed or not known
-                if files[path].passed_over and not (known and known.passed_over):
-                    yield PassedOver(path, files[path].passed_over)
+        self._lend_headers(files, positions)
+        yield from self._news(files)
         unseen = stamps.keys() - files.keys()
         must_wait = 0 < len(unseen) < self.unseen
         self.files, self.unseen = {path: files[path] for path in stamps if path in files}, len(unseen) or math.inf

@@ -14,12 +14,16 @@ from state.file_positions import FilePosition
 from udfs.reading.batch import LAST_FLOWS, Batch
 from udfs.reading.columns.mapping import Format
 from udfs.reading.columns.times import LAST_TIME
+from udfs.reading.containers.archives import Source
 from udfs.reading.containers.blocks import Block, split_blocks
 from udfs.reading.containers.opening import read_chunks
 from udfs.reading.detect.duplicates import are_same
 from udfs.reading.flags import Flags
 from udfs.reading.joining import read_apart
-from udfs.reading.live.followed_files import File, FollowedFiles, PassedOver
+from udfs.reading.live import truncation
+from udfs.reading.live.followed_files import File, FollowedFiles, NextRead, PassedOver
+from udfs.reading.live.headers import unrotated
+from udfs.reading.live.truncation import Note
 from udfs.reading.reader import Reader
 from udfs.reading.rejects import MALFORMED, Reject
 from udfs.reading.syntax.carried import Lookback
@@ -57,28 +61,51 @@ def _second_writings(files: list[File], positions: Positions) -> Iterator[File]:
 
 
 def _next_block(file: File, position: FilePosition) -> Block | None:
+    """Return None also if the file is no longer the one that was recognised. The next look finds what became of it."""
+    is_first = file.blocks is None
     if file.blocks is None:
         chunks = read_chunks(file.path, position.offset)
+        chunks = truncation.with_split_end(chunks) if position.is_truncated else chunks
         file.blocks = split_blocks(chunks, str(file.path), _BLOCK_BYTES, position.next_line, growing=not file.stamp[2])
     try:
         block = next(file.blocks, None)
-    except UserError:  # It was moved away. It is found again under its new name.
+    except UserError:
         return None
-    return None if block is None or (block.damage and position.is_damaged) else block
+    if block is None or (block.damage and position.is_damaged):
+        return None
+    if is_first:
+        return block if truncation.starts_as_before(file.path, file.start) else None
+    return None if truncation.was_truncated(file.path, file.start) else block  # Once open, it may be renamed.
+
+
+def _update(file: File, position: FilePosition) -> Iterator[Note]:
+    """Keep in a file's position what is needed once it has been truncated."""
+    position.path = position.path or str(file.path)
+    if file.header and not position.has_header:
+        position.has_header, position.is_zeeks = True, file.header.is_zeeks
+        position.column_names = position.column_names or list(file.header.names)
+        if file.is_lent_header:
+            yield Note(f"{file.path} has no header, and is read under that of an earlier file of its log")
+    if str(file.path) == position.path == unrotated(position.path) and file.identity:
+        yield from truncation.note_on_shrinking(position, file.start)
+        position.start, position.is_truncated = file.start, False
 
 
 def _hold(file: File, reader: Reader, block: Block, batch: Batch, position: FilePosition) -> None:
-    """Keep what has been read until it is the file's turn, with the position after it."""
-    position, after = replace(position), reader.after(block).syntax
-    position.column_names = list(after.names) if isinstance(after, Delimited) else None
-    position.offset += block.taken
-    position.next_line += len(block)
-    position.is_damaged = bool(block.damage)
+    """Keep what has been read until it is the file's turn."""
+    after, event_time = reader.after(block).syntax, position.event_time
     if len(batch.flows):
-        position.event_time = batch.time_at(LAST_FLOWS)
+        event_time = batch.time_at(LAST_FLOWS)
     elif file.first_flow is None and len(batch.context):  # Or all its names would be read before any flow.
-        position.event_time = batch.context_time_at(LAST_FLOWS)
-    file.next_read = block, batch, position
+        event_time = batch.context_time_at(LAST_FLOWS)
+    file.next_read = NextRead(block, batch, event_time, list(after.names) if isinstance(after, Delimited) else None)
+
+
+def _advance(position: FilePosition, read: NextRead) -> None:
+    position.event_time, position.column_names = read.event_time, read.column_names
+    position.offset += read.block.taken
+    position.next_line += len(read.block)
+    position.is_damaged = bool(read.block.damage)
 
 
 def _read_together(files: list[File], positions: Positions) -> None:
@@ -135,11 +162,26 @@ class Follower:
         self._lookbacks: dict[str, Lookback] = {}
         """Of the files that were read last. They are kept by path, so that a log goes on after it is rotated."""
 
+    def _track(self, positions: Positions, now: float) -> Iterator[Note | Reject]:
+        """Give each file a position, and notice those that have been truncated."""
+        hour, by_path, present = now // 3600 * 3600, dict[str, str](), set[str]()
+        for file in self._folders.files.values():
+            # A header with no record below it yet must outlast a truncation too.
+            identity = by_path[str(file.path)] = file.identity or f"header {file.path}" * bool(file.header)
+            if identity:
+                if not file.identity:
+                    positions.pop(identity, None)
+                present.add(identity)
+                yield from _update(file, positions.setdefault(identity, FilePosition(file.first_time)))
+        for identity, position in positions.items():
+            if identity in present or (position.has_header and by_path.get(position.path) == ""):
+                position.last_seen = hour
+            if position.start and by_path.get(position.path) != identity and self._folders.unseen == math.inf:
+                yield from truncation.after_replacement(position, has_copy=identity in present)
+
     def _waiting(self, positions: Positions, now: float) -> Generator[PassedOver, None, list[File]]:
         """Return the files that may have something new: one for each identity."""
         files, waiting = [file for file in self._folders.files.values() if file.identity], {}
-        for file in files:
-            positions.setdefault(file.identity, FilePosition(file.first_time)).last_seen = now // 3600 * 3600
         for file in _second_writings(files, positions):
             if file.identity not in self._repeats:
                 self._repeats.add(file.identity)
@@ -153,7 +195,27 @@ class Follower:
                 self._repeats.discard(identity)
         return list(waiting.values())
 
-    def _read_next(self, file: File, reader: Reader, position: FilePosition) -> None:
+    def _copies_before(self, file: File, positions: Positions) -> list[tuple[Source, int]]:
+        """Return the copies of what was last truncated under this file's path, with how far they have been read."""
+        path = positions[file.identity].path
+        earlier = (
+            one for one, position in reversed(positions.items()) if position.path == path and one != file.identity
+        )
+        if (last := next(earlier, None)) and positions[last].is_truncated:
+            return [
+                (copy.path, positions[last].offset) for copy in self._folders.files.values() if copy.identity == last
+            ]
+        return []
+
+    def _read_next(self, file: File, reader: Reader, positions: Positions) -> None:
+        position, syntax = positions[file.identity], reader.syntax
+        if (
+            file.is_lent_header
+            and not (position.offset or file.blocks)
+            and isinstance(syntax, Delimited)
+            and truncation.ends_in_first_column(self._copies_before(file, positions), syntax.delimiter)
+        ):
+            file.blocks = truncation.blocks_with_split_start(file.path, _BLOCK_BYTES, growing=not file.stamp[2])
         if block := _next_block(file, position):
             if position.column_names and isinstance(reader.syntax, Delimited):
                 reader = replace(reader, syntax=replace(reader.syntax, names=tuple(position.column_names)))
@@ -169,14 +231,14 @@ class Follower:
 
         def read_ahead(file: File) -> File:
             if file.reader and not file.next_read:
-                self._read_next(file, file.reader, positions[file.identity])
+                self._read_next(file, file.reader, positions)
             return file
 
         if flows:
             if flows.front.is_alike:
                 _read_together(flows.first(_FILES_TOGETHER), positions)
             next_read = read_ahead(flows.front).next_read
-            if not (next_read and context and context.event_time <= next_read[2].event_time):
+            if not (next_read and context and context.event_time <= next_read.event_time):
                 return flows
         read_ahead(context.front)
         return context
@@ -186,11 +248,12 @@ class Follower:
             others = [pair for pair in self._lookbacks.items() if pair[0] != path]
             self._lookbacks = dict([*others, (path, lookback)][-_MOST_LOOKBACKS:])
 
-    def poll(self, positions: Positions, seconds: float) -> Iterator[Read | Reject | PassedOver]:
+    def poll(self, positions: Positions, seconds: float) -> Iterator[Read | Reject | PassedOver | Note]:
         """Look at the folders, and then read for about that long, always from the file that is furthest behind."""
         now = time.time()
-        if (yield from self._folders.look(now, time.monotonic() + seconds)):
+        if (yield from self._folders.look(now, time.monotonic() + seconds, positions)):
             return
+        yield from self._track(positions, now)
         waiting = yield from self._waiting(positions, now)
         for file in (file for file in waiting if not file.reader):
             file.done = True
@@ -203,10 +266,11 @@ class Follower:
         while flows or context:
             queue = self._next_queue(flows, context, positions)
             file = queue.take()
-            if file.next_read:
-                (block, batch, positions[file.identity]), file.next_read = file.next_read, None
-                self._remember(str(file.path), batch.lookback)
-                yield Read(block, batch, flows.event_time, file.is_context)
+            if read := file.next_read:
+                file.next_read = None
+                _advance(positions[file.identity], read)
+                self._remember(str(file.path), read.batch.lookback)
+                yield Read(read.block, read.batch, flows.event_time, file.is_context)
                 queue.add(file)
             else:
                 file.blocks, file.done = None, True
