@@ -7,6 +7,7 @@ results.
 
 import argparse
 import json
+import math
 import re
 import sys
 import tempfile
@@ -125,6 +126,7 @@ def _run(broker: Broker, folder: Path, tree: Path, sensors: int, *, then_live: b
     def has_scored_the_backlog() -> bool:
         nonlocal peak
         assert job.poll() is None, (folder / "log").read_text()
+        time.sleep(0.75)  # Listing processes more often would take from the job's two cores.
         root = psutil.Process(job.pid)
         peak = max(peak, sum(process.memory_info().rss for process in (root, *root.children(recursive=True))) / 1e6)
         return len(scores.messages) >= 0.99 * windows
@@ -133,14 +135,14 @@ def _run(broker: Broker, folder: Path, tree: Path, sensors: int, *, then_live: b
         wait_for(has_scored_the_backlog, "the backlog", 3600)
         log = (folder / topic / "cybercscope.log").read_text()
         running = datetime.fromisoformat(re.findall(r"(?m)^(\S+) .* INITIALIZING to RUNNING", log)[-1]).timestamp()
-        seconds = time.time() - running
+        seconds = scores.messages[math.ceil(0.99 * windows) - 1][0] - running
         if then_live:
             delays = _delays(broker, topic, min(round(windows / seconds / 2 * WINDOW), sensors), incidents)
     finally:
         kill(job)
         scores.close()
         incidents.close()
-    return Backlog(windows / seconds, peak, delays)
+    return Backlog(0.99 * windows / seconds, peak, delays)
 
 
 def main() -> None:
