@@ -128,6 +128,22 @@ class Broker:
         self.process.terminate()
         self.process.wait(60)
 
+    def forget_transactions(self) -> None:
+        """Let the ids of all finished transactions expire, as they do after a week with stock limits."""
+
+        def logged() -> int:
+            return sum(path.stat().st_size for path in self.folder.glob("data/__transaction_state-*/*.log"))
+
+        self.stop()
+        stock, before = self._settings.read_text(), logged()
+        short = "transactional.id.expiration.ms=1\ntransaction.remove.expired.transaction.cleanup.interval.ms=500\n"
+        self._settings.write_text(stock + short)
+        self.start()
+        wait_for(lambda: logged() > before, "the ids' tombstones")
+        self.stop()
+        self._settings.write_text(stock)
+        self.start()
+
     def url(self, topic: str) -> str:
         return f"kafka://{self.address}/{topic}"
 
@@ -174,7 +190,20 @@ class Broker:
 
     def committed(self, topic: str) -> list[tuple[bytes | None, dict[str, Any]]]:
         """Return the key and record of every committed message in a topic of results."""
-        options = {"group.id": "reader", "isolation.level": "read_committed", "enable.partition.eof": True}
+        return self.read(topic, "read_committed")
+
+    def has_open_transaction(self, topic: str) -> bool:
+        """Say whether readers of committed results are held up before the end of a topic of results."""
+        ends = set()
+        for isolation in ("read_committed", "read_uncommitted"):
+            options = {"group.id": "reader", "isolation.level": isolation, "log_level": 0}
+            consumer = Consumer({"bootstrap.servers": self.address, **options})
+            ends.add(consumer.get_watermark_offsets(TopicPartition(topic, 0), 30)[1])
+            consumer.close()
+        return len(ends) > 1
+
+    def read(self, topic: str, isolation: str) -> list[tuple[bytes | None, dict[str, Any]]]:
+        options = {"group.id": "reader", "isolation.level": isolation, "enable.partition.eof": True}
         consumer = Consumer({"bootstrap.servers": self.address, "enable.auto.commit": False, "log_level": 0, **options})
         consumer.assign([TopicPartition(topic, 0, 0)])
         messages = []
@@ -193,7 +222,9 @@ class Cluster:
     def __init__(self, folder: Path) -> None:
         self.folder, self.address = folder, f"127.0.0.1:{free_port()}"
         self.home = Path(str(getattr(find_spec("pyflink"), "origin", ""))).parent
+        self.job_manager_metrics_port = free_port()
         self.metrics_ports: list[int] = []
+        """Those of the TaskManagers."""
         self._lock = threading.Lock()
         stock = (self.home / "conf" / "config.yaml").read_text()
         java_options = next(line.split("all:")[1] for line in stock.splitlines() if line.strip().startswith("all:"))
@@ -210,6 +241,8 @@ class Cluster:
             "web.refresh-interval": "100ms",  # The REST API's answers are up to this old.
             "state.savepoints.dir": (folder / "savepoints").as_uri(),  # The older name, as many clusters have it.
             "io.tmp.dirs": folder,
+            # Flink's and Kafka's other 1,300 series make a scrape too slow to repeat each second.
+            "metrics.reporter.prom.filter.includes": ["*.cybercscope*", "jobmanager.job"],
         }
         (folder / "conf").mkdir()
         (folder / "conf" / "config.yaml").write_text("".join(f"{key}: {value}\n" for key, value in settings.items()))
@@ -222,7 +255,7 @@ class Cluster:
             "JAVA_HOME": str(find_java_home()),
             "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         }
-        self.job_manager = self._start("jobmanager")
+        self.job_manager = self._start("jobmanager", *self._reporter(self.job_manager_metrics_port))
         self.task_managers: list[subprocess.Popen[bytes]] = []
         self.add_task_manager()
         self.add_task_manager()
@@ -260,7 +293,7 @@ class Cluster:
 
     def _reporter(self, port: int) -> list[str]:
         factory = "org.apache.flink.metrics.prometheus.PrometheusReporterFactory"
-        return [f"-Dmetrics.reporter.prom.factory.class={factory}", f"-Dmetrics.reporter.prom.port={port}"]
+        return ["-D", f"metrics.reporter.prom.factory.class={factory}", "-D", f"metrics.reporter.prom.port={port}"]
 
     def get(self, path: str) -> Any:
         try:

@@ -13,6 +13,7 @@ from job.config.saved_state import AUTO
 from job.flink.balancing import most_even_key_groups
 from job.flink.internals import disable_checkpoints, has_option, remote_java_environment
 from job.flink.pipeline import build
+from job.flink.sinks import settle_saved_transactions
 
 JOB_NAME = "cybercscope"
 BATCH = {
@@ -137,4 +138,6 @@ def make_environment(plan: Plan, say: Say, *, by_flink: bool = False) -> StreamE
     if plan.connector and not (by_flink and str(plan.connector.parent) == os.environ.get("FLINK_LIB_DIR")):
         env.add_jars(plan.connector.as_uri())
     build(env, plan, say)
+    if not by_flink:  # After a failover Flink runs this program again, but resumes from a newer checkpoint of its own.
+        settle_saved_transactions(plan, say)
     return env

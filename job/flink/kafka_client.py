@@ -10,6 +10,7 @@ from typing import Any
 from py4j.protocol import Py4JJavaError
 
 from job.config.connector_jar import SHADED
+from job.config.saved_transactions import FORGOTTEN, Producer
 from job.config.topics import NoAnswerError, Topic
 from job.flink.internals import java
 from job.results.client_properties import load_properties
@@ -108,6 +109,30 @@ class KafkaClient:
             rights = {right.name().lower() for right in allowed or ()}
         if rights and "all" not in rights and (denied := [one for one in operations if one not in rights]):
             raise UserError(f"the broker at {self._topic.servers} gives no right to {' or '.join(denied)} {name}")
+
+    def settle_transactions(self, saved: dict[str, Producer], topics: list[str]) -> None:
+        """Refuse transactions that the broker has forgotten, and abort those that a later attempt left under their ids.
+
+        The sink fails on the former at every restart (FLINK-39072). It takes the latter for those that it is to commit,
+        and leaves them open, which holds up every reader of committed results (FLINK-40626). Like the sink, this aborts
+        only on its own `topics`: the job that saved the state may still be writing to others.
+        """
+        with self._admin("abort the transactions that are newer than the saved state") as admin:
+            descriptions, abandoned = admin.describeTransactions(list(saved)), []
+            for name, producer in saved.items():
+                try:
+                    now = descriptions.description(name).get()
+                except Py4JJavaError as error:
+                    if error.java_exception.getCause().getClass().getSimpleName() == "TransactionalIdNotFoundException":
+                        raise UserError(FORGOTTEN) from None
+                    continue  # A broker before Kafka 3.0 does not tell. The sink may still be able to commit.
+                if now.producerId() != producer.id:  # The id expired or ran out of epochs, and was then used again.
+                    raise UserError(FORGOTTEN)
+                is_open = now.state().name() == "ONGOING" and any(at.topic() in topics for at in now.topicPartitions())
+                if is_open and now.producerEpoch() != producer.epoch:
+                    abandoned.append(name)
+            if abandoned:
+                admin.fenceProducers(abandoned).all().get()
 
     def sample_topic(self) -> tuple[list[int], list[bytes]]:
         """Return each partition's end offset, and the first messages of each."""

@@ -13,11 +13,12 @@ from pyflink.table.expressions import col
 from job.config.inputs import Say
 from job.config.plan import Followed, Plan
 from job.config.saved_state import state_identity
+from job.config.saved_transactions import saved_transactions
 from job.config.topics import NoAnswerError, Topic, ask_broker
 from job.flink.internals import is_batch, key_by_first_field, to_one_task
 from job.flink.kafka_client import KafkaClient, read_properties
 from job.flink.tables import describe, tables
-from job.results.files import REQUIRED_KINDS
+from job.results.files import KINDS, REQUIRED_KINDS
 from state.errors import UserError
 from udfs.operators.streams import RESULT
 from udfs.operators.write_results import WriteResults, with_kind
@@ -75,6 +76,17 @@ def _can_write_leads(client: KafkaClient, topic: str, plan: Plan, say: Say) -> b
         say(f"warning: {str(error).rstrip('.')}; the job writes no leads until that is mended and it is started again")
         return False
     return True
+
+
+def settle_saved_transactions(plan: Plan, say: Say) -> None:
+    """Do for a resumed job what the connector's own recovery does not."""
+    out, settings = plan.out, plan.settings
+    if not (isinstance(out, Topic) and plan.resume and settings.delivery == "exactly-once"):
+        return
+    if saved := saved_transactions(plan.resume):
+        client = KafkaClient(out, read_properties(settings.kafka_config))
+        topics = [out.of_kind(kind) for kind in KINDS]
+        ask_broker(partial(client.settle_transactions, saved, topics), say, waits=plan.is_service)
 
 
 def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan, out: Topic, say: Say) -> None:

@@ -13,6 +13,7 @@ from typing import IO
 
 from job.config.plan import Plan
 from job.config.saved_state import local_folder
+from job.config.saved_transactions import FORGOTTEN
 from job.launcher.housekeeping import Housekeeper
 from job.launcher.outcome import COMPILING, NOTES, RUNNING, explain_failure
 from job.launcher.terminal import Progress
@@ -20,6 +21,8 @@ from state.errors import find_user_error
 from udfs.operators.counters import INCIDENT_LINES, WORKER_NOTES, read_counters
 
 _FAILED = re.compile(r"switched from \w+ to FAILED.*?(?=\n\d{4}-\d\d-\d\dT)", re.DOTALL)
+_FORGOTTEN = re.compile(r"switched from INITIALIZING .*InvalidPidMappingException", re.DOTALL)
+"""Only a failure during recovery would repeat at every restart."""
 _RESTARTING = re.compile(r"switched from state \w+ to RESTARTING")
 _TASK_MANAGER_LOST = re.compile(r"^\S+ ERROR MiniCluster - TaskManager #\d+ failed\.\n(.*)", re.MULTILINE)
 _NO_SPACE = re.compile(r"No space left on device|Disk quota exceeded")
@@ -99,6 +102,8 @@ class Monitor:
         self._take_output()
         if _FAILED.search(self._unread) and (error := find_user_error(self._unread)):
             return error
+        if any(map(_FORGOTTEN.match, _FAILED.findall(self._unread))):
+            return FORGOTTEN
         if self._plan.is_live and (lost := _TASK_MANAGER_LOST.search(self._unread)):  # A mini-cluster starts no other.
             cause = explain_failure(lost[1]).rstrip(".")
             return f"{cause}; Flink has shut its TaskManager down. To go on, run the same command with --resume auto"

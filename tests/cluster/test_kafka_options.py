@@ -2,18 +2,22 @@
 
 import gzip
 import json
+import re
 import time
 from datetime import UTC, datetime
 
 import pytest
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, Producer, TopicPartition
 
 from benchmarks.servers import PASSWORD, keytool, wait_for
-from job.results.files import read_results
+from job.config.saved_transactions import FORGOTTEN, saved_transactions
+from job.launcher.supervisor import LOG_NAME
+from job.results.files import read_results, time_of
 from job.synthetic import START, write_csv
 from tests.cluster.runs import live_run
 from tests.helpers import cybercscope, traffic
 from tests.zeek import conn_records, lookup
+from udfs.method.options import WARM_UP
 
 FAST = ["--lateness", "5s", "--checkpoint-interval", "500ms"]
 HEADER = ["--header", "time,port", "--time-field", "time", "--categorical", "port"]
@@ -119,6 +123,52 @@ def test_two_jobs_that_follow_one_path_share_topics_and_one_is_killed(broker, tm
     assert sorted(starts()) == sorted(2 * list(set(starts())))
     ids = broker.transactional_ids("shared-scores")
     assert 2 <= len(ids) <= 10
+
+
+def test_state_resumes_though_its_transactional_ids_were_taken_again_or_have_expired(broker, tmp_path):
+    (tmp_path / "logs").mkdir()
+    broker.create("paused-scores", 1)
+    # With no checkpoint, all that a run writes is in the transaction that its savepoint holds.
+    command = [tmp_path / "logs", "--follow", "--out", broker.url("paused"), "--state-dir", tmp_path / "state"]
+    command += ["--lateness", "5s", "--flink", "execution.checkpointing.interval=1000h"]
+
+    def score_six_more_windows(first, *flags):
+        def written():
+            return [score for _, score in broker.read("paused-scores", "read_uncommitted") if score]
+
+        write_csv(traffic((None, 6), flows=20, start=START + 30 * first), tmp_path / f"logs/{first}.csv")
+        with live_run(tmp_path / f"log-{first}", *command, *flags) as run:
+            run.until(lambda: len(written()) >= first + 5, "the scores")
+            run.stop()
+        assert "restarts" not in run.output
+        # The last window of each run stays open in its savepoint. A sensor that lost its state would warm up again.
+        scored = [(time_of(score), score["warming_up"]) for _, score in broker.committed("paused-scores")]
+        assert scored == [((START + 30 * number) * 10**6, number < WARM_UP) for number in range(first + 5)]
+        return re.search(r"Stopped with a savepoint.* --resume (\S+)", run.output)[1]
+
+    savepoint = oldest = score_six_more_windows(0)
+    (name,) = (name for name in saved_transactions(f"file://{savepoint}") if "-scores-" in name)
+    assert name in broker.transactional_ids("paused-scores")
+    # An attempt that took the id from the pool again, and died. Another --group changes the ids, so none reuses it.
+    options = {"bootstrap.servers": broker.address, "transactional.id": name, "transaction.timeout.ms": 900_000}
+    attempt = Producer(options)
+    attempt.init_transactions(60)
+    attempt.begin_transaction()
+    attempt.produce("paused-scores", b"{}")
+    assert attempt.flush(60) == 0
+    assert broker.has_open_transaction("paused-scores")
+    savepoint = score_six_more_windows(6, "--resume", savepoint, "--group", "other")
+
+    broker.forget_transactions()
+    Producer(options).init_transactions(60)  # The oldest savepoint's id is known again, with a new producer id.
+    for state in (savepoint, oldest):
+        assert FORGOTTEN in cybercscope("run", *command, "--resume", state).stderr
+        assert "InvalidPidMapping" not in (tmp_path / "state" / LOG_NAME).read_text()
+    # State that only Flink reads, as any that is not on a local path, fails in the sink.
+    failed = cybercscope("run", *command, "--flink", f"execution.state-recovery.path={savepoint}")
+    assert FORGOTTEN in failed.stderr
+    savepoint = score_six_more_windows(12, "--resume", savepoint, "--delivery", "at-least-once")
+    score_six_more_windows(18, "--resume", savepoint)
 
 
 def test_wrapped_messages_in_more_groups_and_state_that_keeps_its_groups(broker, tmp_path):

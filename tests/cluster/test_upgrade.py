@@ -10,7 +10,8 @@ import pyarrow as pa
 import pytest
 
 from benchmarks.release import RELEASES, extract
-from job.results.files import read_results, time_of
+from benchmarks.servers import wait_for
+from job.results.files import KINDS, read_results, time_of
 from job.synthetic import ATTACKS, START, write_csv
 from tests.cluster.releases import WORKING_TREE, run_until
 from tests.helpers import cybercscope, in_order, json_lines, traffic
@@ -121,6 +122,8 @@ def test_a_kafka_topic_with_transactions_of_the_release(release, broker, tmp_pat
         all_read=lambda: broker.lag(name, name) == 0,
     )
     check_continuity(scores, FLOWS)
+    for kind in KINDS:
+        wait_for(lambda kind=kind: not broker.has_open_transaction(f"{name}-{kind}"), f"the last commit of {kind}")
 
 
 def test_a_model_of_the_first_release_that_wrote_any(tree_of, tmp_path):
