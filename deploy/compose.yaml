@@ -1,4 +1,4 @@
-# Flink, Kafka, a feeder of synthetic flows, and the job.
+# Flink, Kafka, a feeder of synthetic flows, the job, and Prometheus on http://localhost:9090.
 #
 #   docker compose -f deploy/compose.yaml up --build
 #   docker compose -f deploy/compose.yaml exec kafka /opt/kafka/bin/kafka-console-consumer.sh \
@@ -15,8 +15,8 @@ x-flink: &flink
       jobmanager.rpc.address: jobmanager
       taskmanager.numberOfTaskSlots: 2
       taskmanager.memory.process.size: 3g
-      execution.checkpointing.dir: file:///data/checkpoints
       execution.checkpointing.savepoint-dir: file:///data/savepoints
+      metrics.reporter.prom.factory.class: org.apache.flink.metrics.prometheus.PrometheusReporterFactory
 
 services:
   kafka:
@@ -84,7 +84,7 @@ services:
     <<: *flink
     command: >-
       flink run --detached -m jobmanager:8081 -pym job
-      run kafka://kafka:9092/flows --out kafka://kafka:9092/results
+      run kafka://kafka:9092/flows --out kafka://kafka:9092/results --state-dir /data
     depends_on:
       jobmanager:
         condition: service_healthy
@@ -92,6 +92,14 @@ services:
         condition: service_started
       feeder:
         condition: service_completed_successfully
+
+  prometheus:
+    image: prom/prometheus:v2.42.0
+    volumes:
+      - ./prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./prometheus-rules.yaml:/etc/prometheus/prometheus-rules.yaml:ro
+    ports:
+      - 127.0.0.1:9090:9090
 
 volumes:
   data:

@@ -26,11 +26,21 @@ spec:
       cpu: 2
       memory: 6144m
   podTemplate:
+    metadata:
+      # The label is for pod-monitor.yaml. The annotations are for a Prometheus that finds pods by those.
+      labels:
+        app.kubernetes.io/name: cybercscope
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9249"
     spec:
       securityContext:
         fsGroup: 9999
       containers:
         - name: flink-main-container
+          ports:
+            - name: metrics
+              containerPort: 9249
           volumeMounts:
             - name: data
               mountPath: /data
@@ -50,5 +60,8 @@ spec:
       - kafka://kafka:9092/flows
       - --out
       - kafka://kafka:9092/results
+      # It holds the job's identity, so that a new pod keeps the transactional ids.
+      - --state-dir
+      - /data
     parallelism: 2
     upgradeMode: savepoint

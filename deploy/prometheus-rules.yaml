@@ -32,6 +32,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The job keeps restarting. Its log names the cause.
+          description: >
+            If that is InvalidPidMappingException, Kafka has forgotten the saved state's transactions.
+            Resume once with --delivery at-least-once, stop with a savepoint, and resume from that without the flag.
 
       # Logs that are delivered once an hour are up to an hour behind. Lower the limit if all sensors stream.
       - alert: CybercscopeSensorBehind

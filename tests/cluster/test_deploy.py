@@ -7,16 +7,16 @@ from pathlib import Path
 import pytest
 
 from job.cli import make_parser
+from tests.cluster.prometheus import DEPLOY, deployed
 
 HERE = Path(__file__).parent
-DEPLOY = HERE.parent.parent / "deploy"
 
 
 @pytest.mark.parametrize(
     "arguments",
-    [["check", "rules", DEPLOY / "prometheus-rules.yaml"], ["test", "rules", HERE / "prometheus-rules-test.yaml"]],
+    [["check", "config", DEPLOY / "prometheus.yml"], ["test", "rules", HERE / "prometheus-rules-test.yaml"]],
 )
-def test_promtool_accepts_the_alert_rules(arguments):
+def test_promtool_accepts_the_configuration_and_the_alert_rules(arguments):
     done = subprocess.run(["promtool", *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
@@ -25,5 +25,31 @@ def test_promtool_accepts_the_alert_rules(arguments):
 def test_systemd_accepts_the_unit_and_the_command_its_flags(unit):
     done = subprocess.run(["systemd-analyze", "verify", DEPLOY / unit], capture_output=True, text=True)
     assert (done.returncode, [line for line in done.stderr.splitlines() if "cybercscope" in line]) == (0, [])
-    (command,) = re.findall(r"^ExecStart=/usr/bin/env cybercscope (.*)", (DEPLOY / unit).read_text(), re.MULTILINE)
+    text = (DEPLOY / unit).read_text().replace("\\\n", "")
+    (command,) = re.findall(r"^ExecStart=/usr/bin/env cybercscope (.*)", text, re.MULTILINE)
     assert make_parser().parse_args(command.split()).command in ("run", "watch")
+
+
+def state_dir(command):
+    return make_parser().parse_args(command[command.index("run", command.index("job")) :]).state_dir
+
+
+def test_compose_keeps_state_on_its_volume_and_scrapes_both_kinds_of_flink_process():
+    services = deployed("compose.yaml")["services"]
+    (discovery,) = deployed("prometheus.yml")["scrape_configs"][0]["dns_sd_configs"]
+    assert [services[name]["command"] for name in discovery["names"]] == ["jobmanager", "taskmanager"]
+    for name in (*discovery["names"], "job"):
+        assert f"data:{state_dir(services['job']['command'].split())}" in services[name]["volumes"]
+        assert "PrometheusReporterFactory" in services[name]["environment"]["FLINK_PROPERTIES"]
+    for name in ("prometheus.yml", *deployed("prometheus.yml")["rule_files"]):
+        assert f"./{name}:/etc/prometheus/{name}:ro" in services["prometheus"]["volumes"]
+
+
+def test_kubernetes_keeps_state_on_its_claim_and_the_pod_monitor_selects_its_metrics():
+    spec, monitor = deployed("flink-deployment.yaml")["spec"], deployed("pod-monitor.yaml")["spec"]
+    (container,) = spec["podTemplate"]["spec"]["containers"]
+    folder = state_dir(spec["job"]["args"])
+    assert [mount["mountPath"] for mount in container["volumeMounts"]] == [folder]
+    assert spec["flinkConfiguration"]["execution.checkpointing.dir"] == f"file://{folder}/checkpoints"
+    assert monitor["selector"]["matchLabels"].items() <= spec["podTemplate"]["metadata"]["labels"].items()
+    assert container["ports"] == [{"name": monitor["podMetricsEndpoints"][0]["port"], "containerPort": 9249}]

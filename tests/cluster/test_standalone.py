@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from benchmarks.servers import wait_for
+from benchmarks.servers import kill, wait_for
 from job.results.files import read_results
 from job.synthetic import START, write_csv
 from tests.cluster.flows import (
@@ -22,7 +22,8 @@ from tests.cluster.flows import (
     PARTITIONS,
     results_at,
 )
-from tests.helpers import cybercscope, results_in
+from tests.cluster.prometheus import Prometheus, deployed
+from tests.helpers import cybercscope, json_lines, results_in, traffic, with_sensors
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +33,16 @@ def free_the_slots(cluster):
     for job in cluster.get("/jobs").get("jobs", ()):
         if job["status"] in ("RUNNING", "RESTARTING"):
             cluster.flink("cancel", job["id"])
+
+
+@pytest.fixture
+def prometheus(cluster, tmp_path_factory):
+    prometheus = Prometheus(cluster, tmp_path_factory.mktemp("prometheus"))
+    try:
+        prometheus.wait_for_targets()
+        yield prometheus
+    finally:
+        kill(prometheus.process)
 
 
 def part(number, of):
@@ -62,13 +73,29 @@ def metric(cluster, name, labels=""):
     return total
 
 
-def finish(cluster, broker, job, topic, folder):
-    """Close the last windows with flows of an hour later, which stay in a window of their own, and stop the job."""
+def close_the_last_windows(broker, topic):
+    """Send flows of an hour later, which stay in a window of their own."""
     broker.produce(topic, AN_HOUR_LATER)
     wait_for_scores(broker, topic, len(EXPECTED["scores"]) - 1)
     wait_for(lambda: broker.lag("cybercscope", topic) == 0, "the group's offsets")
+
+
+def stop(cluster, job, folder):
     done = cluster.flink("stop", "--savepointPath", folder, job)
     assert done.returncode == 0, done.stderr
+
+
+def check_rules_and_dashboard(prometheus):
+    """Every alert has fired, and every recording rule and every query of the dashboard has given more than zeros."""
+    fired = {labels["alertname"] for labels, _ in prometheus.history('ALERTS{alertstate="firing"}')}
+    assert fired == {rule["alert"] for rule in prometheus.rules if "alert" in rule}
+    assert min(min(ages) for _, ages in prometheus.history("cybercscope:checkpoint_age_seconds")) < 10
+    targets = [target for panel in deployed("grafana-dashboard.json")["panels"] for target in panel["targets"]]
+    for target in [*targets, *({"expr": rule["record"]} for rule in prometheus.rules if "record" in rule)]:
+        series = prometheus.history(target["expr"].replace("$__rate_interval", "1m"))
+        assert any(value > 0 for _, values in series for value in values), target
+        in_legend = set(re.findall(r"{{(\w+)}}", target.get("legendFormat", "")))
+        assert all(in_legend <= labels.keys() for labels, _ in series), target
 
 
 def run_a_file_and_lose_a_task_manager(cluster, folder, out):
@@ -119,7 +146,9 @@ def test_a_file_run_into_kafka_does_so_too(cluster, broker, tmp_path):
     assert len(broker.committed("batch-rejects")) == 1
 
 
-def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_path):
+def test_no_window_is_lost_doubled_or_changed_by_failures_and_prometheus_tells_of_them(
+    cluster, broker, prometheus, tmp_path
+):
     broker.create("faults", PARTITIONS)
     broker.produce("faults", [*part(0, 5), (2, b"{broken")])
     flags = [*FLAGS, "--cluster", cluster.address, "--parallelism", 2, "--state-dir", tmp_path]
@@ -137,12 +166,14 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
         lambda: cluster.get(f"/jobs/{job}/metrics?get=lastCheckpointCompletedTimestamp"), "a gauge"
     )
     assert int(checkpoint["value"]) > START * 1000
+    wait_for(lambda: prometheus.firing() == {"CybercscopeSensorBehind"}, "only the alert of the flows' old times")
 
     def restores():
         return cluster.get(f"/jobs/{job}/checkpoints")["counts"]["restored"]
 
     def kill_task_manager():
         cluster.replace_task_manager()
+        prometheus.find_targets()
         wait_for(restores, "a restore")
 
     def kill_workers():
@@ -157,6 +188,7 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
     def restart_broker():
         broker.stop()
         time.sleep(12)  # Longer than it takes a partition to count as idle.
+        wait_for(lambda: "CybercscopeNoCheckpoint" in prometheus.firing(), "the alert of an old checkpoint")
         broker.start()
 
     for number, fault in enumerate([kill_task_manager, kill_workers, restart_broker], 1):
@@ -172,11 +204,29 @@ def test_no_window_is_lost_doubled_or_changed_by_failures(cluster, broker, tmp_p
     broker.produce("faults", part(4, 5))
     wait_for(lambda: metric(cluster, "alerts") > 0, "the metric of alerts")
     wait_for(lambda: metric(cluster, "open_incidents") == 3, "the gauge of open incidents")
-    finish(cluster, broker, job, "faults", tmp_path)
+    close_the_last_windows(broker, "faults")
     assert results_at(broker, "faults") == EXPECTED_AT_STOP
     ((_, reject),) = broker.committed("faults-rejects")
     assert (reject["reason"], reject["text"]) == ("malformed", "{broken")
     assert re.fullmatch(r"faults/2:\d+", reject["origin"])
+
+    # What the other alerts need: a third restart, many rejects, and floods on many sensors.
+    assert not prometheus.firing() & {"CybercscopeDown", "CybercscopeRejecting", "CybercscopeManyIncidents"}
+    flooded = traffic((None, 25), ("flood", 3), flows=20, attack_flows=100)
+    lines = json_lines(with_sensors(**{f"branch-{number}": flooded for number in range(21)}).sort_by("Timestamp"))
+    messages = [(2, line) for line in lines]
+    broker.produce("faults", messages[:1000])
+    kill_workers()
+    broker.produce("faults", [(2, b"{broken"), *messages[1000:]])
+    # A rate needs a sample from before the rise.
+    rejects = "flink_taskmanager_job_task_operator_cybercscope_reason_rejects"
+    wait_for(lambda: broker.lag("cybercscope", "faults") == 0 and prometheus.now(rejects), "the counter of rejects")
+    broker.produce("faults", [(2, b"{broken")] * (len(MESSAGES) // 10))
+    sick = {f"Cybercscope{name}" for name in ("SensorBehind", "Restarting", "Rejecting", "ManyIncidents")}
+    wait_for(lambda: prometheus.firing() == sick, "the alerts")
+    stop(cluster, job, tmp_path)
+    wait_for(lambda: "CybercscopeDown" in prometheus.firing(), "the alert of a job that is down")
+    check_rules_and_dashboard(prometheus)
 
 
 def test_a_savepoint_of_flink_run_on_the_heap_resumes_in_parallel_on_rocksdb(cluster, broker, tmp_path):
@@ -206,6 +256,7 @@ def test_a_savepoint_of_flink_run_on_the_heap_resumes_in_parallel_on_rocksdb(clu
     restored = wait_for(lambda: cluster.get(f"/jobs/{job}/checkpoints").get("latest", {}).get("restored"), "a restore")
     assert restored["is_savepoint"]
     assert cluster.get(f"/jobs/{job}/checkpoints/config")["state_backend"] == "EmbeddedRocksDBStateBackend"
-    finish(cluster, broker, job, "rescale", tmp_path)
+    close_the_last_windows(broker, "rescale")
+    stop(cluster, job, tmp_path)
     assert results_at(broker, "rescale") == EXPECTED_AT_STOP
     assert not broker.committed("rescale-rejects")
