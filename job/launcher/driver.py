@@ -69,7 +69,7 @@ def main(plan: Plan, scratch: Path, java_home: Path) -> None:
         when_compiling((scratch / COMPILING).touch)
         has_own_python = any(option.startswith(_OWN_PYTHON) for option in plan.settings.flink)
         workers = None if plan.settings.cluster or has_own_python else listen_for_workers(scratch)
-        jvm = launch_jvm(scratch)
+        jvm = launch_jvm(scratch, plan.settings.flink)
         # These slow imports overlap with the JVM's start, and the fork server inherits them.
         gc.disable()
         import_beam()

@@ -7,9 +7,12 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from io import BufferedReader
 from pathlib import Path
 from typing import cast
+
+import pyflink
 
 from job.flink.internals import start_gateway
 from state.errors import UserError
@@ -17,8 +20,17 @@ from state.errors import UserError
 _PORT_FILE = "gateway-port"
 
 
-def launch_jvm(scratch: Path) -> subprocess.Popen[bytes]:
+def _add_prometheus_reporter() -> None:
+    """A mini-cluster loads no plugins, and Hadoop's class path is the only one that PyFlink lets us extend."""
+    jars = Path(pyflink.__file__).parent.glob("plugins/metrics-prometheus/*.jar")
+    entries = [os.environ.get("HADOOP_CLASSPATH"), *map(str, jars)]
+    os.environ["HADOOP_CLASSPATH"] = os.pathsep.join(filter(None, entries))
+
+
+def launch_jvm(scratch: Path, flink_options: Iterable[str]) -> subprocess.Popen[bytes]:
     """Start the JVM, and do not wait for it."""
+    if any("=org.apache.flink.metrics.prometheus." in option for option in flink_options):
+        _add_prometheus_reporter()
     return start_gateway(scratch / _PORT_FILE)
 
 

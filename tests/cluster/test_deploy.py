@@ -1,15 +1,27 @@
 """The files in deploy/, checked with the tools that will read them."""
 
+import contextlib
 import re
 import subprocess
+import urllib.request
 from pathlib import Path
 
 import pytest
 
+from benchmarks.servers import free_port
 from job.cli import make_parser
+from job.synthetic import write_csv
 from tests.cluster.prometheus import DEPLOY, deployed
+from tests.cluster.runs import live_run
+from tests.helpers import traffic
 
 HERE = Path(__file__).parent
+
+
+def command_of(unit):
+    text = (DEPLOY / unit).read_text().replace("\\\n", "")
+    (command,) = re.findall(r"^ExecStart=/usr/bin/env cybercscope (.*)", text, re.MULTILINE)
+    return command
 
 
 @pytest.mark.parametrize(
@@ -25,9 +37,24 @@ def test_promtool_accepts_the_configuration_and_the_alert_rules(arguments):
 def test_systemd_accepts_the_unit_and_the_command_its_flags(unit):
     done = subprocess.run(["systemd-analyze", "verify", DEPLOY / unit], capture_output=True, text=True)
     assert (done.returncode, [line for line in done.stderr.splitlines() if "cybercscope" in line]) == (0, [])
-    text = (DEPLOY / unit).read_text().replace("\\\n", "")
-    (command,) = re.findall(r"^ExecStart=/usr/bin/env cybercscope (.*)", text, re.MULTILINE)
-    assert make_parser().parse_args(command.split()).command in ("run", "watch")
+    assert make_parser().parse_args(command_of(unit).split()).command in ("run", "watch")
+
+
+def test_the_command_of_the_unit_publishes_its_metrics_and_saves_its_state(tmp_path):
+    (tmp_path / "var/log/zeek").mkdir(parents=True)
+    write_csv(traffic((None, 30), flows=20), tmp_path / "var/log/zeek/flows.csv")
+    _, *arguments = command_of("cybercscope.service").replace("/var/", f"{tmp_path}/var/").split()
+    port = free_port()
+
+    def is_published():
+        with contextlib.suppress(OSError), urllib.request.urlopen(f"http://127.0.0.1:{port}", timeout=10) as answer:
+            page = answer.read().decode()
+            return re.search(r'job_numRestarts\{.*job_name="cybercscope"', page) and "cybercscope_windows{" in page
+
+    with live_run(tmp_path / "log", *arguments, "--flink", f"metrics.reporter.prom.port={port}") as run:
+        run.until(is_published, "the metrics")
+        run.stop()
+    assert list(tmp_path.glob("var/lib/cybercscope/state/savepoints/*/_metadata"))
 
 
 def state_dir(command):
