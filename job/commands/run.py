@@ -6,6 +6,7 @@ import shlex
 import sys
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -13,12 +14,15 @@ from job.commands.hunt import first_leads
 from job.commands.report.judged import how_much_was_judged, judged_by_counts, unjudged_sensors
 from job.commands.report.selection import Selection
 from job.commands.report.timelines import read_timelines
+from job.config.fallback import fall_back
 from job.config.model_folder import finish_model
 from job.config.plan import Plan, make_plan
 from job.config.run_file import has_run, save_run
+from job.config.saved_state import local_folder
 from job.config.settings import Settings
+from job.config.spare_savepoint import keep_spare
 from job.launcher.housekeeping import state_lock
-from job.launcher.outcome import Outcome, explain_failure
+from job.launcher.outcome import DAMAGED, Outcome, explain_failure
 from job.launcher.supervisor import LOG_NAME, supervise
 from job.launcher.terminal import Progress, rejects_by_reason, summary
 from job.results.empty_files import leave_empty_files
@@ -52,11 +56,14 @@ def _leave_empty_files(plan: Plan) -> None:
         leave_empty_files(plan.out, is_live=plan.is_live)
 
 
-def _run_under_flink(inputs: Sequence[str], settings: Settings) -> None:
+def _run_under_flink(inputs: Sequence[str], settings: Settings, locks: ExitStack) -> None:
     """`flink run` has started this program, and owns the JVM and the cluster's settings."""
     from job.flink.environment import JOB_NAME, make_environment
+    from job.flink.state_check import find_damage
 
-    plan = make_plan(inputs, settings, print, by_flink=True)
+    plan = make_plan(inputs, settings, print, by_flink=True, locks=locks)
+    if plan.picks_state and (damage := find_damage(plan)):
+        plan = fall_back(plan, damage, inputs, print)
     _note_run(plan, inputs, accepted=False)
     _leave_empty_files(plan)  # `flink run -d` does not see the job's end.
     try:
@@ -165,25 +172,41 @@ def _check_mostly_read(plan: Plan, counts: Counter[str]) -> None:
         raise UserError(f"the input holds no flows{unseen}")
 
 
-def run(inputs: Sequence[str], settings: Settings) -> None:
-    if "PYFLINK_GATEWAY_PORT" in os.environ:
-        _run_under_flink(inputs, settings)
-        return
+def _damage_met(plan: Plan, error: str) -> dict[str, str]:
+    """If Flink could not restore the job, that was from the newest state, which may by now be the job's own."""
+    if not (plan.picks_state and error.startswith(DAMAGED)):
+        return {}
+    return dict.fromkeys(plan.states_in_line()[:1], error.removeprefix(DAMAGED))
+
+
+def _run_job(plan: Plan, inputs: Sequence[str], progress: Progress) -> tuple[Outcome, Counter[str]]:
+    """Run the job, from older state for as long as its state proves to be damaged."""
+    with state_lock(plan) as is_alone:
+        _note_run(plan, inputs, accepted=False)
+        if plan.is_live:
+            _leave_empty_files(plan)
+        while True:
+            outcome, counts = supervise(plan, progress, is_alone, partial(_note_run, plan, inputs, accepted=True))
+            if not (damage := outcome.damage or _damage_met(plan, outcome.error or "")):
+                break
+            plan = fall_back(plan, damage, inputs, progress.say)
+        if outcome.savepoint and not plan.settings.cluster and (savepoint := local_folder(outcome.savepoint)):
+            keep_spare(savepoint)
+    return outcome, counts
+
+
+def _run_from_here(inputs: Sequence[str], settings: Settings, locks: ExitStack) -> None:
     progress = Progress()
     when_compiling(progress.note_compiling)
     try:
-        plan = make_plan(inputs, settings, progress.say)
+        plan = make_plan(inputs, settings, progress.say, locks=locks)
     finally:
         progress.clear()
     if uncached and not fits_this_machine() and not settings.cluster:
         progress.say("note: no folder can keep the compiled kernels, so each run compiles them: set NUMBA_CACHE_DIR")
     succeeded = False
     try:
-        with state_lock(plan) as is_alone:
-            _note_run(plan, inputs, accepted=False)
-            if plan.is_live:
-                _leave_empty_files(plan)
-            outcome, counts = supervise(plan, progress, is_alone, partial(_note_run, plan, inputs, accepted=True))
+        outcome, counts = _run_job(plan, inputs, progress)
         succeeded = not outcome.error and not outcome.stopped
         if succeeded:
             _leave_empty_files(plan)
@@ -213,3 +236,8 @@ def run(inputs: Sequence[str], settings: Settings) -> None:
             progress.say(
                 "note: some windows were still warming up: --model knows nothing or too little of their sensor"
             )
+
+
+def run(inputs: Sequence[str], settings: Settings) -> None:
+    with ExitStack() as locks:
+        (_run_under_flink if "PYFLINK_GATEWAY_PORT" in os.environ else _run_from_here)(inputs, settings, locks)

@@ -6,6 +6,7 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,12 +16,13 @@ from job.config.census import Census
 from job.config.connector_jar import find_connector
 from job.config.inputs import Say, open_files
 from job.config.model_folder import check_model_folder, find_model, sensor_files
+from job.config.out_folder import check_no_results, out_lock
 from job.config.saved_format import flags_as_saved, format_as_saved, saved_header
-from job.config.saved_state import AUTO, as_uri, find_resume, local_folder, newest_state
+from job.config.saved_state import AUTO, LATEST, as_uri, find_resume, local_folder, newest_state, saved_states
 from job.config.setting_values import AUTO_WINDOW, show_duration, tzinfo_of
 from job.config.settings import Settings
 from job.config.topics import SCHEME, Topic, ask_broker, reachable_topic
-from job.results.files import KINDS, result_files
+from job.results.files import KINDS
 from state.description import Model
 from state.errors import UserError
 from state.model_file import ModelFolders, window_of
@@ -68,6 +70,19 @@ class Plan:
     """Whether nobody is there to start it again, so that it waits for a broker that is down."""
     progress: Path | None = None
     """Where the workers leave their counters, on a local run."""
+    damaged: tuple[str, ...] = ()
+    """The URIs of saved state that this run has found to be damaged."""
+
+    @property
+    def picks_state(self) -> bool:
+        """Whether the user has left it to the run which state it resumes."""
+        return self.settings.resume in (AUTO, LATEST)
+
+    def states_in_line(self) -> list[str]:
+        """Return the URIs of the state that it may resume, in the order in which to try them."""
+        if not (self.is_live and self.picks_state and (folder := local_folder(self.state_dir))):
+            return [self.resume] if self.resume else []
+        return [uri for state in saved_states(folder) if (uri := as_uri(str(state))) not in self.damaged]
 
     @property
     def is_live(self) -> bool:
@@ -175,7 +190,7 @@ def _format_of_followed(inputs: Sequence[str], flags: Flags) -> Format | None:
     return None
 
 
-def _as_saved(plan: Plan, inputs: Sequence[str], say: Say) -> Plan:
+def as_saved(plan: Plan, inputs: Sequence[str], say: Say) -> Plan:
     """Read files as the state that the run goes on from was made. A topic's format is settled when the job is built."""
     source, given = plan.source, plan.settings.part(Flags)
     if isinstance(source, Topic):
@@ -217,15 +232,6 @@ def _source(inputs: Sequence[str], settings: Settings, say: Say, *, waits: bool)
     return open_files(inputs, settings.part(Flags), say)
 
 
-def _check_out(out: Path, inputs: Sequence[str], *, may_hold_results: bool, follow: bool) -> None:
-    if not may_hold_results and any(result_files(out, kind) for kind in KINDS):
-        raise UserError(
-            f"{out} already holds results: remove them, or give another --out" + follow * ", or --resume auto"
-        )
-    if follow and any(out.resolve().is_relative_to(Path(name).resolve()) for name in inputs):
-        raise UserError(f"{out} is inside a folder that is followed: give another --out")
-
-
 def _resume(settings: Settings, state_dir: str, say: Say) -> str | None:
     """Return the saved state that a live run goes on from."""
     resume = find_resume(settings.resume, state_dir) if settings.resume else None
@@ -249,8 +255,10 @@ def _model_target(settings: Settings, out: Path | Topic, folder: Path, *, by_fli
     return folder / model_folder.NAME if by_flink else model_folder.unfinished_model(folder)
 
 
-def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: bool = False) -> Plan:
-    """Check the run, and make its folders. Flink may start a live job again by itself, over its earlier results."""
+def make_plan(
+    inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: bool = False, locks: ExitStack | None = None
+) -> Plan:
+    """Check the run, and make its folders. The --out folder stays locked until `locks` is closed."""
     if not settings.out:
         raise UserError("say where the results go, with --out DIR")
     if settings.rescore and not settings.model:
@@ -291,7 +299,12 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
     model_target = _model_target(settings, out, folder, by_flink=by_flink) if ends else None
     try:
         if isinstance(out, Path):
-            _check_out(out, inputs, may_hold_results=bool(resume) or (by_flink and is_live), follow=settings.follow)
+            if settings.follow and any(out.resolve().is_relative_to(Path(name).resolve()) for name in inputs):
+                raise UserError(f"{out} is inside a folder that is followed: give another --out")
+            if locks:
+                locks.enter_context(out_lock(out, is_endless=not ends))
+            if not resume and not (by_flink and is_live):  # Flink may start a live job again over its own results.
+                check_no_results(out, follow=settings.follow)
             for kind in KINDS:
                 (out / kind).mkdir(parents=True, exist_ok=True)
         elif not by_flink:
@@ -303,4 +316,4 @@ def make_plan(inputs: Sequence[str], settings: Settings, say: Say, *, by_flink: 
     plan = Plan(
         settings, source, out, folder, resume, connector, rules, model_source, model_target, is_service and is_live
     )
-    return _as_saved(plan, inputs, say)
+    return as_saved(plan, inputs, say)

@@ -2,8 +2,11 @@
 
 import contextlib
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
+from job.config.spare_savepoint import spare_of
+from job.config.state_digests import noted_states
 from state.errors import UserError
 from state.whole_file import write_whole
 
@@ -19,13 +22,49 @@ def local_folder(uri: str) -> Path | None:
     return None if "://" in uri.removeprefix("file://") else Path(uri.removeprefix("file://"))
 
 
-def newest_state(folder: Path) -> Path | None:
-    """Return the newest complete savepoint or checkpoint. Flink writes `_metadata` last."""
-    written = {}
-    for path in (*folder.glob("savepoints/*/_metadata"), *folder.glob("checkpoints/*/chk-*/_metadata")):
+def saved_at(state: Path) -> int:
+    """Return the time in nanoseconds."""
+    return (metadata if (metadata := state / "_metadata").exists() else state).stat().st_mtime_ns
+
+
+def _times(states: Iterable[Path]) -> dict[Path, int]:
+    times = {}
+    for state in states:
         with contextlib.suppress(FileNotFoundError):  # A job that is running drops its old checkpoints.
-            written[path.parent] = path.stat().st_mtime_ns
-    return max(written, key=written.__getitem__, default=None)
+            times[state] = saved_at(state)
+    return times
+
+
+def _number(state: Path) -> int:
+    number = state.name.removeprefix("chk-")
+    return int(number) if number.isdecimal() else 0
+
+
+def _is_savepoint(path: Path) -> bool:
+    return path.name.startswith("savepoint-") or (path / "_metadata").exists()
+
+
+def saved_states(folder: Path) -> list[Path]:
+    """Return the savepoints and the complete checkpoints, the newest first. A savepoint's spare copy follows it.
+
+    Flink writes `_metadata` last, so a checkpoint without one counts only if it is known to have lost it.
+    """
+    noted = noted_states(folder)
+    times = _times(path for path in folder.glob("savepoints/*/") if _is_savepoint(path))
+    for job in folder.glob("checkpoints/*/"):
+        with contextlib.suppress(FileNotFoundError):
+            of_job = _times(path for path in job.glob("chk-*") if path in noted or (path / "_metadata").exists())
+            # Within a job the numbers give the order, since a copy or a repair changes a file's time.
+            times |= dict(zip(sorted(of_job, key=_number, reverse=True), sorted(of_job.values())[::-1], strict=True))
+    states = []
+    for state in sorted(times, key=times.__getitem__, reverse=True):
+        has_spare = state.parent.name == "savepoints" and spare_of(state).is_dir()
+        states += [state, spare_of(state)] if has_spare else [state]
+    return states
+
+
+def newest_state(folder: Path) -> Path | None:
+    return next(iter(saved_states(folder)), None)
 
 
 def find_resume(resume: str, state_dir: str) -> str | None:

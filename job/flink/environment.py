@@ -16,6 +16,8 @@ from job.flink.pipeline import build
 from job.flink.sinks import settle_saved_transactions
 
 JOB_NAME = "cybercscope"
+RETAINED_CHECKPOINTS = 5
+"""If the newest is damaged, `--resume auto` falls back on the others."""
 BATCH = {
     "execution.runtime-mode": "BATCH",
     # Flink's sort would mix up each sensor's windows, which the job's own has put in order.
@@ -33,6 +35,7 @@ _OLDER_NAMES = {
     "execution.checkpointing.dir": ("state.checkpoints.dir", "state.backend.fs.checkpointdir"),
     "execution.checkpointing.savepoint-dir": ("state.savepoints.dir", "savepoints.state.backend.fs.dir"),
     "execution.checkpointing.incremental": ("state.backend.incremental",),
+    "execution.checkpointing.num-retained": ("state.checkpoints.num-retained",),
     "state.backend.type": ("state.backend",),
 }
 """Flink still reads these, but prefers the new name. So a default under that would override a cluster's own setting."""
@@ -59,6 +62,7 @@ def _defaults(plan: Plan) -> dict[str, str]:
         "execution.checkpointing.interval": f"{plan.settings.checkpoint_interval // 1000}ms",
         "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
         "execution.checkpointing.incremental": "true",
+        "execution.checkpointing.num-retained": str(RETAINED_CHECKPOINTS),
         **_state_folders(plan),
     }
 

@@ -3,9 +3,11 @@
 The driver imports this module before its JVM starts, so the slow imports stand inside functions.
 """
 
+import contextlib
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -143,6 +145,30 @@ def side_output(stream: Any, tag: Any) -> Any:
 def to_one_task(stream: Any) -> Any:
     """Send all elements to the next operator's first task. PyFlink lacks this method of Java's."""
     return type(stream)(getattr(stream._j_data_stream, "global")())
+
+
+def load_checkpoint_metadata(state: Path) -> Any:
+    """Parse the `_metadata` in a savepoint's or checkpoint's folder."""
+    file = java("java.io.BufferedInputStream")(java("java.io.FileInputStream")(str(state / "_metadata")))
+    with contextlib.closing(java("java.io.DataInputStream")(file)) as stream:
+        loader = java("java.lang.Thread").currentThread().getContextClassLoader()
+        checkpoints = java("org.apache.flink.runtime.checkpoint.Checkpoints")
+        return checkpoints.loadCheckpointMetadata(stream, loader, f"file://{state}")
+
+
+def stored_parts(metadata: Any) -> Iterator[tuple[Any, str]]:
+    """Yield a handle for each of the state's files, also those within the metadata, and its name in RocksDB if any."""
+    for operator in metadata.getOperatorStates().toArray():
+        for task in operator.getStates().toArray():
+            keyed = task.getManagedKeyedState(), task.getRawKeyedState()
+            parts = *keyed, task.getManagedOperatorState(), task.getRawOperatorState()
+            for handle in (handle for part in parts for handle in part.toArray()):
+                if "getDelegateStateHandle" in (methods := dir(handle)):
+                    yield handle.getDelegateStateHandle(), ""
+                elif "getSharedState" in methods:
+                    yield handle.getMetaDataStateHandle(), ""
+                    for file in (*handle.getSharedState(), *handle.getPrivateState()):
+                        yield file.getHandle(), file.getLocalPath()
 
 
 def stop_with_savepoint(client: Any, folder: str, seconds: int) -> str:

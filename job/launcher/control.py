@@ -12,6 +12,7 @@ from pyflink.common import JobClient
 from job.config.plan import Plan
 from job.flink.environment import JOB_NAME, make_environment
 from job.flink.internals import initialise_beam_classes, stop_with_savepoint
+from job.flink.state_check import find_damage
 from job.launcher.outcome import RUNNING, Outcome, leave_note
 from state.whole_file import write_whole
 
@@ -29,6 +30,8 @@ def _stop(client: JobClient, plan: Plan) -> Outcome:
 
 def drive(plan: Plan, scratch: Path, stop: threading.Event, meanwhile: Callable[[], None]) -> Outcome:
     """Submit the job, and wait until it ends or `stop` is set. `meanwhile` runs in a thread beside a local job."""
+    if damage := find_damage(plan):
+        return Outcome(damage=damage)
     with ThreadPoolExecutor() as threads:
         if not plan.settings.cluster:
             threads.submit(initialise_beam_classes)  # If it fails, the job only starts later.

@@ -19,6 +19,7 @@ from job.launcher.class_archive import ClassArchive
 from job.launcher.fork_server import listen_for_workers, start_fork_server, wait_for_workers
 from job.launcher.gateway import connect, launch_jvm
 from job.launcher.outcome import COMPILING, Outcome, explain_failure
+from job.launcher.scratch import plain_path
 from udfs.kernels.compiling import when_compiling
 
 _JVM_FOR_KAFKA = (
@@ -40,17 +41,19 @@ def _listen(stop: threading.Event, scratch: Path) -> None:
     while os.read(0, 1):
         stop.set()
     try:
-        subprocess.Popen([sys.executable, "-I", "-c", _REMOVE_LATER, scratch], start_new_session=True)
+        subprocess.Popen([sys.executable, "-I", "-c", _REMOVE_LATER, scratch.resolve()], start_new_session=True)
     finally:
         os.killpg(0, signal.SIGKILL)
 
 
 def _set_environment(plan: Plan, scratch: Path, java_home: Path, archive: ClassArchive) -> None:
     jvm = f"{_JVM_FOR_KAFKA} {_HUGE_PAGES}" if isinstance(plan.source, Topic) else _JVM_FOR_FILES
+    # The JVM would keep its performance counters in /tmp, whatever its temporary folder.
+    temporary = f"-Djava.io.tmpdir={scratch} -XX:+PerfDisableSharedMem"
     tempfile.tempdir = str(scratch)
     os.environ.update(
         JAVA_HOME=str(java_home),
-        JVM_ARGS=f"{jvm} {archive.jvm_option()} -Djava.io.tmpdir={scratch} {os.environ.get('JVM_ARGS', '')}",
+        JVM_ARGS=f"{jvm} {archive.jvm_option()} {temporary} {os.environ.get('JVM_ARGS', '')}",
         LOG4J_PROPERTIES=Path(__file__).with_name("log4j.properties").as_uri(),
         FLINK_LOG_DIR=str(scratch),
         TMPDIR=str(scratch),
@@ -62,7 +65,7 @@ def _set_environment(plan: Plan, scratch: Path, java_home: Path, archive: ClassA
 
 def main(plan: Plan, scratch: Path, java_home: Path) -> None:
     """Run the job, and leave its outcome in `scratch`."""
-    stop, jvm = threading.Event(), None
+    stop, jvm, scratch = threading.Event(), None, plain_path(scratch)
     try:
         archive = ClassArchive(java_home, scratch)
         _set_environment(plan, scratch, java_home, archive)
@@ -83,7 +86,7 @@ def main(plan: Plan, scratch: Path, java_home: Path) -> None:
         connect(jvm, scratch)
         jvm_command = cast(list[str], jvm.args)
         outcome = drive(plan, scratch, stop, partial(archive.write_meanwhile, jvm_command))
-        if not (outcome.stopped or plan.settings.cluster):
+        if not (outcome.stopped or outcome.damage or plan.settings.cluster):
             archive.write_afterwards(jvm_command)
     except Exception:
         traceback.print_exc()

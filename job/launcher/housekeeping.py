@@ -2,20 +2,19 @@
 
 import contextlib
 import fcntl
-import os
 import shutil
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 from job.config.plan import Plan
-from job.config.saved_state import AUTO, LATEST, local_folder
+from job.config.saved_state import local_folder
+from job.config.state_digests import note_digests
 from job.results.files import KINDS
 from state.errors import UserError
 
-_SCRATCH_PREFIX, _SCRATCH_LOCK, _LOCK = "cybercscope-", "scratch-lock", "lock"
+_LOCK = "lock"
 _SETTLED_AFTER = 3
 """Checkpoints after which every result file that was being written has been committed, or never will be."""
 
@@ -27,25 +26,6 @@ def try_lock(file: IO[bytes], how: int = fcntl.LOCK_EX) -> bool:
     except BlockingIOError:
         return False
     return True
-
-
-@contextlib.contextmanager
-def scratch_folder() -> Iterator[Path]:
-    """Yield a temporary folder for a run. First remove those of this user's runs that were killed."""
-    for lock in Path(tempfile.gettempdir()).glob(f"{_SCRATCH_PREFIX}*/{_SCRATCH_LOCK}"):
-        with contextlib.suppress(OSError):
-            if lock.parent.lstat().st_uid == os.getuid():
-                with lock.open("r+b") as file:
-                    if try_lock(file):
-                        shutil.rmtree(lock.parent)
-    with (
-        tempfile.TemporaryDirectory(prefix=_SCRATCH_PREFIX, ignore_cleanup_errors=True) as name,
-        Path(name, "new-lock").open("wb") as held,
-    ):
-        with contextlib.suppress(OSError):  # It gets its name only once it is locked, so no other run sees it free.
-            try_lock(held)
-            Path(held.name).rename(Path(name, _SCRATCH_LOCK))
-        yield Path(name)
 
 
 @contextlib.contextmanager
@@ -63,29 +43,32 @@ def state_lock(plan: Plan) -> Iterator[bool]:
         except OSError:  # This file system has no locks.
             is_alone = False
         else:
-            if not is_alone and plan.settings.resume in (AUTO, LATEST):
+            if not is_alone and plan.picks_state:
                 raise UserError(f"another run is using the state in {folder}: stop it, or give another --state-dir")
         yield is_alone
 
 
 class Housekeeper:
-    """Removes unfinished result files and earlier jobs' checkpoints, once the job's own have made them useless."""
+    """Removes unfinished result files and earlier jobs' checkpoints, once the job's own have made them useless.
+
+    It also notes the digests of the job's checkpoints.
+    """
 
     def __init__(self, plan: Plan, is_alone: bool) -> None:
         folder = local_folder(plan.state_dir)
         self._plan, self._checkpoints = plan, folder / "checkpoints" if folder else None
         self._earlier_jobs = list(self._checkpoints.glob("*")) if self._checkpoints and is_alone else []
-        self._is_alone, self._completed = is_alone, set[str]()
+        self._is_alone, self._present, self._completed = is_alone, set[Path](), 0
         self._since: float | None = time.time()
 
     def note_restart(self) -> None:
-        self._since, self._completed = time.time(), set()
+        self._since, self._completed = time.time(), 0
 
     def _remove_earlier_jobs(self) -> None:
-        """Savepoints are the user's, and stay. So do checkpoints, but the one that this job picked and went on from."""
-        picked = self._plan.resume if self._plan.settings.resume in (AUTO, LATEST) else None
+        """Savepoints are the user's, and stay. So do checkpoints, but those of a job that was picked or damaged."""
+        picked = [self._plan.resume or "", *self._plan.damaged] if self._plan.picks_state else []
         for job in self._earlier_jobs:
-            if (picked and picked.startswith(f"file://{job}/")) or not any(job.glob("chk-*/_metadata")):
+            if any(uri.startswith(f"file://{job}/") for uri in picked) or not any(job.glob("chk-*/_metadata")):
                 shutil.rmtree(job, ignore_errors=True)
         self._earlier_jobs = []
 
@@ -98,12 +81,18 @@ class Housekeeper:
                         path.unlink()
 
     def poll(self, job_id: str) -> None:
-        if not self._checkpoints or self._since is None:
+        if not self._checkpoints:
             return
-        self._completed |= {path.parent.name for path in self._checkpoints.glob(f"{job_id}/chk-*/_metadata")}
+        present = set(self._checkpoints.glob(f"{job_id}/chk-*/_metadata"))
+        new, self._present = present - self._present, present
+        if new:
+            note_digests(self._checkpoints.parent, new)
+        if self._since is None:
+            return
+        self._completed += len(new)
         # A resumed job's first checkpoint is a full one. The second shows that Flink has accepted it.
-        if len(self._completed) >= 2:
+        if self._completed >= 2:
             self._remove_earlier_jobs()
-        if len(self._completed) >= _SETTLED_AFTER:
+        if self._completed >= _SETTLED_AFTER:
             self._remove_unfinished_files(self._since)
             self._since = None

@@ -15,7 +15,7 @@ from job.config.plan import Plan
 from job.config.saved_state import local_folder
 from job.config.saved_transactions import FORGOTTEN
 from job.launcher.housekeeping import Housekeeper
-from job.launcher.outcome import COMPILING, NOTES, RUNNING, explain_failure
+from job.launcher.outcome import COMPILING, NOTES, RUNNING, damage_in, explain_failure
 from job.launcher.terminal import Progress
 from state.errors import find_user_error
 from udfs.operators.counters import INCIDENT_LINES, WORKER_NOTES, read_counters
@@ -104,6 +104,8 @@ class Monitor:
             return error
         if any(map(_FORGOTTEN.match, _FAILED.findall(self._unread))):
             return FORGOTTEN
+        if error := next(filter(None, map(damage_in, _FAILED.findall(self._unread))), None):
+            return error
         if self._plan.is_live and (lost := _TASK_MANAGER_LOST.search(self._unread)):  # A mini-cluster starts no other.
             cause = explain_failure(lost[1]).rstrip(".")
             return f"{cause}; Flink has shut its TaskManager down. To go on, run the same command with --resume auto"

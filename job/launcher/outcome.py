@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from state.errors import find_user_error
@@ -10,6 +10,15 @@ from state.watermarks import KEY_GROUPS_PER_SENSOR_GROUP
 
 NOTES, RUNNING, COMPILING = "notes", "running", "compiling"
 """The second file exists once the job has been submitted, and holds its id. The third says that kernels compile."""
+DAMAGED = "the saved state is damaged: "
+_NOT_RESTORED = re.compile(r"Could not restore (?:keyed|operator) state backend")
+_OF_DAMAGE = re.compile(
+    r"^Caused by: (?:java\.io\.(?:EOF|StreamCorrupted|UTFDataFormat)Exception.*"
+    r"|java\.io\.FileNotFoundException: .*/(?:checkpoints|savepoints)/.*No such file.*"
+    r"|org\.rocksdb\.RocksDBException: .*(?:checksum|[Cc]orrupt|magic number|size mismatch|MANIFEST-\d+ may).*)",
+    re.MULTILINE,
+)
+"""Causes that nothing but the state's own content explains. A full disk or changed settings are not among them."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,8 @@ class Outcome:
     """Whether the user stopped it."""
     savepoint: str | None = None
     job_id: str | None = None
+    damage: dict[str, str] = field(default_factory=dict)
+    """What is wrong with the saved state that it could not resume, by its URI."""
 
     def write(self, scratch: Path) -> None:
         (scratch / "outcome").write_text(json.dumps(asdict(self)))
@@ -31,6 +42,12 @@ class Outcome:
             return cls(**json.loads((scratch / "outcome").read_text()))
         except (OSError, ValueError):
             return cls(error="the job's process ended with no message, perhaps for lack of memory")
+
+
+def damage_in(failure: str) -> str | None:
+    """Return a message that begins with DAMAGED, if the task has failed to restore its state for that reason."""
+    found = _OF_DAMAGE.search(failure) if _NOT_RESTORED.search(failure) else None
+    return DAMAGED + found[0].removeprefix("Caused by: ")[:300] if found else None
 
 
 def explain_failure(trace: str) -> str:

@@ -10,11 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from job.config.plan import Plan
-from job.launcher.housekeeping import Housekeeper, scratch_folder
+from job.launcher.housekeeping import Housekeeper
 from job.launcher.java import find_java_home
 from job.launcher.monitor import Monitor
 from job.launcher.outcome import RUNNING, Outcome
 from job.launcher.processes import fork
+from job.launcher.scratch import scratch_folder
 from job.launcher.terminal import Progress
 from udfs.operators.counters import read_counters
 from udfs.versions import require_known

@@ -18,6 +18,7 @@ from tests.helpers import cybercscope, expected_results, in_order, traffic, with
 from tests.zeek import conn_log, lookup
 
 FAST = ["--lateness", "5s", "--checkpoint-interval", "500ms"]
+ODD_NAME = 't m\'p "100%" é,a:b#?$x ' + "x" * 200
 BEAM_PORTS = 6 * 4
 """Six for each worker. Each of the three operators that use RocksDB must have a worker of its own."""
 
@@ -38,7 +39,7 @@ def open_ports(process):
 
 
 def test_one_command_line_goes_on_after_a_kill_and_leaves_nothing_behind(tmp_path):
-    logs, spool, out, scratch = (tmp_path / name for name in ("logs", "spool", "out", "tmp"))
+    logs, spool, out, scratch = (tmp_path / name for name in ("logs", "spool", "out put", ODD_NAME))
     for folder in (logs, spool, scratch):
         folder.mkdir()
     (logs / "current").symlink_to(spool)
@@ -61,6 +62,9 @@ def test_one_command_line_goes_on_after_a_kill_and_leaves_nothing_behind(tmp_pat
         append(10, 20)
         run.until(lambda: len(scores_in(out)) == 19, "scores")
         assert len(open_ports(run.process)) == BEAM_PORTS
+        (of_run,) = scratch.iterdir()
+        assert list(of_run.rglob("MANIFEST-*"))  # RocksDB's files are in the folder that is locked.
+        assert "another run is writing to" in cybercscope("run", logs, "--out", out).stderr
         assert "another run is using the state" in cybercscope("run", *command).stderr
     assert "not read, since it is no flow log" in run.output
     wait_for(lambda: not list(scratch.iterdir()), "an empty TMPDIR", 10)
@@ -77,7 +81,9 @@ def test_one_command_line_goes_on_after_a_kill_and_leaves_nothing_behind(tmp_pat
     assert (first["names"], first["start"]) == (["bad.example"], "2026-01-05T00:09:30Z")
 
     settings = (out / "run.json").read_text()
-    assert "made with --window 30s" in cybercscope("run", *command, "--window", "1m").stderr
+    refusal = cybercscope("run", *command, "--window", "1m").stderr
+    assert "made with --window 30s" in refusal
+    assert "damaged" not in refusal
     assert (out / "run.json").read_text() == settings
 
     append(40, 60)

@@ -61,6 +61,9 @@ class WriteResults(KeyedProcessFunction):
             with self._drafts[kind] as draft:
                 draft.flush()
                 os.fsync(draft.fileno())
+            # No lock is held for a job whose command has gone, as after `flink run -d`.
+            if any(path.name != self._name and path.stat().st_size for path in self._out.glob("*/part-*.jsonl")):
+                raise UserError(f"another run has written its results to {self._out}: give another --out")
             Path(draft.name).replace(folder / self._name)
         return ()
 

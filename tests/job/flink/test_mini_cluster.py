@@ -1,5 +1,7 @@
 """The real job on Flink's mini-cluster. The end of a finite input is one watermark that closes every window."""
 
+import os
+
 import pandas as pd
 from cybercscope import read, score
 
@@ -18,7 +20,9 @@ SENSORS = {
 def test_the_job_gives_what_the_method_gives(tmp_path):
     write_csv(with_sensors(**SENSORS).sort_by("Timestamp"), tmp_path / "flows.csv")
     (tmp_path / "state.py").write_text("raise SystemExit('a module of the working folder was imported')")
-    done = cybercscope("run", "flows.csv", "--out", "my results #1: 100%", "--key-field", "Sensor", cwd=tmp_path)
+    (temporary := tmp_path / "my 'temporary' files, é: 100%").mkdir()
+    arguments = "run", "flows.csv", "--out", "my results #1: 100%", "--key-field", "Sensor"
+    done = cybercscope(*arguments, cwd=tmp_path, env=os.environ | {"TMPDIR": str(temporary)})
     assert done.returncode == 0, done.stderr
     expected = expected_results(**SENSORS)
     assert len(expected["switches"]) >= 5

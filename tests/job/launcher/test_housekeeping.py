@@ -1,10 +1,10 @@
-import tempfile
+from dataclasses import replace
 
 import pytest
 
 from job.config.plan import Followed, Plan
 from job.config.settings import Settings
-from job.launcher.housekeeping import Housekeeper, scratch_folder, state_lock
+from job.launcher.housekeeping import Housekeeper, state_lock
 from state.errors import UserError
 
 
@@ -16,13 +16,6 @@ def touch(*paths):
 
 def live_plan(out, resume, resumed=None):
     return Plan(Settings(out=str(out), follow=True, resume=resume), Followed((), None), out, out, resumed)
-
-
-def test_only_the_temporary_folders_of_dead_runs_are_removed(tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    touch(tmp_path / "cybercscope-dead/scratch-lock", tmp_path / "cybercscope-state/lock")
-    with scratch_folder() as first, scratch_folder() as second:
-        assert set(tmp_path.iterdir()) == {first, second, tmp_path / "cybercscope-state"}
 
 
 def test_a_second_run_cannot_pick_the_state_of_one_that_is_running(tmp_path):
@@ -44,3 +37,16 @@ def test_only_checkpoints_that_are_useless_are_removed(tmp_path, resume, is_alon
         touch(folder / f"d/chk-{number}/_metadata")
         housekeeper.poll("d")
     assert "".join(sorted(path.name for path in folder.iterdir())) == kept
+
+
+def test_damaged_checkpoints_go_only_once_the_job_has_its_own(tmp_path):
+    folder = tmp_path / "state/checkpoints"
+    touch(folder / "a/chk-5/_metadata", tmp_path / "state/savepoints/savepoint-1/_metadata")
+    plan = live_plan(tmp_path, "auto", f"file://{tmp_path}/state/savepoints/savepoint-1")
+    housekeeper = Housekeeper(replace(plan, damaged=(f"file://{folder}/a/chk-5",)), True)
+    for number in (1, 2):
+        assert (folder / "a").exists()
+        touch(folder / f"b/chk-{number}/_metadata")
+        housekeeper.poll("b")
+        housekeeper.poll("b")
+    assert {path.name for path in tmp_path.glob("state/*/*")} == {"b", "savepoint-1"}

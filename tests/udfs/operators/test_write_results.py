@@ -56,3 +56,11 @@ def test_a_folder_that_cannot_be_made_is_named(tmp_path):
     (tmp_path / "scores").touch()
     with pytest.raises(UserError, match=r"cannot write results to .*scores: File exists"):
         attempt(WriteResults(tmp_path))
+
+
+def test_of_two_jobs_that_began_on_an_empty_folder_only_one_writes(tmp_path):
+    first, second = attempt(WriteResults(tmp_path)), attempt(WriteResults(tmp_path))
+    first.end_input()
+    with pytest.raises(UserError, match="another run has written its results"):
+        second.end_input()
+    assert results(tmp_path) == WRITTEN
