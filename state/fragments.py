@@ -103,6 +103,12 @@ def encode_payload(flows: pa.RecordBatch, model: Model) -> bytes:
     return b"".join([_prefixes(model)[False, flows.num_columns > len(payload_schema(model))], flows.serialize()])
 
 
+def is_plain(payload: bytes, model: Model) -> bool:
+    """Tell whether a payload is as `encode_payload` gives it for this model."""
+    prefixes = _prefixes(model)
+    return payload.startswith((prefixes[False, False], prefixes[False, True]))
+
+
 def compress_payload(payload: bytes, model: Model) -> bytes:
     """Compress what `encode_payload` gave for this model. Any other payload is returned as it is."""
     prefixes = _prefixes(model)

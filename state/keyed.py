@@ -12,13 +12,13 @@ from pyflink.datastream.state import ListStateDescriptor, MapState, MapStateDesc
 from state.codec import ForgottenHeader, encode_head, encode_regime
 from state.components import Components
 from state.description import Description, Model
-from state.fragments import HeldHeader, WindowKey, unpack_payloads
+from state.fragments import Fragment, HeldHeader, WindowKey, unpack_payloads
 from state.framing import pack, unpack
 from state.journal import Journals
 from state.memories import tables_of
 from state.migrations.descriptions import open_description
 from state.records import Record, RecordSchema
-from state.window_log import MOST_WINDOW_BYTES, MOST_WINDOWS, LoggedWindow
+from state.window_log import MOST_BYTES, MOST_WINDOWS, decode_logged, encode_logged
 
 _DECODED_BYTES = 400 << 20
 _DESCRIPTION_BYTES = 64 << 10
@@ -27,7 +27,7 @@ BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
 """The Flink type of every saved value, and of every batch between operators."""
 
 
-Replay = Callable[[Description, LoggedWindow], Description]
+Replay = Callable[[Description, Fragment], Iterator[Description]]
 
 
 @dataclass
@@ -38,7 +38,7 @@ class _Decoded:
     room_in_log: int = 0
     """How many more windows may be logged. None may until this worker has saved the description itself: with too many
     sensors to keep decoded, it would learn each one's log again for each window."""
-    has_log: bool = False
+    logged_bytes: int = 0
     size: int = 0
     """Roughly its bytes in memory."""
 
@@ -66,8 +66,8 @@ class DescriptionStore:
         self._decoded: OrderedDict[str, _Decoded] = OrderedDict()
         self._decoded_bytes = 0
         self._updated: str | None = None
-        self._learnt: list[LoggedWindow | None] = []
-        """For each update since the last flush, the window that repeats it, if there is one."""
+        self._updates, self._are_replayable = 0, True
+        """The sensor, the number and the kind of the updates since the last flush."""
 
     def _resize(self, decoded: _Decoded) -> None:
         """Count the most recently used description's size, and drop others to make room for it."""
@@ -91,9 +91,11 @@ class DescriptionStore:
         journals.note(tables_of(description.memories))
         regimes = {} if is_converted else {id_: regime.components for id_, regime in description.regimes.items()}
         decoded = self._decoded[sensor] = _Decoded(description, journals, regimes)
-        for window in list(self._log.get()):
-            decoded.description, decoded.has_log = self._replay(decoded.description, LoggedWindow.decode(window)), True
-            journals.note(tables_of(decoded.description.memories))
+        for logged in list(self._log.get()):
+            decoded.logged_bytes += len(logged)
+            for later in self._replay(decoded.description, decode_logged(sensor, logged)):
+                decoded.description = later
+                journals.note(tables_of(later.memories))
         if is_converted:
             self.save(sensor, decoded.description)
         self._resize(decoded)
@@ -117,28 +119,31 @@ class DescriptionStore:
         self.update(sensor, description)
         self.flush()
 
-    def update(self, sensor: str, description: Description, learnt: LoggedWindow | None = None) -> None:
+    def update(self, sensor: str, description: Description, *, is_replayable: bool = False) -> None:
         """Replace what `load` returned. `flush` must follow before the current element is done with.
 
-        `learnt` is the window from which `replay` would make the same change.
+        `is_replayable` says that a window has made the change, and that `replay` would make it again.
         """
         decoded = self._decoded.get(sensor) or self._decoded.setdefault(sensor, _Decoded(description))
         decoded.description, self._updated = description, sensor
         decoded.journals.note(tables_of(description.memories))
-        self._learnt.append(learnt)
+        self._updates, self._are_replayable = self._updates + 1, self._are_replayable and is_replayable
 
-    def flush(self) -> None:
-        """Log the windows that were learnt, or else save the description."""
+    def flush(self, learnt: Fragment | None = None) -> None:
+        """Save the updates. `learnt` holds exactly the windows that made them, and may be logged in their place."""
         if self._updated is None:
             return
-        decoded, learnt = self._decoded[self._updated], self._learnt
-        self._updated, self._learnt = None, []
-        entries = [window.encode() for window in learnt if window] if len(learnt) <= decoded.room_in_log else []
-        if len(entries) == len(learnt) and max(map(len, entries)) <= MOST_WINDOW_BYTES:
-            self._log.add_all(entries)
-            decoded.room_in_log, decoded.has_log = decoded.room_in_log - len(entries), True
+        decoded = self._decoded[self._updated]
+        has_room = (
+            learnt and self._updates <= decoded.room_in_log and decoded.logged_bytes + len(learnt.payload) <= MOST_BYTES
+        )
+        if learnt and has_room and self._are_replayable:
+            self._log.add(logged := encode_logged(learnt))
+            decoded.room_in_log -= self._updates
+            decoded.logged_bytes += len(logged)
         else:
             self._write(decoded)
+        self._updated, self._updates, self._are_replayable = None, 0, True
 
     def _write(self, decoded: _Decoded) -> None:
         """Write the head, and only those regimes and rows that have changed."""
@@ -155,9 +160,9 @@ class DescriptionStore:
                 self._segments.remove(key)
             else:
                 self._segments.put(key, segment)
-        if decoded.has_log:
+        if decoded.logged_bytes:
             self._log.clear()
-        decoded.saved_regimes, decoded.room_in_log, decoded.has_log = regimes, MOST_WINDOWS, False
+        decoded.saved_regimes, decoded.room_in_log, decoded.logged_bytes = regimes, MOST_WINDOWS, 0
         self._resize(decoded)
 
 

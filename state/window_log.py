@@ -1,40 +1,30 @@
 """The log of windows that a sensor has learnt since its description was last saved.
 
-Saving a description costs several times as much as learning a small window. So such a window is only appended to the
-log, and whoever opens the description learns the log's windows again.
+Saving a description costs several times as much as learning a small window. So the fragment that brought such windows
+is only appended to the log, and whoever opens the description learns the log's windows again.
 """
 
-from typing import NamedTuple, TypedDict
+from typing import TypedDict
 
-import pyarrow as pa
-
-from state.context import EMPTY, decode_context, encode_context
+from state.fragments import Fragment
 from state.framing import pack, unpack
 
-MOST_WINDOWS, MOST_WINDOW_BYTES = 32, 32 << 10
-"""These bound the work of opening a description, at about a tenth of a second."""
+MOST_WINDOWS, MOST_BYTES = 32, 256 << 10
+"""In one sensor's log. They bound the work of opening its description, at about a tenth of a second."""
 
 
 class LoggedHeader(TypedDict):
-    """The window's context follows it, if there is any, and then the payload of its one fragment."""
+    """The fragment's payload follows it, with any context that it carries. Its kind is WHOLE, SERIES or JOINED."""
 
     start: int
-    context: int
+    kind: int
 
 
-class LoggedWindow(NamedTuple):
-    start: int
-    """In milliseconds."""
-    payload: bytes
-    context: pa.RecordBatch
+def encode_logged(fragment: Fragment) -> bytes:
+    return pack(LoggedHeader(start=fragment.start, kind=fragment.kind), fragment.payload)
 
-    def encode(self) -> bytes:
-        context = encode_context(self.context) if len(self.context) else b""
-        return pack(LoggedHeader(start=self.start, context=len(context)), context, self.payload)
 
-    @classmethod
-    def decode(cls, saved: bytes) -> "LoggedWindow":
-        header: LoggedHeader
-        header, body = unpack(saved)
-        length = header["context"]
-        return cls(header["start"], bytes(body[length:]), decode_context(bytes(body[:length])) if length else EMPTY)
+def decode_logged(sensor: str, saved: bytes) -> Fragment:
+    header: LoggedHeader
+    header, payload = unpack(saved)
+    return Fragment(sensor, header["start"], header["kind"], bytes(payload))

@@ -26,7 +26,7 @@ from udfs.event_time.watermark import current_time
 from udfs.operators.streams import Counting, keyed
 from udfs.operators.windows import END_OF_TIME
 from udfs.reading.rejects import BAD_TIME, LATE, OVER_LIMIT, Reject
-from udfs.transport.fragments import compressed, in_series
+from udfs.transport.fragments import compressed, in_one_payload, in_series
 from udfs.transport.message_batches import REPORT_KEY
 from udfs.transport.micro_batches import MicroBatch
 
@@ -37,7 +37,7 @@ _MOST_KEPT_BYTES = 128 << 20
 """Of small windows, in all groups together."""
 _MOST_CONTEXT_BYTES = 256 << 20
 """Of context that waits for its windows, in all groups together."""
-_MOST_GATHERED_BYTES = 32 << 20
+_MOST_GATHERED_BYTES = 64 << 20
 """Of micro-batches that are gathered, in all groups together. It bounds the work for which a checkpoint may wait."""
 _SERIES_BYTES = 1 << 20
 """A bundle of such elements must fit in a TaskManager's direct memory."""
@@ -122,7 +122,8 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
                 rejects.append(output)
             else:
                 fragments.append(compressed(output, self._model))
-        yield from keyed(in_series(self._waiting_context(key).carried_by(fragments), _SERIES_BYTES))
+        series = in_series(self._waiting_context(key).carried_by(fragments), _SERIES_BYTES)
+        yield from keyed(in_one_payload(fragment, self._model) for fragment in series)
         yield from self.reject(rejects, key)
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:

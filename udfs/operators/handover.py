@@ -63,6 +63,10 @@ class Handover:
         """Tell whether any of the model's last windows still waits, of those that start at `since` or later."""
         return any(int(start) >= since for start in self._carried.load(sensor))
 
+    def wants_payloads(self, sensor: str) -> bool:
+        """Tell whether the sensor's windows must come one by one, to be joined with a model's or left in one."""
+        return sensor in self._leaving or self.is_carrying(sensor)
+
     def older_input(
         self, sensor: str, start: int, description: Description, past: dict[str, PastIncidents]
     ) -> OlderInput | None:

@@ -24,6 +24,7 @@ from state.fragments import (
     SERIES,
     SILENT,
     SPILL,
+    WHOLE,
     Fragment,
     decode_series,
     pack_payloads,
@@ -31,7 +32,6 @@ from state.fragments import (
 from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
 from state.keyed import DescriptionStore, HeldFlows, RecordStore
 from state.model_file import ModelFolders
-from state.window_log import MOST_WINDOW_BYTES, LoggedWindow
 from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
 from udfs.incidents.tracker import Tracker
 from udfs.intel.files import IntelFiles
@@ -144,32 +144,31 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         mute = partial(tracker.rules.mute, tracker.sensor, window, self._model) if tracker.rules.mutes else None
         return mute, self._intel_files.refresh(self._warn) if self._intel_files else None
 
-    def _score(self, tracker: Tracker, start: int, payloads: list[bytes], *, learns: bool = True) -> _Scored:
+    def _score(self, tracker: Tracker, start: int, payloads: list[bytes]) -> _Scored:
         window = assemble(start, payloads, self._model)
-        if learns:
-            self._handover.note_learnt(tracker.sensor, start, payloads)
-        small_payload = payloads[0] if len(payloads) == 1 and len(payloads[0]) <= MOST_WINDOW_BYTES else None
+        self._handover.note_learnt(tracker.sensor, start, payloads)
         payloads.clear()  # A flood's payloads take as much memory as its window.
-        return self._score_window(tracker, window, small_payload, learns=learns)
+        return self._score_window(tracker, window)
 
-    def _score_window(
-        self, tracker: Tracker, window: Window, small_payload: bytes | None = None, *, learns: bool = True
-    ) -> _Scored:
-        sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
-        before = self._descriptions.load(sensor)
-        if len(context := self._context.take_before(window.start + self._model.window)):
-            before = remember(before, context, window)
+    def _step(
+        self, tracker: Tracker, before: Description, window: Window, context: pa.RecordBatch, *, learns: bool = True
+    ) -> tuple[Description, _Scored]:
+        sensor, started = tracker.sensor, time.perf_counter()
+        before = remember(before, context, window) if len(context) else before
         mute, intel = self._lists(tracker, window)
         after, verdict = step_and_relearn(before, window, self._options, mute=mute, intel=intel)
-        self._early.catch_up(sensor, window.start)
-        if learns and small_payload and is_uneventful(verdict):
-            self._descriptions.update(sensor, after, LoggedWindow(window.start // 1000, small_payload, context))
-        elif learns or len(context):
-            self._descriptions.update(sensor, after if learns else before)
         seconds = time.perf_counter() - started
         profile = regime_record(sensor, window, before, after, self._options.units) if learns else None
-        leads = hourly_leads(sensor, before, window.start, rules) if learns else []
-        return _Scored(window, verdict, learns, after.windows, after.next_id - before.next_id, profile, leads, seconds)
+        leads = hourly_leads(sensor, before, window.start, tracker.rules) if learns else []
+        new_regimes = (after.next_id - before.next_id) * learns
+        return after, _Scored(window, verdict, learns, after.windows, new_regimes, profile, leads, seconds)
+
+    def _score_window(self, tracker: Tracker, window: Window) -> _Scored:
+        sensor, context = tracker.sensor, self._context.take_before(window.start + self._model.window)
+        after, scored = self._step(tracker, self._descriptions.load(sensor), window, context)
+        self._descriptions.update(sensor, after, is_replayable=is_uneventful(scored.verdict))
+        self._early.catch_up(sensor, window.start)
+        return scored
 
     def _report(self, tracker: Tracker, scored: Iterable[_Scored]) -> Iterator[Any]:
         """Count the windows, and emit their records."""
@@ -214,20 +213,12 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     def _score_older(self, tracker: Tracker, window: Window, older: OlderInput, context: pa.RecordBatch) -> _Scored:
         """Score a window that the sensor's description is past, and leave that as it is."""
-        sensor, rules, started = tracker.sensor, tracker.rules, time.perf_counter()
-        description = self._descriptions.load(sensor)
+        description = self._descriptions.load(tracker.sensor)
         before, learns = older.judge_of(window.start, len(window), description)
-        before = remember(before, context, window) if len(context) else before
-        mute = partial(rules.mute, sensor, window, self._model) if rules.mutes else None
-        intel = self._intel_files.refresh(self._warn) if self._intel_files else None
-        after, verdict = step_and_relearn(before, window, self._options, mute=mute, intel=intel)
+        after, scored = self._step(tracker, before, window, context, learns=learns)
         older.stand_in = after if learns else older.stand_in
         self.counters.add(OLDER, len(window))
-        seconds = time.perf_counter() - started
-        profile = regime_record(sensor, window, before, after, self._options.units) if learns else None
-        leads = hourly_leads(sensor, before, window.start, rules) if learns else []
-        new_regimes = (after.next_id - before.next_id) * learns
-        return _Scored(window, verdict, learns, description.windows, new_regimes, profile, leads, seconds, True)
+        return scored._replace(position=description.windows, is_older=True)
 
     def _score_after_model(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Iterator[_Scored]:
         """Score a window while a model's last windows still wait."""
@@ -264,8 +255,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
         All are scored before any is reported, so that each kind of work finds its code in the processor's caches.
         """
-        if fragment.kind == JOINED and not self._handover.is_carrying(tracker.sensor):
-            # These come before the input's last windows, so none of their payloads is wanted for a model.
+        if fragment.kind == JOINED and not self._handover.wants_payloads(tracker.sensor):
             windows = list(assemble(fragment.start, [fragment.payload], self._model).split(self._model.window))
             return [self._score_window(tracker, window) for window in windows]
         whole_windows = separate(fragment, self._model) if fragment.kind == JOINED else decode_series(fragment)
@@ -306,6 +296,8 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         if past := self._handover.start_sensor(sensor, self._descriptions):
             tracker.past.update(past)
             self._past_incidents.save(sensor)
+        is_whole = fragments[-1].kind in (WHOLE, SERIES, JOINED) and not self._handover.is_carrying(sensor)
+        to_log = fragments[-1] if is_whole and self._takes_checkpoints else None
         last = fragments[-1] = self._context.unload(fragments[-1])
         if last.kind == CONTEXT:
             self._remember_context(sensor)
@@ -326,6 +318,6 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             yield from self._report(tracker, self._take_several(tracker, last))
         else:
             yield from self._report(tracker, self._take_fragments(tracker, fragments))
-        self._descriptions.flush()
+        self._descriptions.flush(to_log)
         while self._unsaved:
             self._unsaved.pop().save(sensor)

@@ -67,7 +67,7 @@ def bounded(context: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def carrying(fragment: Fragment, context: pa.RecordBatch) -> Fragment:
-    """Add context to a fragment that fires its window. Such a fragment is never saved."""
+    """Add context to a fragment that fires its window. Such a fragment is saved only in `state.window_log`."""
     if not len(context):
         return fragment
     encoded = encode_context(bounded(context))

@@ -12,14 +12,17 @@ from state.fragments import (
     CLOSE_SPILLED,
     JOINED,
     PART,
+    SERIES,
     SPILL,
     SPILL_BYTES,
     WHOLE,
     Fragment,
     compress_payload,
     decode_payload,
+    decode_series,
     encode_payload,
     encode_series,
+    is_plain,
     payload_schema,
 )
 from udfs.kernels.ordering import runs
@@ -125,6 +128,17 @@ def in_series(fragments: Iterable[Fragment], most_bytes: int = _FRAGMENT_BYTES) 
             size = 0
             yield fragment
     yield from joined(waiting)
+
+
+def in_one_payload(fragment: Fragment, model: Model) -> Fragment:
+    """Turn a series of small windows with no context into a JOINED fragment. Return any other fragment as it is."""
+    if fragment.kind != SERIES:
+        return fragment
+    payloads = [window.payload for window in decode_series(fragment)]
+    if not all(is_plain(payload, model) for payload in payloads):
+        return fragment
+    flows = _joined([decode_payload(payload, model)[0] for payload in payloads])
+    return fragment._replace(kind=JOINED, payload=_payload(flows, model))
 
 
 def compressed(fragment: Fragment, model: Model) -> Fragment:

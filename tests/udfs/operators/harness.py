@@ -7,17 +7,21 @@ from collections import defaultdict
 
 from pyflink.datastream import OutputTag
 
-from state.fragments import SERIES, Fragment, decode_series
+from state.fragments import JOINED, SERIES, Fragment, decode_series
 from udfs.operators.in_memory import Task
 from udfs.operators.windows import SensorWindows
+from udfs.transport.fragments import separate
 
 
-def one_by_one(elements):
-    """Return an operator's output as fragments, with each series taken apart."""
-    fragments = map(Fragment._make, elements)
-    return [
-        one for fragment in fragments for one in (decode_series(fragment) if fragment.kind == SERIES else [fragment])
-    ]
+def one_by_one(elements, model=None):
+    """Return an operator's output as fragments, with each series taken apart. Given a model, so are joined windows."""
+    fragments = []
+    for fragment in map(Fragment._make, elements):
+        if fragment.kind == JOINED and model:
+            fragments += separate(fragment, model)
+        else:
+            fragments += decode_series(fragment) if fragment.kind == SERIES else [fragment]
+    return fragments
 
 
 class Harness(Task):

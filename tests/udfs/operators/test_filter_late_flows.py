@@ -8,7 +8,7 @@ from pyflink.common import Row
 from pyflink.datastream import TimeDomain
 
 from state.description import Model
-from state.fragments import CLOSE, END, FORGET, LAST_WINDOWS, PART, SERIES, SILENT, WHOLE
+from state.fragments import CLOSE, END, FORGET, JOINED, LAST_WINDOWS, PART, SILENT, WHOLE
 from tests.udfs.operators.harness import Harness, one_by_one
 from udfs.event_time import idleness_timer, small_windows
 from udfs.event_time.late_data_filter import Limits
@@ -57,12 +57,12 @@ class Topic:
 
     def flows(self):
         counts = Counter()
-        for _, start, _, payload in one_by_one(self.filter.output):
+        for _, start, _, payload in one_by_one(self.filter.output, MODEL):
             counts[start // 1000] += len(assemble(start, [payload], MODEL)) if payload else 0
         return +counts
 
     def emitted(self):
-        return [(fragment.start // 1000, fragment.kind) for fragment in one_by_one(self.filter.output)]
+        return [(fragment.start // 1000, fragment.kind) for fragment in one_by_one(self.filter.output, MODEL)]
 
 
 @pytest.fixture
@@ -154,7 +154,7 @@ def test_full_batches_of_a_quiet_sensor_are_gathered_for_five_seconds_and_leave_
     topic.wait(4)
     assert not topic.filter.output
     topic.wait(1)
-    assert [kind for _, _, kind, _ in topic.filter.output] == [SERIES]
+    assert [kind for _, _, kind, _ in topic.filter.output] == [JOINED]
     assert topic.emitted() == [(100, WHOLE), (110, WHOLE), (120, WHOLE)]
     assert_backlog_is_whole(topic)
 

@@ -1,6 +1,7 @@
 """A regime as a reader wants it: its values and fitted distributions, in the input's own units."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ def is_due(before: Description, after: Description) -> bool:
     return doubled or before.baseline != after.baseline or after.windows % _AT_LEAST_EVERY == 0
 
 
+def _all_rounded(values: np.ndarray) -> list[float | None]:
+    """Do as `rounded` for each value. One call formats them all, which is three times as fast."""
+    texts = ("%.3g " * values.size % tuple(values.ravel().tolist())).split()
+    return [value if math.isfinite(value) else None for value in map(float, texts)]
+
+
 def _top_values(table: Table, counts: np.ndarray) -> list[dict[str, Any]]:
     top, total = np.argsort(-counts[:-1], kind="stable")[:_TOP_VALUES], counts.sum()
     return [{"value": table.names[row], "share": rounded(counts[row] / total)} for row in top if counts[row] > 0]
@@ -39,23 +46,26 @@ def _top_value_of_each(table: Table, shown: np.ndarray) -> list[list[dict[str, A
     ]
 
 
-def _distribution(moments: list[float], scale: float) -> dict[str, float | None]:
-    positives, zeros = moments[POSITIVES], moments[ZEROS]
-    zero_share = rounded(zeros / (positives + zeros)) if zeros else 0.0 if positives else None
-    if positives <= 1e-6:
-        return {"zero_share": zero_share, "shape": None, "mean": None}
-    shape, rate = fit_gamma(positives, moments[SUM], moments[SUM_LOG])
-    return {"zero_share": zero_share, "shape": rounded(shape), "mean": rounded(shape / rate * scale)}
+def _distributions(moments: np.ndarray, scales: np.ndarray) -> Iterator[dict[str, float | None]]:
+    """Yield the distribution of each component's continuous attributes, one component after another."""
+    positives, zeros = moments[..., POSITIVES], moments[..., ZEROS]
+    fits, is_fitted = np.full((*positives.shape, 2), np.nan), positives > 1e-6
+    fitted = [fit_gamma(one[POSITIVES], one[SUM], one[SUM_LOG]) for one in moments[is_fitted].tolist()]
+    fits[is_fitted] = np.reshape(fitted, (-1, 2))
+    with np.errstate(invalid="ignore", over="ignore"):
+        columns = zeros / (positives + zeros), fits[..., 0], fits[..., 0] / fits[..., 1] * scales
+    for zero_share, shape, mean in zip(*map(_all_rounded, columns), strict=True):
+        yield {"zero_share": zero_share, "shape": shape, "mean": mean}
 
 
 def profile(description: Description, units: tuple[str, ...]) -> dict[str, Any]:
     """Describe the current regime. An overlay holds only the flows that it adds to the baseline."""
     model, components = description.model, description.regimes[description.current].components
-    tables, scales = dict(zip(model.categorical, components.tables, strict=True)), description.scales.tolist()
+    tables = dict(zip(model.categorical, components.tables, strict=True))
     typical, flows = medians(components, description.scales), components.flows[:-1]
     shown = np.argsort(-flows, kind="stable")[: np.count_nonzero(flows > 0)]
     top_values = {name: _top_value_of_each(table, shown) for name, table in tables.items()}
-    shares, moments = (flows[shown] / flows.sum()).tolist(), components.moments[shown].tolist()
+    distributions = _distributions(components.moments[shown], description.scales)
     return {
         "regime": description.current,
         "base": description.current == description.baseline,
@@ -66,10 +76,10 @@ def profile(description: Description, units: tuple[str, ...]) -> dict[str, Any]:
         },
         "components": [
             {
-                "share": rounded(share),
+                "share": share,
                 "categorical": {name: values[k] for name, values in top_values.items()},
-                "continuous": dict(zip(model.continuous, map(_distribution, moments[k], scales), strict=True)),
+                "continuous": dict(zip(model.continuous, distributions, strict=False)),
             }
-            for k, share in enumerate(shares)
+            for k, share in enumerate(_all_rounded(flows[shown] / flows.sum()))
         ],
     }
