@@ -14,7 +14,7 @@ FIELDS = "--time-field time --categorical port --continuous bytes"
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(run, "supervise", lambda *_: pytest.fail("the JVM would have started"))
-    Path("flows.csv").write_text("time,port,bytes\n1,80,10\n")
+    Path("flows.csv").write_text("time,port,bytes\n1700000000,80,10\n")
     Path("empty.csv").touch()
     Path("used/scores").mkdir(parents=True)
     Path("used/scores/part.jsonl").write_text("{}\n")

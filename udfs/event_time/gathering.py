@@ -6,10 +6,8 @@ sensor's successive windows share that work.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Protocol
-
-import pyarrow.compute as pc
 
 from state.description import Model
 from state.micro_batches import decode_micro_batch, encode_micro_batch
@@ -27,8 +25,10 @@ class SavedList(Protocol):
     def clear(self) -> None: ...
 
 
-def _is_thin(micro_batch: MicroBatch) -> bool:
-    return len(micro_batch.flows) < FEW_FLOWS * pc.count_distinct(micro_batch.flows["sensor"]).as_py()
+def _is_worth_gathering(micro_batch: MicroBatch, known: Container[str]) -> bool:
+    """A new sensor is not gathered, since its wait for the other partitions begins only when it is admitted."""
+    sensors = micro_batch.flows["sensor"].unique().to_pylist()
+    return len(micro_batch.flows) < FEW_FLOWS * len(sensors) and all(sensor in known for sensor in sensors)
 
 
 class Gathering:
@@ -50,9 +50,10 @@ class Gathering:
         waiting, self._waiting, self._size = self._waiting, [], 0
         return joined(waiting)
 
-    def add(self, micro_batch: MicroBatch, listening: float) -> MicroBatch | None:
-        """Keep the micro-batch, or else return it, after all that waits."""
-        if self._size < self._most_bytes and (self._waiting or micro_batch.is_behind) and _is_thin(micro_batch):
+    def add(self, micro_batch: MicroBatch, listening: float, known: Container[str]) -> MicroBatch | None:
+        """Keep the micro-batch, or else return it, after all that waits. `known` are the group's sensors."""
+        is_gathering = self._waiting or micro_batch.is_behind
+        if is_gathering and self._size < self._most_bytes and _is_worth_gathering(micro_batch, known):
             flows, texts, name, *_ = micro_batch
             self._saved.add(saved := encode_micro_batch(flows, texts, name, self._model))
             self._size += len(saved)

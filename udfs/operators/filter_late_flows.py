@@ -150,7 +150,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
             self._file_watermarks[key] = micro_batch.low_watermark
             now, gathering = self._now(key, ctx, record_arrived=True), self._gathering(key)
             yield from self._admit(key, gathering.take_due(now.listening), now)
-            yield from self._admit(key, gathering.add(micro_batch, now.listening), now)
+            yield from self._admit(key, gathering.add(micro_batch, now.listening, self._store.load(key)), now)
             self._set_timers(key, now, ctx)
         yield from self._make_room_for_context(key)
 
@@ -170,8 +170,10 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         yield from self._admit(key, gathering.take_due(math.inf if has_ended else now.listening), now)
         if not gathering:  # Or else the flows that wait would find their windows closed.
             group = self._store.load(key)
-            yield from self._emit(self._filter.finish(group) if has_ended else self._filter.tick(group, now), key)
-            self._store.save(key)
+            # A tick that emits nothing has changed only what the next one would change again, and needs no save.
+            if records := list(self._filter.finish(group) if has_ended else self._filter.tick(group, now)):
+                yield from self._emit(records, key)
+                self._store.save(key)
         if not has_ended:
             self._set_timers(key, now, ctx)
             self._add_gauges(self._store.load(key))

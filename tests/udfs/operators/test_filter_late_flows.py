@@ -136,7 +136,7 @@ def test_a_window_that_outgrows_the_filter_or_began_elsewhere_waits_in_the_windo
 
 
 def send_backlog(topic):
-    """Three full batches, and one that is not. The third holds a late flow."""
+    """Three full batches, and one that is not. The first brings a new sensor, and the third holds a late flow."""
     topic.start(full_batch=10)
     for batch in (range(100, 110), range(110, 120), [*range(120, 129), 101], range(129, 138)):
         topic.send(*batch)
@@ -182,5 +182,6 @@ def test_gathering_ends_when_its_room_is_used_up(topic, monkeypatch):
 
 def test_a_busy_sensor_is_not_gathered(topic):
     topic.start(full_batch=10)
+    topic.send(100)
     topic.send(*sorted([*range(100, 120)] * 5))
     assert topic.emitted() == [(100, WHOLE)]
