@@ -45,7 +45,7 @@ def test_a_failure_leaves_the_earlier_file_and_no_draft(tmp_path, monkeypatch):
 
 
 def test_the_command_never_finds_the_file_of_the_jobs_id_empty(tmp_path, monkeypatch):
-    environment, plan, existed = mock.Mock(), mock.Mock(is_endless=False), []
+    environment, plan, existed = mock.Mock(), mock.Mock(is_endless=False, states_in_line=list), []
     environment.execute_async().get_job_id.return_value = "5eed"
     monkeypatch.setattr(control, "make_environment", lambda *_: environment)
     between_creating_and_filling_a_file(monkeypatch, lambda: existed.append((tmp_path / RUNNING).exists()))

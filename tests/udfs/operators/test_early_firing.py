@@ -11,7 +11,7 @@ from pyflink.datastream import TimeDomain
 
 from job.results.case_steps import latest_records
 from job.synthetic import START
-from state.fragments import EARLY, EARLY_COPY, Fragment
+from state.fragments import EARLY, EARLY_COPY, END, Fragment
 from tests.helpers import MODEL, UNITS, changing_traffic, expected_results, json_lines, traffic
 from tests.udfs.operators.harness import Harness, WindowHarness
 from tests.udfs.operators.inputs import flow_table
@@ -184,3 +184,19 @@ def test_an_early_firing_adds_nothing_to_an_incident_that_is_open():
     harness.send([windows[2]._replace(kind=EARLY_COPY), Fragment("a", windows[1].start, EARLY)])
     assert len(harness.side["incidents"]) == 1
     assert harness.state["open-incidents", "a"] == saved
+
+
+def test_an_early_firing_tells_of_a_rise_in_severity_and_counts_no_flow():
+    harness, windows = warm_scorer(), list(cut_whole("a", windows_from(25, ("flood", 3, 100, 100)), MODEL))
+    harness.send(windows[:1])
+    (opened,) = harness.side["incidents"]
+    (incident,) = harness.function._open_incidents.load("a").values()
+    incident.severity = "low"
+    harness.send([windows[1]._replace(kind=EARLY_COPY)] * 2)
+    _, risen = harness.side["incidents"]
+    assert (risen["id"], risen["status"], risen["early"]) == (opened["id"], "update", True)
+    assert risen["severity"] == opened["severity"] != "low"
+    harness.send([*windows[1:], Fragment("a", 0, END)])
+    undisturbed = warm_scorer()
+    undisturbed.send([*windows, Fragment("a", 0, END)])
+    assert harness.side["incidents"][-1] == undisturbed.side["incidents"][-1]
