@@ -117,7 +117,8 @@ class Broker:
         self.start()
 
     def _java(self, *arguments: Any) -> subprocess.Popen[bytes]:
-        java = [find_java_home() / "bin" / "java", "-Xmx512m", "-XX:+UseSerialGC", "-cp", f"{KAFKA_JARS}/*"]
+        options = "-Xmx512m", "-XX:+UseSerialGC", *os.environ.get("JVM_ARGS", "").split()
+        java = [find_java_home() / "bin" / "java", *options, "-cp", f"{KAFKA_JARS}/*"]
         return start([*java, *arguments], self.folder / "broker.log")
 
     def start(self) -> None:
