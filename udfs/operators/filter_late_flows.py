@@ -128,10 +128,9 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:
         """Ask for a tick at the next whole second at which there may be work, and for one at the end of the input."""
-        group, is_gathering = self._store.load(key), bool(self._gathering(key))
-        if not (group or is_gathering):
+        if not (group := self._store.load(key)):
             return
-        next_work = now.wall if is_gathering else max(self._filter.next_tick(group, now), now.wall)
+        next_work = now.wall if self._gathering(key) else max(self._filter.next_tick(group, now), now.wall)
         next_minute = (now.wall // _LONGEST_SLEEP + 1) * _LONGEST_SLEEP
         tick = (int(min(next_work, next_minute)) + 1) * 1000
         if key not in self._next_tick:
