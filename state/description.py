@@ -98,7 +98,7 @@ class Description:
     def changed(self, **fields: object) -> "Description":
         """Do what `dataclasses.replace` does, but faster, because it skips the frozen initialiser."""
         copy = object.__new__(Description)
-        vars(copy).update(vars(self), **fields)
+        object.__setattr__(copy, "__dict__", vars(self) | fields)
         return copy
 
     @property

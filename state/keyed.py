@@ -36,8 +36,8 @@ class _Decoded:
     journals: Journals = field(default_factory=Journals)
     saved_regimes: dict[int, Components] = field(default_factory=dict)
     room_in_log: int = 0
-    """How many more windows may be logged. None may until this worker has saved the description itself: with too many
-    sensors to keep decoded, it would learn each one's log again for each window."""
+    """How many more windows may be logged. None may in a description that has been opened and not yet saved: with too
+    many sensors to keep decoded, a worker would learn each one's log again for each window."""
     logged_bytes: int = 0
     size: int = 0
     """Roughly its bytes in memory."""
@@ -52,7 +52,7 @@ def _size_of(description: Description) -> int:
 
 class DescriptionStore:
     """The current sensor's description: a value for its head, map entries for its regimes and its tables, and a list
-    of the windows that it has learnt since those were written.
+    of the windows that it has learnt since those were written. A new sensor may have only that list.
 
     The most recently used descriptions are kept decoded too. A failure restarts the worker, so they cannot go stale.
     """
@@ -81,17 +81,19 @@ class DescriptionStore:
         if sensor in self._decoded:
             self._decoded.move_to_end(sensor)
             return self._decoded[sensor].description
-        head = self._head.value()
-        if head is None:
-            return Description.empty(self._model)
-        if (first_id := unpack(head)[0].get("forgotten")) is not None:
-            return Description.empty(self._model, first_id)
-        journals = Journals(dict(self._segments.items()))
-        description, is_converted = open_description(head, dict(self._regimes.items()), journals, self._model)
-        journals.note(tables_of(description.memories))
-        regimes = {} if is_converted else {id_: regime.components for id_, regime in description.regimes.items()}
+        head, log = self._head.value(), list(self._log.get())
+        journals, regimes, is_converted = Journals(), {}, False
+        if (first_id := unpack(head)[0].get("forgotten") if head else 0) is not None:
+            description = Description.empty(self._model, first_id)
+            if not log:
+                return description
+        else:
+            journals = Journals(dict(self._segments.items()))
+            description, is_converted = open_description(head, dict(self._regimes.items()), journals, self._model)
+            journals.note(tables_of(description.memories))
+            regimes = {} if is_converted else {id_: regime.components for id_, regime in description.regimes.items()}
         decoded = self._decoded[sensor] = _Decoded(description, journals, regimes)
-        for logged in list(self._log.get()):
+        for logged in log:
             decoded.logged_bytes += len(logged)
             for later in self._replay(decoded.description, decode_logged(sensor, logged)):
                 decoded.description = later
@@ -101,8 +103,8 @@ class DescriptionStore:
         self._resize(decoded)
         return decoded.description
 
-    def has_state(self) -> bool:
-        return self._head.value() is not None
+    def has_state(self, sensor: str) -> bool:
+        return sensor in self._decoded or self._head.value() is not None or any(self._log.get())
 
     def forget(self, sensor: str, least_windows: int) -> None:
         """Drop the description. If it had `least_windows` or several regimes, keep its next id so none is reused."""
@@ -124,7 +126,8 @@ class DescriptionStore:
 
         `is_replayable` says that a window has made the change, and that `replay` would make it again.
         """
-        decoded = self._decoded.get(sensor) or self._decoded.setdefault(sensor, _Decoded(description))
+        if not (decoded := self._decoded.get(sensor)):
+            decoded = self._decoded[sensor] = _Decoded(description, room_in_log=MOST_WINDOWS)
         decoded.description, self._updated = description, sensor
         decoded.journals.note(tables_of(description.memories))
         self._updates, self._are_replayable = self._updates + 1, self._are_replayable and is_replayable
@@ -141,6 +144,8 @@ class DescriptionStore:
             self._log.add(logged := encode_logged(learnt))
             decoded.room_in_log -= self._updates
             decoded.logged_bytes += len(logged)
+            if not decoded.size:
+                self._resize(decoded)
         else:
             self._write(decoded)
         self._updated, self._updates, self._are_replayable = None, 0, True
@@ -181,6 +186,11 @@ class RecordStore(Generic[Record]):
             saved = self._saved[key] = self._state.value()
             self._decoded[key] = self._schema.decode(saved, self._model) if saved else {}
         return self._decoded[key]
+
+    def start_empty(self, key: int | str) -> None:
+        """The caller knows that the key has no saved records, which spares `load` a round trip to the JVM."""
+        if key not in self._decoded:
+            self._decoded[key], self._saved[key] = {}, None
 
     def save(self, key: int | str) -> None:
         encoded = self._schema.encode(self._decoded[key], self._model)

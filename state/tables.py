@@ -1,14 +1,10 @@
 """Tables of fixed-width rows. Their columns are saved by name, so that a new column needs no migration."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-_NO_SLOTS = np.zeros(0, np.intp)
-Exchange = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
-"""Takes a buffer, slots and rows. Puts the rows in the slots, and returns those that were there. The method passes a
-kernel, which is several times faster than NumPy's indexing."""
+_NO_SLOTS, _LEAST_SPARE = np.zeros(0, np.intp), 64
 
 
 def row_type(*columns: tuple[Any, ...]) -> np.dtype:
@@ -35,7 +31,7 @@ class Rows:
 
     A row is a few 64-bit words, and its position is its slot.
 
-    `write` changes the buffer in place and hands it to the new version. The old version keeps the rows that were
+    A write changes the buffer in place and hands it to the new version. The old version keeps the rows that were
     overwritten, and rebuilds its own buffer from them if it is ever read again. Versions of one table must therefore
     be used from one thread.
     """
@@ -73,7 +69,7 @@ class Rows:
 
     @property
     def words(self) -> np.ndarray:
-        """uint64[count, width]. It is valid until the next `write`."""
+        """uint64[count, width]. It is valid until the next write."""
         if self._undo:
             steps, newest = [], self
             while newest._undo:
@@ -85,15 +81,22 @@ class Rows:
             self._words = self._buffer[: self.count]
         return self._words
 
-    def write(self, slots: np.ndarray, words: np.ndarray, count: int, hand: int, exchange: Exchange) -> "Rows":
-        """Return the next version, with these rows in these slots. They must fill every slot that `count` adds."""
-        before, buffer = self.words, self._buffer
+    def buffer_for(self, rows: int) -> np.ndarray:
+        """Return the buffer in which to write that many rows. It starts with `words`, and `after_write` must follow."""
+        words, needed = self.words, min(self.count + rows, self.capacity)
         # An occasional copy ends the chain of undo records, so a caller who keeps an old version keeps little else.
-        if count > len(buffer) or self._writes_since_copy > 4 * count:
-            buffer = np.zeros((count + count // 4, before.shape[1]), np.uint64)
-            buffer[: self.count] = before
+        if needed <= len(self._buffer) and self._writes_since_copy <= 4 * needed:
+            return self._buffer
+        buffer = np.zeros((min(needed + max(needed // 4, _LEAST_SPARE), self.capacity), words.shape[1]), np.uint64)
+        buffer[: self.count] = words
+        return buffer
+
+    def after_write(
+        self, buffer: np.ndarray, slots: np.ndarray, overwritten: np.ndarray, count: int, hand: int
+    ) -> "Rows":
+        """Return the next version, in which these slots of the buffer have been written."""
         after = Rows(self.row_type, self.capacity, buffer, count, self.version + 1, hand)
-        after.written, overwritten = slots, exchange(buffer, slots, words)
+        after.written = slots
         if buffer is self._buffer:
             after._writes_since_copy = self._writes_since_copy + len(slots)
             self._undo = after, overwritten

@@ -25,7 +25,7 @@ from udfs.method.cyberscope.opsifi.tensor import infer_scales, make_tensor
 from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.window import Window
-from udfs.results import regime_record, score_record, switch_record
+from udfs.results import regime_line, score_record, switch_record
 from udfs.rules.rules import Rules
 
 MODEL = model_for()
@@ -104,7 +104,7 @@ def expected_results(**tables):
             after, (verdict,) = drive([window], description=before)
             results["scores"].append(score_record(sensor, window, MODEL.window, verdict))
             results["switches"] += filter(None, [switch_record(sensor, window, verdict)])
-            results["regimes"] += filter(None, [regime_record(sensor, window, before, after, UNITS)])
+            results["regimes"] += map(json.loads, filter(None, [regime_line(sensor, window, before, after, UNITS)]))
             results["leads"] += hourly_leads(sensor, before, window.start, Rules())
             results["incidents"] += tracker.after_window(window.start, verdict, window)
         results["incidents"] += tracker.close_all("end_of_input")

@@ -14,7 +14,7 @@ from udfs.timestamps import iso_time
 
 SCHEMA = 1
 Record = dict[str, Any]
-_ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
+_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":"))
 
 
 def to_json(record: Record) -> str:
@@ -65,13 +65,14 @@ def switch_record(sensor: str, window: Window, verdict: Verdict) -> Record | Non
     }
 
 
-def regime_record(
+def regime_line(
     sensor: str, window: Window, before: Description, after: Description, units: tuple[str, ...]
-) -> Record | None:
-    """Return the profile of the window's regime, if one is due."""
+) -> str | None:
+    """Return the profile of the window's regime as JSON, if one is due."""
     if not is_due(before, after):
         return None
-    return {"schema": SCHEMA, "sensor": sensor, "time": iso_time(window.start), **profile(after, units)}
+    first_members = to_json({"schema": SCHEMA, "sensor": sensor, "time": iso_time(window.start)})
+    return f"{first_members[:-1]},{profile(after, units)}}}"
 
 
 def lead_record(sensor: str, time: int, rank: int, lead: Lead, names: list[str]) -> Record:

@@ -90,7 +90,8 @@ def _target(plan: Plan) -> dict[str, str]:
     return {
         "parallelism.default": str(plan.local_parallelism),
         **dict.fromkeys(("rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host"), "localhost"),
-        "taskmanager.memory.managed.size": f"{128 * plan.local_parallelism}m",
+        # With less than a stock TaskManager's 512 MB, RocksDB compacts without end under thousands of sensors.
+        "taskmanager.memory.managed.size": f"{max(128 * plan.local_parallelism, 512 * plan.is_live)}m",
         # This lifts the operators' own limits, which are for a cluster's small direct memory.
         **({} if plan.is_live else {"python.fn-execution.bundle.size": "50000"}),
     }

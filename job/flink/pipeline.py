@@ -27,7 +27,10 @@ from udfs.reading.live.follower import Follower
 
 _LIVE_BUNDLE, _SORT_BUNDLE, _FINITE_WINDOWS_BUNDLE = 32, 128, 6
 """The elements that an operator is sent before Flink waits for it. They queue in the TaskManager's direct memory, of
-which a stock cluster has 128 MB. Live batches take up to about 1 MB, sorted runs 0.2 MB and finite fragments 4 MB."""
+which a stock cluster has 128 MB. Live batches take up to about 1 MB, sorted runs 0.2 MB and finite fragments 4 MB.
+
+A Kafka source sets the size of a bundle for the whole job, which overrides these. There, what queues is bounded by the
+bundle that is parsed and by what the late-data filter may gather."""
 
 
 def window_function(plan: Plan, format_: Format) -> ScoreWindows:
@@ -58,7 +61,6 @@ def build(env: StreamExecutionEnvironment, plan: Plan, say: Say) -> None:
         batches, reports, format_, partitions = kafka_messages(env, plan, source, say)
         brokers = source.brokers
         reading = reports.process(ReadMessages(progress), Types.STRING()).name("read messages").uid("read-messages")
-        limit_bundles(reading, _LIVE_BUNDLE)
     else:
         format_, brokers, partitions = source.format, (), 1
         follower = Follower(source.inputs, plan.settings.part(Flags), format_)

@@ -7,8 +7,8 @@ from pathlib import Path
 from pyflink.common import Encoder, Types
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 from pyflink.datastream.connectors.file_system import BucketAssigner, FileSink, OutputFileConfig, RollingPolicy
-from pyflink.table import DataTypes, Schema
-from pyflink.table.expressions import col
+from pyflink.table import DataTypes, Expression, Schema
+from pyflink.table.expressions import col, concat, lit
 
 from job.config.inputs import Say
 from job.config.plan import Followed, Plan
@@ -89,6 +89,13 @@ def settle_saved_transactions(plan: Plan, say: Say) -> None:
         ask_broker(partial(client.settle_transactions, saved, topics), say, waits=plan.is_service)
 
 
+def _sensor_of(record: Expression, kind: str) -> Expression:
+    """Of a regime's profile, which is long, only the members before its time are parsed."""
+    if kind == "regimes":
+        record = concat(record.substring(1, lit(',"time":').position(record) - 1), "}")
+    return record.json_value("$.sensor")
+
+
 def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan, out: Topic, say: Say) -> None:
     """Write to one topic for each kind of result, keyed by sensor."""
     properties = read_properties(plan.settings.kafka_config)
@@ -112,6 +119,9 @@ def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan
             "sink.transactional-id-prefix": f"cybercscope-{job}-{out.of_kind(kind)}",
             "sink.transaction-naming-strategy": plan.settings.transaction_ids.upper(),
             "properties.bootstrap.servers": out.servers,
+            # With Kafka's defaults, 16 kB and 5 ms, nearly every regime profile takes a request of its own.
+            "properties.batch.size": str(128 << 10),
+            "properties.linger.ms": "100",
             "properties.transaction.timeout.ms": str(TRANSACTION_TIMEOUT_MS),
             **{f"properties.{key}": value for key, value in properties.items()},
         }
@@ -121,7 +131,7 @@ def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan
             table = table_env.from_data_stream(to_send)
             if is_idle:  # No record is null. The planner would replace a filter that is plainly false with a source.
                 table = table.filter(col("f0").is_null)
-            keyed = table.select(col("f0").json_value("$.sensor"), col("f0"))
+            keyed = table.select(_sensor_of(col("f0"), kind), col("f0"))
             statements = table_env.create_statement_set()
             statements.add_insert(describe("kafka", schema, options), keyed)
             statements.attach_as_datastream()

@@ -38,17 +38,22 @@ def reopen_gap(sensor: SensorWatermark, number: int) -> None:
         sensor.closed_before, sensor.skipped = sensor.skipped[0], None
 
 
+def note_complete(sensor: SensorWatermark, complete_before: int, arrival: int) -> None:
+    """Note that the windows before that number were complete by that arrival time, and that the others are not."""
+    for number, window in sensor.open.items():
+        if number >= complete_before:
+            window.complete_at = NEVER
+        elif window.complete_at == NEVER:
+            window.complete_at = arrival
+
+
 def close_complete(sensor: SensorWatermark, complete_before: int, low_watermark: float, least_gap: int) -> Closed:
     """Close the windows before that number. More than `least_gap` windows without a flow count as skipped.
 
     A window waits until the low watermark reaches the arrival time at which it became complete. Until then, a partition
     with a backlog may still bring flows for it.
     """
-    for number, window in sensor.open.items():
-        if number >= complete_before:
-            window.complete_at = NEVER
-        elif window.complete_at == NEVER:
-            window.complete_at = sensor.last_arrival
+    note_complete(sensor, complete_before, sensor.last_arrival)
     closed = {}
     for number in sorted(sensor.open):
         complete_at = sensor.open[number].complete_at

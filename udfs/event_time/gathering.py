@@ -13,8 +13,9 @@ from state.description import Model
 from state.micro_batches import decode_micro_batch, encode_micro_batch
 from udfs.transport.micro_batches import MicroBatch, joined
 
-LONGEST_WAIT = 5.0
-"""Seconds."""
+WAIT, LONGEST_WAIT = 5.0, 20.0
+"""Seconds. Gathering ends that long after its last full batch, or after its start. A group's first one ends WAIT after
+its start, since until then the window function has no work."""
 FEW_FLOWS = 100
 """For each sensor in a micro-batch. With more, saving it would cost more than gathering gains."""
 
@@ -37,7 +38,9 @@ class Gathering:
     def __init__(self, saved: SavedList, model: Model, most_bytes: int) -> None:
         self._saved, self._model, self._most_bytes = saved, model, most_bytes
         self._waiting = [MicroBatch(*decode_micro_batch(one, model), 0) for one in saved.get()]
-        self._size, self._due_at = 0, -math.inf
+        self._size, self._due_at, self._ends_by, self._longest = 0, -math.inf, -math.inf, WAIT
+        self.last_arrival = math.inf
+        """The listening time at which the latest micro-batch came, if this worker has had one."""
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
@@ -52,12 +55,16 @@ class Gathering:
 
     def add(self, micro_batch: MicroBatch, listening: float, known: Container[str]) -> MicroBatch | None:
         """Keep the micro-batch, or else return it, after all that waits. `known` are the group's sensors."""
+        self.last_arrival = listening
         is_gathering = self._waiting or micro_batch.is_behind
         if is_gathering and self._size < self._most_bytes and _is_worth_gathering(micro_batch, known):
             flows, texts, name, *_ = micro_batch
             self._saved.add(saved := encode_micro_batch(flows, texts, name, self._model))
             self._size += len(saved)
-            self._due_at = self._due_at if self._waiting else listening + LONGEST_WAIT
+            if not self._waiting:
+                self._ends_by, self._longest = listening + self._longest, LONGEST_WAIT
+            if micro_batch.is_behind:
+                self._due_at = min(listening + WAIT, self._ends_by)
             self._waiting.append(micro_batch)
             return None
         earlier = self.take_due(math.inf)

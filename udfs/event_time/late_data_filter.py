@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,8 @@ import pyarrow as pa
 from state.description import Model
 from state.fragments import END, FORGET, LAST_WINDOWS, SILENT, Fragment
 from state.watermarks import NEVER, SENSOR_GROUPS, OpenWindow, SensorWatermark
-from udfs.event_time.closing import Closed, close_all, close_complete, is_closed, reopen_gap
+from udfs.event_time.closing import Closed, close_all, close_complete, is_closed, note_complete, reopen_gap
+from udfs.event_time.cutting import cut_and_close
 from udfs.event_time.early_firing import EarlyFiring
 from udfs.event_time.idleness_timer import PARTITION_IDLE_AFTER, Moment
 from udfs.event_time.new_sensors import NewSensors
@@ -21,7 +21,7 @@ from udfs.kernels.ordering import runs
 from udfs.method.options import WARM_UP
 from udfs.reading.columns.times import LAST_TIME
 from udfs.reading.rejects import BAD_TIME, LATE, OVER_LIMIT, Reject
-from udfs.transport.fragments import close_window, cut, with_spills
+from udfs.transport.fragments import close_window
 from udfs.transport.micro_batches import ORIGIN_COLUMNS, MicroBatch
 
 MAX_AHEAD = 86_400
@@ -103,13 +103,15 @@ class LateDataFilter:
         current = current_time(sensor, (), scale) // self._model.window
         return self._closing_records(name, close_all(sensor, current, self._least_gap))
 
+    def _complete_before(self, name: str, sensor: SensorWatermark, now: Moment) -> int:
+        seen = self._last_seen.get(name, {})
+        active = [number for number in sensor.partitions if now.listening - seen.get(number, 0) < PARTITION_IDLE_AFTER]
+        return (current_time(sensor, active, self._scale(now)) - self._limits.lateness) // self._model.window
+
     def _close_complete(self, name: str, sensor: SensorWatermark, now: Moment) -> Closed:
         if self._new_sensors.must_wait(name, sensor.partitions, now):
             return {}
-        seen = self._last_seen.get(name, {})
-        active = [number for number in sensor.partitions if now.listening - seen.get(number, 0) < PARTITION_IDLE_AFTER]
-        complete_before = (current_time(sensor, active, self._scale(now)) - self._limits.lateness) // self._model.window
-        return close_complete(sensor, complete_before, now.low_watermark, self._least_gap)
+        return close_complete(sensor, self._complete_before(name, sensor, now), now.low_watermark, self._least_gap)
 
     def _count_into_windows(self, sensor: SensorWatermark, numbers: np.ndarray) -> np.ndarray:
         """Count flows towards the windows with these numbers. Return the positions of those that find no room."""
@@ -147,28 +149,34 @@ class LateDataFilter:
             last_seen[partition] = now.listening
         return late | is_closed(sensor, times // self._model.window)
 
-    def _follow_jumps(self, name: str, sensor: SensorWatermark, now: Moment) -> None:
+    def _follow_jumps(self, name: str, sensor: SensorWatermark, now: Moment, arrived: float = math.inf) -> None:
         ahead_since = self._ahead_since.setdefault(name, {})
         for number, partition in sensor.partitions.items():
             if len(partition.ahead) < CONFIRMING_RECORDS:
                 ahead_since.pop(number, None)
-            elif (waited := now.listening - ahead_since.setdefault(number, now.listening)) >= JUMP_AFTER:
+            elif (waited := now.listening - ahead_since.setdefault(number, min(arrived, now.listening))) >= JUMP_AFTER:
                 # While other files are being read, they may hold flows of the skipped time. Those are not late.
                 scale = self._scale(now, NEVER if number < 0 and now.low_watermark < LAST_TIME // 1000 else LAST_TIME)
                 confirm_jump(sensor, number, scale, may_pass_wall=waited >= JUMP_PAST_WALL_AFTER)
 
     def _admit_sensor(
-        self, name: str, sensor: SensorWatermark, flows: _Flows, micro_batch: MicroBatch, now: Moment
+        self, name: str, sensor: SensorWatermark, flows: _Flows, micro_batch: MicroBatch, now: Moment, arrived: float
     ) -> Iterator[Fragment | Reject]:
         times = flows.times
         numbers, ahead = times // self._model.window, times > (now.wall + MAX_AHEAD) * 1e6
-        late = self._advance(name, sensor, flows, ~ahead, now, micro_batch.low_watermark)
-        self._follow_jumps(name, sensor, now)
+        # Windows that the flows up to the low watermark complete need not wait until that reaches the later flows too.
+        passed = int((flows.arrivals > now.low_watermark).argmax()) if flows.partitions[0] >= 0 else 0
+        late, read_to = np.empty(len(times), bool), micro_batch.low_watermark
+        if passed:
+            late[:passed] = self._advance(name, sensor, flows.part(0, passed), ~ahead[:passed], now, read_to)
+            earlier = self._complete_before(name, sensor, now), max(sensor.last_arrival, flows.arrivals[:passed].max())
+        late[passed:] = self._advance(name, sensor, flows.part(passed, len(times)), ~ahead[passed:], now, read_to)
+        self._follow_jumps(name, sensor, now, arrived)
         sensor.last_seen = now.wall
         self._reported_silent.discard(name)
         sensor.last_arrival = max(sensor.last_arrival, int(flows.arrivals.max()))
 
-        was_open = set(sensor.open)
+        were_open = set(sensor.open)
         timely, full = (~ahead & ~late).nonzero()[0], np.zeros(len(times), bool)
         full[timely[self._count_into_windows(sensor, numbers[timely])]] = True
         table, admitted = flows.table, ~(ahead | late | full)
@@ -182,22 +190,25 @@ class LateDataFilter:
                 if refused.any():
                     yield from micro_batch.rejects(flows.rows[refused], reason, detail)
 
-        fragments = cut(name, table, self._model, numbers)
-        by_start = {}
-        for start, parts in groupby(fragments, lambda fragment: fragment.start):
-            window = sensor.open[start * 1000 // self._model.window]
-            by_start[start], window.size = with_spills(list(parts), window.size)
-        for number, window in self._close_complete(name, sensor, now).items():
-            start = self._start_of(number)
-            yield from close_window(name, start, by_start.pop(start, []), window.size, is_new=number not in was_open)
-        yield from (fragment for parts in by_start.values() for fragment in parts)
+        if passed:
+            note_complete(sensor, earlier[0], int(earlier[1]))
+        closed = self._close_complete(name, sensor, now)
+        yield from cut_and_close(name, table, numbers, self._model, were_open, closed, sensor.open)
 
-    def admit(self, group: Group, micro_batch: MicroBatch, now: Moment) -> Iterator[Fragment | Reject]:
-        """Yield a micro-batch's flows as fragments or rejects, and close the windows that they complete."""
+    def note_arrival(self, micro_batch: MicroBatch, now: Moment) -> None:
+        """Count a micro-batch as read. It must be admitted before its group's next tick."""
+        self._new_sensors.count(micro_batch.flows["partition"].to_numpy(), micro_batch.flows["arrival"].to_numpy(), now)
+
+    def admit(
+        self, group: Group, micro_batch: MicroBatch, now: Moment, arrived: float = math.inf
+    ) -> Iterator[Fragment | Reject]:
+        """Yield a micro-batch's flows as fragments or rejects, and close the windows that they complete.
+
+        If the flows have been gathered, `arrived` is the listening time at which the last of them came.
+        """
         encoded = micro_batch.flows["sensor"].combine_chunks().dictionary_encode()
         codes, without_room = encoded.indices.to_numpy(), []
         by_sensor = _Flows.of(micro_batch.flows, np.argsort(codes, kind="stable"))
-        self._new_sensors.count(by_sensor.partitions, by_sensor.arrivals, now)
         ends = np.cumsum(np.bincount(codes)).tolist()
         for code, (name, first, end) in enumerate(zip(encoded.dictionary.to_pylist(), [0, *ends], ends, strict=False)):
             if name not in group:
@@ -206,7 +217,7 @@ class LateDataFilter:
                     continue
                 group[name] = SensorWatermark()
                 self._new_sensors.add(name, now)
-            yield from self._admit_sensor(name, group[name], by_sensor.part(first, end), micro_batch, now)
+            yield from self._admit_sensor(name, group[name], by_sensor.part(first, end), micro_batch, now, arrived)
         if without_room:
             refused = np.flatnonzero(np.isin(codes, without_room))
             yield from micro_batch.rejects(refused, OVER_LIMIT, "too many sensors: see --max-sensors")

@@ -12,9 +12,10 @@ import pyarrow as pa
 
 from state.context import decode_context, encode_context, joined
 from state.description import Model
-from state.fragments import CLOSING, CONTEXT, END, FORGET, Fragment, WindowKey
+from state.fragments import CLOSING, CONTEXT, END, FORGET, JOINED, Fragment, WindowKey
 from udfs.kernels.ordering import runs
 from udfs.transport.context import PAST_THE_END, bounded, by_sensor, carrying, distinct
+from udfs.transport.fragments import separate
 
 _WORTH_THINNING = 4 << 10
 """Bytes. A window's rows are thinned each time that they pass another power of two from here on."""
@@ -24,7 +25,7 @@ class WaitingContext:
     """That of one group of sensors. Context is never late: what its own window has missed goes with the next."""
 
     def __init__(self, saved: MutableMapping[WindowKey, bytes], model: Model, most_bytes: int) -> None:
-        self._saved, self._window, self._most_bytes = saved, model.window, most_bytes
+        self._saved, self._model, self._window, self._most_bytes = saved, model, model.window, most_bytes
         self._size = sum(map(len, saved.values()))
         self._starts: defaultdict[str, set[int]] = defaultdict(set)
         for sensor, start in saved:
@@ -53,10 +54,15 @@ class WaitingContext:
     def _take_up_to(self, sensor: str, last_start: float) -> pa.RecordBatch:
         return joined([self._take(sensor, start) for start in sorted(self._starts[sensor]) if start <= last_start])
 
+    def _separate(self, fragments: Iterable[Fragment]) -> Iterator[Fragment]:
+        for fragment in fragments:
+            has_context = fragment.kind == JOINED and fragment.sensor in self._starts
+            yield from separate(fragment, self._model) if has_context else [fragment]
+
     def carried_by(self, fragments: Iterable[Fragment]) -> Iterator[Fragment]:
         """Have each fragment that closes a window carry the context up to that window's end."""
         last_starts: dict[str, int] = {}
-        for fragment in fragments:
+        for fragment in self._separate(fragments):
             sensor, start, kind, _ = fragment
             last_starts[sensor] = max(last_starts.get(sensor, 0), start)
             if sensor in self._starts and kind in CLOSING:

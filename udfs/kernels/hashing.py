@@ -8,6 +8,8 @@ from udfs.kernels.simd import eight_bytes
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FNV_START, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
+Texts = tuple[np.ndarray, np.ndarray]
+"""Where each text starts and the last one ends, and their bytes."""
 
 
 @inlined
@@ -36,7 +38,7 @@ def _with_byte(key: np.uint64, byte: np.uint64) -> np.uint64:
 
 
 @kernel
-def _hash_texts(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
+def hash_buffers(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
     """Hash each text with FNV-1a, and scramble the result.
 
     The first 16 bytes are hashed for many texts at once, in vector code. Most addresses and ports are no longer.
@@ -67,8 +69,7 @@ def _hash_texts(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
     return keys
 
 
-def buffers_of(texts: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
-    """Return where each text starts and the last one ends, and their bytes."""
+def buffers_of(texts: pa.StringArray) -> Texts:
     _, offsets, data = texts.buffers()
     bounds = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
     content = np.frombuffer(data or b"", np.uint8)
@@ -78,12 +79,14 @@ def buffers_of(texts: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
 
 def hash_texts(texts: pa.StringArray) -> np.ndarray:
     """Return a uint64 key for each text; 0 for an empty one. Saved state holds these keys, so they cannot change."""
-    return _hash_texts(*buffers_of(texts))
+    return hash_buffers(*buffers_of(texts))
+
+
+def read_texts(texts: Texts, rows: np.ndarray) -> list[str]:
+    """Return a few of the texts, far faster than through Arrow's scalars."""
+    bounds, content = texts[0].data, texts[1].data
+    return [str(content[bounds[row] : bounds[row + 1]], "utf-8") for row in rows.tolist()]
 
 
 def texts_at(texts: pa.StringArray, rows: np.ndarray) -> list[str]:
-    """Return a few of the texts, far faster than through Arrow's scalars."""
-    _, offsets, data = texts.buffers()
-    first = 4 * texts.offset
-    bounds, content = memoryview(offsets)[first : first + 4 * len(texts) + 4].cast("i"), memoryview(data or b"")
-    return [str(content[bounds[row] : bounds[row + 1]], "utf-8") for row in rows.tolist()]
+    return read_texts(buffers_of(texts), rows)

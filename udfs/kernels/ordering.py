@@ -10,7 +10,7 @@ from udfs.kernels.compiling import kernel
 
 STEP_BITS = 10
 """`by_step` takes keys of twice as many bits."""
-_MOST_MOVES = 16
+_MOST_MOVES, _FEW = 16, 64
 
 
 @kernel
@@ -55,6 +55,8 @@ def by_value(values: np.ndarray) -> np.ndarray:
 @kernel
 def by_step(order: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Sort the positions in `order` by their `steps`, and keep that order among equal ones. It is a radix sort."""
+    if len(order) <= _FEW:
+        return order[by_value(steps[order].astype(np.float64))]
     mask = np.uint32((1 << STEP_BITS) - 1)
     for shift in (np.uint32(0), np.uint32(STEP_BITS)):
         starts, moved = np.zeros(mask + 2, np.uint32), np.empty_like(order)

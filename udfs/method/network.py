@@ -7,7 +7,7 @@ import numpy as np
 
 from state.tables import Rows, row_type
 from udfs.kernels.compiling import kernel
-from udfs.kernels.hashing import buffers_of, mix
+from udfs.kernels.hashing import mix
 from udfs.kernels.index import number_keys
 from udfs.method.options import Options
 from udfs.method.ports import LOGIN
@@ -61,28 +61,29 @@ class Network:
 
 
 @kernel
-def _direct(flows: Columns, sides: np.ndarray) -> tuple[int, int]:
+def _direct(source: np.ndarray, destination: np.ndarray, direction: np.ndarray, sides: np.ndarray) -> tuple[int, int]:
     """Fill in the flows' directions. Return how many are external, and how many inbound."""
     external = inbound = 0
-    for i in range(len(flows.source)):
-        direction = flows.direction[i] = direction_of(sides[flows.source[i]], sides[flows.destination[i]])
-        external, inbound = external + (direction == EXTERNAL), inbound + (direction == INBOUND)
+    for i in range(len(source)):
+        direction[i] = direction_of(sides[source[i]], sides[destination[i]])
+        external, inbound = external + (direction[i] == EXTERNAL), inbound + (direction[i] == INBOUND)
     return external, inbound
 
 
 def _mark_inside(traffic: Traffic, options: Options) -> None:
     window, columns, networks = traffic.tensor.window, traffic.columns, network_table(tuple(options.home_networks))
-    ends = (columns.source, window.sources, LOCAL_SOURCE), (columns.destination, window.destinations, LOCAL_DESTINATION)
+    ends = (columns.source, window.texts[0], LOCAL_SOURCE), (columns.destination, window.texts[1], LOCAL_DESTINATION)
     for hosts, addresses, mark in ends:
-        if addresses is not None:
-            mark_sides(traffic.sides, hosts, traffic.rows, *buffers_of(addresses), networks)
-            if window.local is not None and not options.home_networks:
-                local = hosts[window.local[traffic.rows] & mark > 0]
-                traffic.sides[local[traffic.sides[local] != GROUP]] = INSIDE
+        mark_sides(traffic.sides, hosts, traffic.rows, *addresses, networks)
+        if window.local is not None and not options.home_networks:
+            local = hosts[window.local[traffic.rows] & mark > 0]
+            traffic.sides[local[traffic.sides[local] != GROUP]] = INSIDE
 
 
 def _busiest(network: Network, traffic: Traffic, has_external: bool) -> list[tuple[int, float]]:
     """Credit the two hosts with the most external flows. Of two with as many, the destination comes first."""
+    if not (network.busiest or has_external):
+        return network.busiest
     sums = {key: total * BUSIEST_DECAY for key, total in network.busiest}
     if has_external:
         columns, hosts = traffic.columns, len(traffic.sides)
@@ -133,11 +134,12 @@ def survey(network: Network, traffic: Traffic, length: int, options: Options) ->
     elapsed = max(min(now - network.now, LONGEST_SILENCE), window) if network.now else window
 
     _mark_inside(traffic, options)
-    external, inbound = _direct(traffic.columns, traffic.sides)
+    flows = traffic.columns.source, traffic.columns.destination, traffic.columns.direction
+    external, inbound = _direct(*flows, traffic.sides)
     busiest, windows = _busiest(network, traffic, external > 0), network.windows * BUSIEST_DECAY + 1
     if busiest and busiest[0][1] > windows / 2 and not options.home_networks:
         traffic.sides[traffic.host_keys == np.uint64(busiest[0][0])] = INSIDE
-        _, inbound = _direct(traffic.columns, traffic.sides)
+        _, inbound = _direct(*flows, traffic.sides)
 
     exposed = network.exposed
     if inbound:

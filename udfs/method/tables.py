@@ -17,6 +17,8 @@ REGULAR_ACTIVITY = 2.5
 NEWCOMERS = 1 / 8
 """The share of a table that one window may fill with new keys. It bounds what a flood makes a window write."""
 _SAMPLE = 256
+Indexed = tuple[np.ndarray, np.ndarray]
+"""A table as kernels take it: the index of its keys, and its words."""
 
 
 @inlined
@@ -26,8 +28,9 @@ def _copy_row(source: np.ndarray, row: int, target: np.ndarray, target_row: int)
 
 
 @kernel
-def _copies(index: np.ndarray, words: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the keys' slots, and copies of their rows."""
+def copies_of(table: Indexed, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Do as `fetch` within a kernel: return the keys' slots, and copies of their rows."""
+    index, words = table
     slots, copies = find(index, words, keys), np.zeros((len(keys), words.shape[1]), np.uint64)
     for i, slot in enumerate(slots):
         copies[i, 0] = keys[i]
@@ -92,10 +95,11 @@ def _victims(words: np.ndarray, in_use: np.ndarray, wanted: int, hand: int, now:
     return victims[:found], hand
 
 
-def index_of(table: Rows) -> np.ndarray:
+def with_index(table: Rows) -> Indexed:
+    words = table.words
     if table.index is None:
-        table.index = indexed(np.zeros(1, np.uint32), table.words, np.zeros(0, np.intp))
-    return table.index
+        table.index = indexed(np.zeros(1, np.uint32), words, np.zeros(0, np.intp))
+    return table.index, words
 
 
 @dataclass(slots=True)
@@ -105,14 +109,17 @@ class Fetched:
     slots: np.ndarray
     """Where each lies in the table, or ABSENT."""
     words: np.ndarray
-    rows: np.ndarray
-    """The same memory as `words`, with named fields."""
+    row_type: np.dtype
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The same memory as `words`, with named fields."""
+        return np.frombuffer(self.words, self.row_type)
 
 
 def fetch(table: Rows, keys: np.ndarray) -> Fetched:
     """Copy the rows of these keys, which are distinct."""
-    slots, words = _copies(index_of(table), table.words, keys)
-    return Fetched(slots, words, np.frombuffer(words, table.row_type))
+    return Fetched(*copies_of(with_index(table), keys), table.row_type)
 
 
 @kernel
@@ -140,24 +147,36 @@ def _place(
 
 
 @kernel
-def _exchange(buffer: np.ndarray, slots: np.ndarray, words: np.ndarray) -> np.ndarray:
-    """See `state.tables.Exchange`. All rows are read before any is written, so that their cache misses overlap."""
-    overwritten = np.empty_like(words)
-    for i, slot in enumerate(slots):
+def _store(
+    buffer: np.ndarray,
+    count: int,
+    index: np.ndarray,
+    words: np.ndarray,
+    slots: np.ndarray,
+    importance: np.ndarray,
+    capacity: int,
+    hand: int,
+    now: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int, int]:
+    """Write the rows into a table of `count` rows. Return its index, and the last arguments of `Rows.after_write`."""
+    words, slots, places, hand = _place(buffer[:count], words, slots, importance, capacity, hand, now)
+    overwritten, count = np.empty_like(words), min(count + len(places), capacity)
+    for i, slot in enumerate(slots):  # All rows are read before any is written, so that their cache misses overlap.
         _copy_row(buffer, slot, overwritten, i)
     for i, slot in enumerate(slots):
         _copy_row(words, i, buffer, slot)
-    return overwritten
+    return indexed(index, buffer[:count], places) if len(places) else index, slots, overwritten, count, hand
 
 
 def store(table: Rows, fetched: Fetched, importance: np.ndarray, now: int) -> Rows:
     """Return the table with the rows written back. If there are too many new keys, the most important get in."""
-    if not len(fetched.slots):
+    if not (rows := len(fetched.slots)):
         return table
-    words, slots, places, hand = _place(
-        table.words, fetched.words, fetched.slots, importance, table.capacity, table.hand, now
+    index, table.index = with_index(table)[0] if table.index is None else table.index, None
+    buffer = table.buffer_for(rows)
+    index, slots, overwritten, count, hand = _store(
+        buffer, table.count, index, fetched.words, fetched.slots, importance, table.capacity, table.hand, now
     )
-    index, table.index = index_of(table), None
-    after = table.write(slots, words, min(table.count + len(places), table.capacity), hand, _exchange)
-    after.index = indexed(index, after.words, places) if len(places) else index
+    after = table.after_write(buffer, slots, overwritten, count, hand)
+    after.index = index
     return after

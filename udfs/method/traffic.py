@@ -11,7 +11,7 @@ from state.description import Model
 from state.orientation import DIRECTION_KEYS, REPLY
 from udfs.kernels.addresses import NO_PORT, parse_port
 from udfs.kernels.compiling import inlined, kernel
-from udfs.kernels.hashing import buffers_of, hash_texts, mix, texts_at
+from udfs.kernels.hashing import Texts, hash_texts, mix, texts_at
 from udfs.kernels.index import number_keys
 from udfs.kernels.ordering import STEP_BITS, by_hash, by_step
 from udfs.method.cyberscope.opsifi.tensor import Tensor
@@ -25,7 +25,6 @@ CLOSER_FIT = np.float32(8)
 """Bits that a window's components may save on a flow merely by fitting it more closely. No host is blamed for those."""
 _TIME_STEPS = 1 << 2 * STEP_BITS
 _MOST_BYTES, _LONGEST_FLOW = 1e14, 1e8
-_NO_TEXTS = pa.array([""])
 _REPLY_KEY = np.uint64(DIRECTION_KEYS[REPLY])
 TCP, UDP, ICMP, UNANSWERED, PROBE, LONG_QUERY, UNSENT = 1, 2, 3, 4, 8, 16, 32
 """A flow's traits. The lowest two bits are its protocol, if that is one of these. An unanswered flow is known to have
@@ -167,8 +166,8 @@ def _columns(
     order: np.ndarray,
     categories: np.ndarray,
     surprisal: np.ndarray,
-) -> tuple[np.ndarray, ...]:
-    """Return the first fields of `Traffic`, and then of `Columns`. `size` is still to be replaced by its log."""
+) -> tuple[tuple[np.ndarray, ...], ...]:
+    """Return the first arrays of `Traffic`, and the first of `Columns`."""
     flows, offsets, byte_counts = len(times), np.empty_like(times), np.zeros((2, len(times)))
     for i in range(flows):
         offsets[i] = times[i] - start
@@ -189,7 +188,7 @@ def _columns(
         size[i], bits[i] = sizes[0, i] + sizes[1, i] + np.float32(1), surprisal[np.uintp(by_row[row])]
         is_reply[i] = direction != LACKING and keys[2 + direction, row] == _REPLY_KEY
     columns = hosts[:flows], hosts[flows:], pairs, seconds, services, is_reply, sizes[0], sizes[1], size, bits
-    return positions, distinct_hosts.ravel(), distinct_pairs, pair_index, rows, *columns
+    return (positions, distinct_hosts.ravel(), distinct_pairs, pair_index, rows), columns
 
 
 @cache
@@ -245,23 +244,43 @@ def _details(
     return offsets, durations, ports, traits, np.zeros(len(rows), np.uint8)
 
 
+@kernel
+def _traffic(
+    by_row: tuple[np.ndarray, int, int, np.ndarray, np.ndarray],
+    role_positions: tuple[int, ...],
+    order: np.ndarray,
+    categories: np.ndarray,
+    surprisals: tuple[np.ndarray, np.ndarray, np.ndarray],
+    protocols: np.ndarray,
+    ports: Texts,
+) -> tuple[tuple[np.ndarray, ...], ...]:
+    """Return the arrays of `Traffic`, and those of its `Columns`. `size` is still to be replaced by its log."""
+    (times, start, length, keys, values), (excess, under_baseline, under_candidate) = by_row, surprisals
+    roles, surprisal = Roles(*role_positions), np.empty_like(excess)
+    for i in range(len(surprisal)):
+        surprisal[i] = max(excess[i], np.float32(under_baseline[i] - under_candidate[i]) - CLOSER_FIT)
+    numbered, columns = _columns(
+        times, start, length, keys, values, (roles.sent, roles.received), roles.direction, order, categories, surprisal
+    )
+    details = _details(numbered[-1], times, start, keys, values, roles, protocols, *ports, columns[6], columns[7])
+    return (*numbered, np.zeros(len(numbered[1]), np.uint8)), columns + details
+
+
 def traffic_of(model: Model, window_fit: WindowFit, excess: np.ndarray, options: Options) -> Traffic | None:
     """Return None if no flow has an address. `excess` is each flow's surprisal above the baseline's 90th percentile."""
     tensor, window, roles = window_fit.tensor, window_fit.tensor.window, roles_of(model, options)
     if not (window.keys.item(0) or window.keys[:2].any()):  # The first source nearly always settles it.
         return None
-    saved = window_fit.under_baseline.surprisal - window_fit.under_candidate.surprisal
-    (times, values), surprisal = window.arrays, np.maximum(excess, saved - CLOSER_FIT)
-    by_row = times, window.start, model.window, window.keys, values
-    positions, host_keys, pair_keys, pair_index, rows, *fields = _columns(
-        *by_row, (roles.sent, roles.received), roles.direction, tensor.order, tensor.keys, surprisal
+    times, values = window.arrays
+    (positions, *numbered), fields = _traffic(
+        (times, window.start, model.window, window.keys, values),
+        tuple(roles),
+        tensor.order,
+        tensor.keys,
+        (excess, window_fit.under_baseline.surprisal, window_fit.under_candidate.surprisal),
+        protocol_keys(),
+        window.texts[2 + roles.port],  # If there is no such attribute, these are not read.
     )
-    sizes = fields[Columns._fields.index("sent") :][:2]
-    ports = buffers_of(_NO_TEXTS if roles.port == LACKING else window.categories[roles.port])
-    columns = Columns(
-        *fields, *_details(rows, times, window.start, window.keys, values, roles, protocol_keys(), *ports, *sizes)
-    )
+    columns = Columns._make(fields)
     np.log(columns.size, columns.size)
-    return Traffic(
-        tensor, positions, columns, host_keys, pair_keys, pair_index, rows, np.zeros(len(host_keys), np.uint8)
-    )
+    return Traffic(tensor, positions, columns, *numbered)

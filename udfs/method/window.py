@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from state.description import Model
 from udfs.kernels.compiling import kernel
-from udfs.kernels.hashing import hash_texts
+from udfs.kernels.hashing import Texts, buffers_of, hash_buffers
 from udfs.kernels.ordering import runs
 
 THIN_WINDOW = 10
@@ -68,33 +68,41 @@ class Window:
     def __len__(self) -> int:
         return len(self.times)
 
-    @property
+    @cached_property
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """The times and the values, in the one layout that kernels are compiled for."""
         return _for_kernels(self.times, np.int64), _for_kernels(self.values, np.float64)
 
     @cached_property
+    def texts(self) -> list[Texts]:
+        """The sources, the destinations and each categorical attribute, as kernels read them."""
+        columns = self.sources, self.destinations, *self.categories
+        return [buffers_of(pa.repeat("", len(self)) if column is None else column) for column in columns]
+
+    @cached_property
     def keys(self) -> np.ndarray:
-        """uint64[2 + C, n]: the hashes of the sources, the destinations and each categorical attribute."""
-        keys = np.zeros((2 + len(self.categories), len(self.times)), np.uint64)
-        for row, texts in enumerate((self.sources, self.destinations, *self.categories)):
-            if texts is not None:
-                keys[row] = hash_texts(texts)
-        return keys
+        """uint64[2 + C, n]: the hashes of `texts`."""
+        return np.array([hash_buffers(*texts) for texts in self.texts])
 
     def split(self, length: int) -> Iterator["Window"]:
-        """Cut flows that are in the order of their windows into those windows. Their texts are hashed only once."""
-        (all_times, all_values), all_texts = self.arrays, (self.sources, self.destinations, *self.categories)
+        """Cut flows that are in the order of their windows into those windows. What is derived is cut with them."""
+        (all_times, all_values), all_texts, all_keys = self.arrays, self.texts, self.keys
         for first, end in runs(all_times // length):
-            sources, destinations, *categories = [
-                None if texts is None else texts.slice(first, end - first) for texts in all_texts
-            ]
-            times, values = all_times[first:end], all_values[:, first:end].copy()
-            start = times.item(0) // length * length
-            local = None if self.local is None else self.local[first:end]
-            ids = None if self.ids is None else self.ids.slice(first, end - first)
-            window = Window(start, times, categories, values, sources, destinations, self.is_approximate, local, ids)
-            vars(window)["keys"] = self.keys[:, first:end].copy()
+            times, values, flows = all_times[first:end], all_values[:, first:end].copy(), end - first
+            vars(window := object.__new__(Window)).update(
+                start=times.item(0) // length * length,
+                times=times,
+                categories=[column.slice(first, flows) for column in self.categories],
+                values=values,
+                sources=None if self.sources is None else self.sources.slice(first, flows),
+                destinations=None if self.destinations is None else self.destinations.slice(first, flows),
+                is_approximate=self.is_approximate,
+                local=None if self.local is None else self.local[first:end],
+                ids=None if self.ids is None else self.ids.slice(first, flows),
+                arrays=(times, values),
+                texts=[(bounds[first : end + 1], content) for bounds, content in all_texts],
+                keys=all_keys[:, first:end].copy(),
+            )
             yield window
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 from state.whole_file import write_whole
 
-_WRITE_EVERY = 0.25
+_WRITE_EVERY, _STREAMS_A_WRITE = 0.25, 500
+"""Seconds between writes of the file. That much is added for each so many streams, which make it slower to write."""
 INCIDENT_LINES, WORKER_NOTES = "incident-lines", "worker-notes"
 """The files in which workers leave the lines that a local run prints."""
 
@@ -93,7 +94,7 @@ class Counters:
     def _write_now_and_then(self) -> None:
         closed = False
         while self._path and not closed:
-            closed = self._closed.wait(_WRITE_EVERY)
+            closed = self._closed.wait(_WRITE_EVERY * (1 + len(self._reached) / _STREAMS_A_WRITE))
             if self._dirty:
                 self._dirty = False
                 published = {"counts": dict(self._counts), "reached": dict(self._reached)}

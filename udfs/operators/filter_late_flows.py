@@ -26,7 +26,7 @@ from udfs.event_time.watermark import current_time
 from udfs.operators.streams import Counting, keyed
 from udfs.operators.windows import END_OF_TIME
 from udfs.reading.rejects import BAD_TIME, LATE, OVER_LIMIT, Reject
-from udfs.transport.fragments import compressed, in_one_payload, in_series
+from udfs.transport.fragments import compressed, in_live_series
 from udfs.transport.message_batches import REPORT_KEY
 from udfs.transport.micro_batches import MicroBatch
 
@@ -122,8 +122,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
                 rejects.append(output)
             else:
                 fragments.append(compressed(output, self._model))
-        series = in_series(self._waiting_context(key).carried_by(fragments), _SERIES_BYTES)
-        yield from keyed(in_one_payload(fragment, self._model) for fragment in series)
+        yield from keyed(in_live_series(self._waiting_context(key).carried_by(fragments), self._model, _SERIES_BYTES))
         yield from self.reject(rejects, key)
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:
@@ -149,14 +148,16 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
             self._file_watermarks[key] = micro_batch.low_watermark
             now, gathering = self._now(key, ctx, record_arrived=True), self._gathering(key)
             yield from self._admit(key, gathering.take_due(now.listening), now)
+            self._filter.note_arrival(micro_batch, now)
             yield from self._admit(key, gathering.add(micro_batch, now.listening, self._store.load(key)), now)
             self._set_timers(key, now, ctx)
         yield from self._make_room_for_context(key)
 
-    def _admit(self, key: int, micro_batch: MicroBatch | None, now: Moment) -> Iterator[Any]:
+    def _admit(self, key: int, micro_batch: MicroBatch | None, now: Moment, arrived: float = math.inf) -> Iterator[Any]:
         if micro_batch is None:
             return
-        yield from self._emit(self._filter.admit(self._store.load(key), micro_batch, now), key, self._open_windows(key))
+        outputs = self._filter.admit(self._store.load(key), micro_batch, now, arrived)
+        yield from self._emit(outputs, key, self._open_windows(key))
         self._store.save(key)
         self._flows += len(micro_batch.flows)
         if now.wall - self._warned_at > _WARN_EVERY and (warning := late_warning(self._late, self._flows)):
@@ -166,7 +167,9 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
     def on_timer(self, timestamp: int, ctx: KeyedProcessFunction.OnTimerContext) -> Iterator[Any]:
         key, has_ended = ctx.get_current_key(), ctx.time_domain() == TimeDomain.EVENT_TIME
         now, gathering = self._now(key, ctx, record_arrived=False), self._gathering(key)
-        yield from self._admit(key, gathering.take_due(math.inf if has_ended else now.listening), now)
+        yield from self._admit(
+            key, gathering.take_due(math.inf if has_ended else now.listening), now, gathering.last_arrival
+        )
         if not gathering:  # Or else the flows that wait would find their windows closed.
             group = self._store.load(key)
             # A tick that emits nothing has changed only what the next one would change again, and needs no save.

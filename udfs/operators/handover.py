@@ -35,13 +35,12 @@ class Handover:
         self.ledger = Ledger(model, folders)
 
     def start_sensor(self, sensor: str, descriptions: DescriptionStore) -> dict[str, PastIncidents]:
-        """If the sensor has no state and the model knows it, give it the model's. Return its past incidents."""
+        """Give a sensor that has no state the model's, if the model knows it. Return its past incidents."""
+        self._carried.start_empty(sensor)
         folder = self._folders.source
         if not folder or sensor in self._looked_up or file_name(sensor) not in self._folders.files:
             return {}
         self._looked_up.add(sensor)
-        if descriptions.has_state():
-            return {}
         try:
             saved = read_sensor(folder / file_name(sensor), self._model)
         except UserError as error:

@@ -51,7 +51,7 @@ from udfs.overlap.counts import NOTES, OLDER, PRESUMED, REPEATED
 from udfs.overlap.older_input import OlderInput
 from udfs.overlap.repeats import Sifted, untold, without_carried
 from udfs.relearning import step_and_relearn
-from udfs.results import Record, regime_record, score_record, switch_record, to_json
+from udfs.results import Record, regime_line, score_record, switch_record, to_json
 from udfs.rules.rules import Rules
 from udfs.rules.rules_file import RulesFile
 from udfs.transport.context import ContextQueue
@@ -68,7 +68,7 @@ class _Scored(NamedTuple):
     position: int
     """How many windows the sensor has had, with this one."""
     new_regimes: int
-    profile: Record | None
+    profile: str | None
     """The record of its regime, if one is due."""
     leads: list[Record]
     """The list for the hour before it, if it is the first window after that."""
@@ -158,7 +158,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         mute, intel = self._lists(tracker, window)
         after, verdict = step_and_relearn(before, window, self._options, mute=mute, intel=intel)
         seconds = time.perf_counter() - started
-        profile = regime_record(sensor, window, before, after, self._options.units) if learns else None
+        profile = regime_line(sensor, window, before, after, self._options.units) if learns else None
         leads = hourly_leads(sensor, before, window.start, tracker.rules) if learns else []
         new_regimes = (after.next_id - before.next_id) * learns
         return after, _Scored(window, verdict, learns, after.windows, new_regimes, profile, leads, seconds)
@@ -190,7 +190,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             if was_learnt and (switch := switch_record(sensor, window, verdict)):
                 yield SWITCHES, to_json(switch)
             if profile:
-                yield REGIMES, to_json(profile)
+                yield REGIMES, profile
             if was_learnt or verdict.alert:
                 verdict = untold(verdict, window.start, tracker.past) if carried else verdict
                 yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))
@@ -287,15 +287,20 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         self._unsaved.clear()
         self._open_by_sensor.pop(tracker.sensor, None)
 
+    def _tracker_of(self, sensor: str) -> Tracker:
+        """Return the sensor's incidents. A sensor with no description has no other state, so none is read."""
+        if not self._descriptions.has_state(sensor):
+            self._open_incidents.start_empty(sensor)
+            self._past_incidents.start_empty(sensor)
+            if past := self._handover.start_sensor(sensor, self._descriptions):
+                self._past_incidents.load(sensor).update(past)
+                self._past_incidents.save(sensor)
+        rules = self._rules_file.refresh(logging.warning) if self._rules_file else Rules()
+        return Tracker(sensor, self._model, rules, self._open_incidents.load(sensor), self._past_incidents.load(sensor))
+
     def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
         fragments = [Fragment(*element) for element in elements]
-        rules = self._rules_file.refresh(logging.warning) if self._rules_file else Rules()
-        tracker = Tracker(
-            sensor, self._model, rules, self._open_incidents.load(sensor), self._past_incidents.load(sensor)
-        )
-        if past := self._handover.start_sensor(sensor, self._descriptions):
-            tracker.past.update(past)
-            self._past_incidents.save(sensor)
+        tracker = self._tracker_of(sensor)
         is_whole = fragments[-1].kind in (WHOLE, SERIES, JOINED) and not self._handover.is_carrying(sensor)
         to_log = fragments[-1] if is_whole and self._takes_checkpoints else None
         last = fragments[-1] = self._context.unload(fragments[-1])
@@ -319,5 +324,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         else:
             yield from self._report(tracker, self._take_fragments(tracker, fragments))
         self._descriptions.flush(to_log)
+        if self._unsaved and not self._descriptions.has_state(sensor):  # An early firing came before any window.
+            self._descriptions.save(sensor, self._descriptions.load(sensor))
         while self._unsaved:
             self._unsaved.pop().save(sensor)

@@ -12,14 +12,12 @@ from state.fragments import (
     CLOSE_SPILLED,
     JOINED,
     PART,
-    SERIES,
     SPILL,
     SPILL_BYTES,
     WHOLE,
     Fragment,
     compress_payload,
     decode_payload,
-    decode_series,
     encode_payload,
     encode_series,
     is_plain,
@@ -41,7 +39,7 @@ def _payload(flows: pa.Table, model: Model) -> bytes:
     return encode_payload(batches[0] if len(batches) == 1 else flows.combine_chunks().to_batches()[0], model)
 
 
-def _by_window(flows: pa.Table, numbers: np.ndarray) -> tuple[pa.Table, np.ndarray]:
+def by_window(flows: pa.Table, numbers: np.ndarray) -> tuple[pa.Table, np.ndarray]:
     """Sort flows, and the numbers of their windows, by those numbers."""
     if (numbers[1:] < numbers[:-1]).any():
         order = np.argsort(numbers, kind="stable")
@@ -57,7 +55,7 @@ def cut(sensor: str, flows: pa.Table, model: Model, numbers: np.ndarray | None =
     if not len(flows):
         return
     numbers = flows["time"].to_numpy() // model.window if numbers is None else numbers
-    flows, numbers = _by_window(flows, numbers)
+    flows, numbers = by_window(flows, numbers)
     most = len(flows)
     if flows.get_total_buffer_size() > _FRAGMENT_BYTES:  # This bound is far cheaper than the exact size.
         most = max(len(flows) * _FRAGMENT_BYTES // flows.nbytes, 1)
@@ -92,7 +90,7 @@ def cut_whole(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
 
 def cut_joined(sensor: str, flows: pa.Table, model: Model) -> Iterator[Fragment]:
     """Do as `cut_whole`, but leave successive small windows in one payload."""
-    flows, numbers = _by_window(flows, flows["time"].to_numpy() // model.window)
+    flows, numbers = by_window(flows, flows["time"].to_numpy() // model.window)
     most_flows = len(flows) * _FRAGMENT_BYTES // max(flows.nbytes, 1)
     for is_small, windows in itertools.groupby(runs(numbers), lambda run: run[1] - run[0] <= _SMALL_WINDOW_FLOWS):
         while series := list(itertools.islice(windows, _SERIES_WINDOWS)):
@@ -109,41 +107,46 @@ def separate(joined: Fragment, model: Model) -> Iterator[Fragment]:
     return cut_whole(joined.sensor, pa.Table.from_batches([decode_payload(joined.payload, model)[0]]), model)
 
 
-def in_series(fragments: Iterable[Fragment], most_bytes: int = _FRAGMENT_BYTES) -> Iterator[Fragment]:
-    """Join each sensor's successive whole windows. They then share one call of the window function, and one save."""
-
-    def joined(windows: list[Fragment]) -> list[Fragment]:
-        return [encode_series(windows)] if len(windows) > 1 else windows
-
+def _successive(fragments: Iterable[Fragment], kinds: tuple[int, ...], most_bytes: int) -> Iterator[list[Fragment]]:
+    """Yield each sensor's successive fragments of these kinds together, up to a JOINED one. Any other is alone."""
     waiting, size = list[Fragment](), 0
     for fragment in fragments:
         size += len(fragment.payload)
-        has_room = size <= most_bytes and len(waiting) < _SERIES_WINDOWS
-        if waiting and not (has_room and fragment.kind == WHOLE and fragment.sensor == waiting[0].sensor):
-            yield from joined(waiting)
+        has_room = size <= most_bytes and 0 < len(waiting) < _SERIES_WINDOWS and waiting[-1].kind != JOINED
+        if waiting and not (has_room and fragment.kind in kinds and fragment.sensor == waiting[0].sensor):
+            yield waiting
             waiting, size = [], len(fragment.payload)
-        if fragment.kind == WHOLE:
+        if fragment.kind in kinds:
             waiting.append(fragment)
         else:
             size = 0
-            yield fragment
-    yield from joined(waiting)
+            yield [fragment]
+    if waiting:
+        yield waiting
 
 
-def in_one_payload(fragment: Fragment, model: Model) -> Fragment:
-    """Turn a series of small windows with no context into a JOINED fragment. Return any other fragment as it is."""
-    if fragment.kind != SERIES:
-        return fragment
-    payloads = [window.payload for window in decode_series(fragment)]
-    if not all(is_plain(payload, model) for payload in payloads):
-        return fragment
-    flows = _joined([decode_payload(payload, model)[0] for payload in payloads])
-    return fragment._replace(kind=JOINED, payload=_payload(flows, model))
+def in_series(fragments: Iterable[Fragment], most_bytes: int = _FRAGMENT_BYTES) -> Iterator[Fragment]:
+    """Join each sensor's successive whole windows. They then share one call of the window function, and one save."""
+    for windows in _successive(fragments, (WHOLE,), most_bytes):
+        yield encode_series(windows) if len(windows) > 1 else windows[0]
+
+
+def in_live_series(fragments: Iterable[Fragment], model: Model, most_bytes: int) -> Iterator[Fragment]:
+    """Do the same, but put the windows in one payload if all are small and carry no context."""
+    for parts in _successive(fragments, (WHOLE, JOINED), most_bytes):
+        if len(parts) > 1 and all(is_plain(part.payload, model) for part in parts):
+            flows = _joined([decode_payload(part.payload, model)[0] for part in parts])
+            yield parts[0]._replace(kind=JOINED, payload=_payload(flows, model))
+        else:
+            yield from in_series(parts, most_bytes)
 
 
 def compressed(fragment: Fragment, model: Model) -> Fragment:
-    """Compress a live fragment. It crosses between Python and the JVM up to four times, and waits in RocksDB."""
-    if len(fragment.payload) < _WORTH_COMPRESSING:
+    """Compress a live fragment. It crosses between Python and the JVM up to four times, and waits in RocksDB.
+
+    Joined windows are left as they are, since earlier ones may yet be added to them.
+    """
+    if len(fragment.payload) < _WORTH_COMPRESSING or fragment.kind == JOINED:
         return fragment
     return fragment._replace(payload=compress_payload(fragment.payload, model))
 

@@ -11,7 +11,7 @@ from job.commands.labels import BENIGN, Labels
 from job.commands.report.selection import Selection
 from job.results.files import Record, Results, time_of
 from udfs.method.detectors.conversations.detector import SETTLING
-from udfs.method.detectors.hosts.detector import HOST_WARM_UP
+from udfs.method.detectors.hosts.comparing import HOST_WARM_UP
 from udfs.method.network import LONGEST_SILENCE
 from udfs.method.options import WARM_UP
 

@@ -15,7 +15,7 @@ from udfs.operators.counters import read_counters
 from udfs.operators.score_windows import ScoreWindows
 from udfs.rules import rules_file
 from udfs.transport import fragments as transport
-from udfs.transport.fragments import cut, cut_joined, cut_whole, in_one_payload, in_series, separate
+from udfs.transport.fragments import cut, cut_joined, cut_whole, in_live_series, in_series, separate
 
 SENSORS = {"a": traffic((None, 25), ("flood", 3), (None, 2), flows=80), "b": traffic((None, 5), flows=4, seed=1)}
 
@@ -220,16 +220,16 @@ def test_logged_windows_are_learnt_again_after_a_failure_and_told_only_once(fail
     assert results(harness) == expected_results(a=SENSORS["a"])
 
 
-@pytest.mark.parametrize("join", [lambda series: series, lambda series: in_one_payload(series, MODEL)])
+@pytest.mark.parametrize("join", [in_series, lambda windows: in_live_series(windows, MODEL, 1 << 20)])
 def test_a_series_is_logged_as_one_entry_unless_one_of_its_windows_alerts(join):
     harness, windows = scorer(), whole("a")
     harness.send(windows[:1])
     for first, end, entries in ((1, 9, 1), (9, 20, 2)):
-        harness.send(map(join, in_series(windows[first:end])))
+        harness.send(join(windows[first:end]))
         assert len(harness.state["window-log", "a"]) == entries
     harness.checkpoint()
     harness.fail()
-    harness.send([windows[20], *map(join, in_series(windows[21:]))])
+    harness.send([windows[20], *join(windows[21:])])
     assert (harness.writes["description"], harness.writes["window-log"]) == (3, 2)
     assert results(harness) == expected_results(a=SENSORS["a"])
 

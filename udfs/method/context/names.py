@@ -10,7 +10,7 @@ from state.memories import recall
 from state.tables import Rows, row_type
 from udfs.kernels.hashing import hash_texts, texts_at
 from udfs.kernels.index import ABSENT, find
-from udfs.method.tables import NEWCOMERS, fetch, index_of, store
+from udfs.method.tables import NEWCOMERS, fetch, store, with_index
 from udfs.method.window import Window
 
 NAMES = "names"
@@ -69,7 +69,7 @@ def names_by_host(description: Description, host_keys: np.ndarray) -> tuple[np.n
     if NAMES not in description.memories:
         return _NO_NAMES
     table = recall(description.memories, NAMES, Names).addresses
-    slots = find(index_of(table), table.words, np.array(host_keys, np.uint64))
+    slots = find(*with_index(table), np.array(host_keys, np.uint64))
     named = np.flatnonzero(slots != ABSENT)
     letters = table.records["names"][slots[named]].view(np.uint8)
     blanks = np.flatnonzero(letters == ord(" "))

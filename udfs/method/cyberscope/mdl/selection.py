@@ -57,6 +57,14 @@ def _gaining_components(gains: np.ndarray, component: np.ndarray, least: float) 
     return np.flatnonzero(((gains > least) & (gains > NOVEL_BITS * flows))[:-1])
 
 
+@kernel
+def _total_gain(gains: np.ndarray) -> float:
+    total = 0.0
+    for gain in gains:
+        total += max(gain, 0.0)
+    return total
+
+
 def _novel_components(window_fit: WindowFit, group_tail: Tail) -> np.ndarray:
     """Return the candidate's components that the baseline lacks, and that save more bits than they cost."""
     gains = window_fit.gains
@@ -111,7 +119,7 @@ def choose_regime(description: Description, window_fit: WindowFit, group_tail: T
     volume_ratio = max(len(window_fit.tensor) / (2 * description.history.flows + 1), 1.0)
     by_chance = group_tail.value_at(BY_CHANCE) * volume_ratio
     is_first_comparison = description.windows < 2  # One window is too little to open a regime against.
-    if is_first_comparison or (current == baseline.regime and np.maximum(window_fit.gains, 0).sum() < by_chance):
+    if is_first_comparison or (current == baseline.regime and _total_gain(window_fit.gains) < by_chance):
         return baseline
 
     known = {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from state.components import POSITIVES, SUM, SUM_LOG, ZEROS
 from udfs.kernels.compiling import kernel
-from udfs.kernels.hashing import mix, texts_at
+from udfs.kernels.hashing import mix, read_texts
 from udfs.kernels.ordering import by_hash
 from udfs.method.window import Window
 
@@ -47,7 +47,7 @@ class Tensor:
 
     def texts(self, attribute: int, flows: np.ndarray) -> list[str]:
         """Return the values that these flows have in a categorical attribute."""
-        return texts_at(self.window.categories[attribute], self.order[flows])
+        return read_texts(self.window.texts[2 + attribute], self.order[flows])
 
 
 def infer_scales(scales: np.ndarray, window: Window) -> np.ndarray:

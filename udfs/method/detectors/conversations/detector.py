@@ -1,7 +1,6 @@
 """A conversation that begins after the warm-up and is predictable enough alerts. Any suspicious one is a lead."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,8 @@ from udfs.kernels.index import ABSENT
 from udfs.method.behaviours import SLOWEST_FLOOD, behaviour_of_repeats
 from udfs.method.detector import Detector, Observation, Permission
 from udfs.method.detectors.conversations import evidence, runs
-from udfs.method.detectors.conversations.evidence import RHYTHM, other_sources, strengths, weigh
+from udfs.method.detectors.conversations.evidence import RHYTHM, other_sources, strengths
+from udfs.method.detectors.conversations.following import Followed, follow_conversations
 from udfs.method.detectors.conversations.memory import HAS_ODD_SERVICE, IS_LEARNT, Memory
 from udfs.method.detectors.conversations.sentence import (
     conversation_sentence,
@@ -29,7 +29,7 @@ from udfs.method.finding import CROWD, OUTLIER_ODDS, Change, Episode, Finding, L
 from udfs.method.network import Network
 from udfs.method.options import WARM_UP
 from udfs.method.sides import DIRECTIONS, INBOUND, INTERNAL
-from udfs.method.tables import Fetched, fetch, store
+from udfs.method.tables import fetch, store
 from udfs.method.window import MAX_NAME
 from udfs.timestamps import HOUR
 
@@ -37,7 +37,7 @@ SETTLING = HOUR
 """What begins in a sensor's first hour, or its first WARM_UP windows, has always been there. It is only a lead."""
 WEAKEST, TAIL_POWER = 0.5, 5.0
 """From this strength on, a conversation adds to its window's odds, with this power of the strength."""
-MAX_REVIEWS, MAX_FINDINGS, MAX_NEW_NAMES, MAX_CANDIDATES = 32, 12, 64, 200
+MAX_FINDINGS, MAX_NEW_NAMES, MAX_CANDIDATES = 12, 64, 200
 """Bounds on the time that a window, and a list of leads, may take."""
 SLOWEST_INTERNAL = 60.0
 """Seconds between calls. Inside hosts poll each other all the time, but seldom faster, so a slower beacon is a lead."""
@@ -66,19 +66,6 @@ def _port(row: Any) -> str | None:
     return None if row["port"] == NO_PORT else str(row["port"])
 
 
-@dataclass(slots=True)
-class _Followed:
-    """The conversations of one table that a window has touched."""
-
-    fetched: Fetched
-    flows: np.ndarray
-    numbers: np.ndarray
-    """The flows that the table follows, and the number of each one's conversation."""
-    counts: np.ndarray
-    notable: np.ndarray
-    """Each conversation's flows in the window, and the numbers of those that may be leads."""
-
-
 class Conversations(Detector):
     name, memory_type, needs_addresses, judges_early = "conversations", Memory, True, False
 
@@ -88,27 +75,17 @@ class Conversations(Detector):
         self._seen, self._traffic, self._memory, self._now = seen, traffic, memory, now
         is_settling = memory.watched < max(SETTLING, WARM_UP * window)
         self._settled = now + int(window) + 1 if is_settling else memory.settled
-        self._followed, self._learnt = list[_Followed](), list[Change]()
-        self._found: list[tuple[float, _Followed, int]] = []
-        returns = self._follow(
-            memory.by_destination, *runs.by_destination(traffic.columns, traffic.host_keys, traffic.sides)
-        )
-        self._follow(memory.by_size, *runs.by_size(traffic.columns, traffic.host_keys, returns))
-        self._found.sort(key=lambda found: -found[0])
-        self.odds = self._found[0][0] if self._found else 0.0
+        self._followed = follow_conversations(memory, traffic, now, self._settled)
+        self._learnt: list[Change] = []
+        self._found: list[tuple[float, Followed, int]] = []
+        for followed in self._followed:
+            for place in (followed.rhythms >= WEAKEST).nonzero()[0].tolist() if len(followed.notable) else ():
+                self._judge(followed, int(followed.notable[place]), float(followed.rhythms[place]))
+        if self._found:
+            self._found.sort(key=lambda found: -found[0])
+            self.odds = self._found[0][0]
 
-    def _follow(self, table: Rows, flows: np.ndarray, numbers: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """Add these flows to copies of the table's rows, and judge those. Return the flows that were no first ones."""
-        memory, traffic, fetched = self._memory, self._traffic, fetch(table, keys)
-        counts, returns = runs.follow(fetched.rows, flows, numbers, traffic.columns, traffic.host_keys, self._now)
-        others = memory.by_destination.records, memory.by_size.records
-        notable, rhythms = weigh(fetched.rows, table is memory.by_size, *others, self._settled, MAX_REVIEWS)
-        self._followed.append(followed := _Followed(fetched, flows, numbers, counts, notable))
-        for place in (rhythms >= WEAKEST).nonzero()[0].tolist() if len(notable) else ():
-            self._judge(followed, int(notable[place]), float(rhythms[place]))
-        return returns
-
-    def _judge(self, followed: _Followed, number: int, strength: float) -> None:
+    def _judge(self, followed: Followed, number: int, strength: float) -> None:
         row = followed.fetched.rows[number]
         if row["flags"] & IS_LEARNT or (not row["alerted_at"] and _is_ordinary(row)):
             return
@@ -125,7 +102,7 @@ class Conversations(Detector):
             row["alerted_at"] = row["alerted_at"] or self._now
         self._found.append((OUTLIER_ODDS * strength**TAIL_POWER, followed, number))
 
-    def _ends(self, followed: _Followed, number: int) -> tuple[int, int]:
+    def _ends(self, followed: Followed, number: int) -> tuple[int, int]:
         """Return the numbers of the hosts of a conversation's last flow."""
         flow = followed.flows[followed.numbers == number][-1]
         return self._traffic.columns.source[flow], self._traffic.columns.destination[flow]
@@ -160,6 +137,8 @@ class Conversations(Detector):
     def _with_names(self) -> Rows:
         """Return the names with those of the hosts whose conversations may now be leads."""
         names, traffic = self._memory.names, self._traffic
+        if not (len(self._followed[0].notable) or len(self._followed[1].notable)):
+            return names
         is_wanted = np.zeros(len(traffic.host_keys), bool)
         for followed in self._followed:
             if len(followed.notable):
@@ -168,9 +147,7 @@ class Conversations(Detector):
                 flows = followed.flows[is_notable[followed.numbers]]
                 is_wanted[traffic.columns.source[flows]] = is_wanted[traffic.columns.destination[flows]] = True
         (hosts,) = is_wanted.nonzero()
-        if not len(hosts) or not len(
-            hosts := hosts[fetch(names, traffic.host_keys[hosts]).slots == ABSENT][:MAX_NEW_NAMES]
-        ):
+        if not len(hosts := hosts[fetch(names, traffic.host_keys[hosts]).slots == ABSENT][:MAX_NEW_NAMES]):
             return names
         new = fetch(names, traffic.host_keys[hosts])
         new.rows["text"] = [traffic.address(host).encode()[:MAX_NAME] for host in hosts]

@@ -1,16 +1,14 @@
 """A host's own past: its baseline in each statistic, and the episodes in which it rises above that."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
-from udfs.method.detectors.hosts.levels import Levels
 from udfs.method.detectors.hosts.statistics import FLOORS, INSIDE_CONTACTS, PAGES, RECEIVED, SENT, SURPRISAL
 from udfs.method.finding import OUTLIER_ODDS
 from udfs.method.options import HOLD_LAPSE
-from udfs.method.tables import Fetched, decayed
+from udfs.method.tables import decayed
 from udfs.timestamps import DAY
 
 QUIETLY_LEARNT, FASTEST_DOUBLING = 2.0, 7 * DAY
@@ -18,17 +16,6 @@ QUIETLY_LEARNT, FASTEST_DOUBLING = 2.0, 7 * DAY
 So a rate that keeps doubling is not learnt step by step."""
 BASELINE_HALF_LIFE = 14 * DAY
 """Of a host's baseline. It is long enough that Monday's level still covers the Monday after."""
-
-
-@dataclass(slots=True)
-class Compared:
-    """One entry for each of `Levels`."""
-
-    baselines: Fetched
-    ratios: np.ndarray
-    """float32: the level, over the sum of the host's baseline and its peers'."""
-    learnt: np.ndarray
-    """Whether an episode that had alerted has just been taken into the baseline."""
 
 
 @inlined
@@ -71,7 +58,7 @@ def _end_episode(
 @kernel
 def follow_episodes(
     rows: np.ndarray,
-    levels: Levels,
+    levels: np.ndarray,
     host_keys: np.ndarray,
     recurring: np.ndarray,
     half_lives: np.ndarray,
@@ -79,7 +66,7 @@ def follow_episodes(
     window: float,
     longest_episodes: tuple[float, float],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Set each level against a copy of its baseline's row. Return the last two fields of `Compared`.
+    """Set each level against a copy of its baseline's row. Return the `ratios` and `learnt` of `Compared`.
 
     An episode begins when a level passes the baseline. It ends when the level has halved, or after `longest_episodes`
     seconds: the first if it has not alerted, the second if it has. Only then does its peak become the baseline, so a
@@ -88,17 +75,17 @@ def follow_episodes(
     """
     ratios, learnt = np.zeros(len(rows), np.float32), np.zeros(len(rows), np.bool_)
     for i in range(len(rows)):
-        row, statistic, level, amount = rows[i], levels.statistic[i], levels.level[i], levels.amount[i]
+        row, statistic, level, amount = rows[i], levels[i].statistic, levels[i].level, levels[i].amount
         gap = now - float(row.last) if row.activity else 1e9
         left, baseline_left = decayed(max(gap, window), half_lives[statistic]), decayed(gap, BASELINE_HALF_LIFE)
         row.level, row.baseline = row.level * left, row.baseline * baseline_left
         row.held_peak, row.repeated_peak = row.held_peak * baseline_left, row.repeated_peak * baseline_left
-        is_recurring = _is_among(host_keys[levels.host[i]], recurring) and not _is_on_hold(
+        is_recurring = _is_among(host_keys[levels[i].host], recurring) and not _is_on_hold(
             row, now, longest_episodes[1]
         )
-        peers = levels.peers[i] if PAGES[statistic] else np.inf
+        peers = levels[i].peers if PAGES[statistic] else np.inf
         learnt[i] = _end_episode(row, is_recurring, level, peers, now, longest_episodes)
-        partner = host_keys[levels.partner[i]]
+        partner = host_keys[levels[i].partner]
         same_partner = row.partner == partner
         if not same_partner and level < row.level:
             continue  # Another of the source's pairs is higher.
@@ -107,20 +94,20 @@ def follow_episodes(
             # What the level held before this window stands for the flows that led up to it, at the same rate.
             row.total = 0 if is_weighted else max(level - amount, 0)
             row.since = now - min(window * row.total / max(amount, 1), half_lives[statistic], now)
-        row.total += amount if in_bytes else levels.flows[i]
+        row.total += amount if in_bytes else levels[i].flows
         row.level, row.partner = level, partner
         if level > row.baseline:
             row.peak = max(row.peak, level)
         # A level outlasts its cause. Only as much counts as the current rate would keep up, so alerts end with it.
         sustained = amount / max(1 - left, 1e-6)
-        ratios[i] = min(level, sustained) / (row.baseline + levels.peers[i])
+        ratios[i] = min(level, sustained) / (row.baseline + levels[i].peers)
     return ratios, learnt
 
 
 @kernel
 def mark_outliers(
     rows: np.ndarray,
-    hosts: np.ndarray,
+    levels: np.ndarray,
     host_keys: np.ndarray,
     held: np.ndarray,
     odds: np.ndarray,
@@ -134,16 +121,17 @@ def mark_outliers(
         if odds[i] > OUTLIER_ODDS:
             has_lapsed = not row.hold_last or abs(now - float(row.hold_last)) > max(HOLD_LAPSE / 1e6, hold)
             row.alerted, row.hold_first, row.hold_last = 1, now if has_lapsed else row.hold_first, now
-        row.held = is_held[i] = _is_on_hold(row, now, hold) or _is_among(host_keys[hosts[i]], held)
+        row.held = is_held[i] = _is_on_hold(row, now, hold) or _is_among(host_keys[levels[i].host], held)
     return is_held
 
 
 @kernel
-def note_faint(rows: np.ndarray, levels: Levels, statistics: tuple[int, ...], floors: float) -> np.ndarray:
+def note_faint(rows: np.ndarray, levels: np.ndarray, statistics: tuple[int, ...], floors: float) -> np.ndarray:
     """Return where an insider's level in these statistics is that many floors, and twice what was last noted."""
     positions, count = np.empty(len(rows), np.intp), 0
-    for i, statistic in enumerate(levels.statistic):
+    for i in range(len(levels)):
+        statistic = levels[i].statistic
         least = max(floors * FLOORS[statistic], 2 * rows[i].noted)
-        if statistic in statistics and not levels.side[i] and levels.level[i] >= least:
-            rows[i].noted, positions[count], count = levels.level[i], i, count + 1
+        if statistic in statistics and not levels[i].side and levels[i].level >= least:
+            rows[i].noted, positions[count], count = levels[i].level, i, count + 1
     return positions[:count]

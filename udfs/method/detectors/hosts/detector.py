@@ -20,15 +20,13 @@ from state.incidents import (
 )
 from udfs.method.behaviours import SLOWEST_FLOOD, behaviour_of_repeats
 from udfs.method.detector import Detector, Observation, Permission
-from udfs.method.detectors.hosts.baselines import Compared, follow_episodes, mark_outliers, note_faint
-from udfs.method.detectors.hosts.levels import LEAST_LEVEL, measure
-from udfs.method.detectors.hosts.memory import Hosts, matrix
-from udfs.method.detectors.hosts.peers import DAILY_RISE, age_peers, odds_against, remember_peers, remember_ratios
+from udfs.method.detectors.hosts.comparing import FAINT_LEVEL, compare, learn
+from udfs.method.detectors.hosts.levels import LEAST_LEVEL
+from udfs.method.detectors.hosts.memory import Hosts
 from udfs.method.detectors.hosts.sentence import FEW_FLOWS, host_sentence
 from udfs.method.detectors.hosts.statistics import (
     FLOORS,
     FLOWS,
-    HALF_LIVES,
     INBOUND,
     INSIDE_CONTACTS,
     NEW_DESTINATIONS,
@@ -45,33 +43,19 @@ from udfs.method.detectors.hosts.statistics import (
 )
 from udfs.method.explain.groups import describe, subject_of, three_digits
 from udfs.method.finding import OUTLIER_ODDS, Change, Episode, Finding
-from udfs.method.options import WARM_UP
 from udfs.method.sides import INTERNAL
-from udfs.method.tables import fetch, store
 from udfs.method.traffic import PROBE
-from udfs.timestamps import DAY, HOUR
+from udfs.timestamps import HOUR
 
-HOST_WARM_UP = HOUR
-"""What hosts do in their sensor's first hour, or its first WARM_UP windows, is their baseline: all are new then."""
-LONGEST_EPISODE = 6 * HOUR
-"""A rise that has not alerted after this long is learnt."""
 FAMILIAR_RATIO = 2.5
 """A source behaves as it has before while its surprisal is at most this many times its baseline: bursts vary."""
 DESCRIBING_RATIO = 1.5
 """From this ratio on, a statistic may describe a host that another statistic has made alert."""
 MAX_HOST_FINDINGS = 12
 """Hosts that are described before the strongest are chosen, which bounds the time in a flood."""
-FAINT_LEVEL = 3.0
-"""An inside host that explores at this many floors gives a lead, even if it always has."""
-_NO_KEYS = np.zeros(0, np.uint64)
-_EXPLORING = NEW_PORTS, STRAY_CONTACTS, INSIDE_CONTACTS
 _TELLING = NEW_PORTS, NEW_DESTINATIONS, STRAY_CONTACTS, INSIDE_CONTACTS, NEW_SOURCES, REPEATS, SENT, RECEIVED
 """These name a behaviour, and the earlier ones say more. The others only count flows."""
 _BEHAVIOURS = {NEW_PORTS: SCAN, SENT: UPLOAD, RECEIVED: DOWNLOAD, NEW_SOURCES: FLOOD}
-
-
-def _sorted_keys(keys: list[int]) -> np.ndarray:
-    return np.array(sorted(keys), np.uint64) if keys else _NO_KEYS
 
 
 class LoudHosts(Detector):
@@ -82,28 +66,12 @@ class LoudHosts(Detector):
     def __init__(self, seen: Observation, memory: Hosts, earlier: Sequence[Detector]) -> None:
         assert seen.traffic
         self._seen, self._traffic, self._memory = seen, seen.traffic, memory
-        self._now, window, elapsed = seen.network.now, seen.description.model.window / 1e6, seen.network.elapsed
-        self._watched, self._half_lives = matrix(memory.watched) + elapsed, np.maximum(HALF_LIVES, window)
-        self._records, self._histograms, self._peers = age_peers(
-            matrix(memory.peer_levels), matrix(memory.ratios), elapsed
-        )
-        self._measured = measure(memory, seen.traffic, self._half_lives, self._peers, self._now)
-        levels = self._levels = self._measured.levels
-        keys = seen.traffic.host_keys, _sorted_keys(seen.recurring)
-        longest = LONGEST_EPISODE, seen.options.hold / 1e6
-        baselines = fetch(memory.baselines, levels.key)
-        self._compared = Compared(
-            baselines, *follow_episodes(baselines.rows, levels, *keys, self._half_lives, self._now, window, longest)
-        )
-        self._is_judged = self._watched > max(HOST_WARM_UP, WARM_UP * window)
-        self.judges_hosts = self._is_judged.item(FLOWS)
-        self._highest, self._odds, self.odds = odds_against(
-            self._histograms, levels.statistic, self._compared.ratios, self._watched, window, self._is_judged
-        )
-        self._faint = note_faint(self._compared.baselines.rows, levels, _EXPLORING, FAINT_LEVEL)
+        self._compared = compared = compare(seen, memory)
+        self._measured, self._levels = compared.measured, compared.measured.levels
+        self._odds, self.odds, self.judges_hosts = compared.odds, compared.total_odds, compared.is_judged.item(FLOWS)
         self._is_kept: np.ndarray | bool = True
         if self.odds > OUTLIER_ODDS:
-            hosts = self._levels.host[self._ranked(self._odds > OUTLIER_ODDS)]
+            hosts = self._levels["host"][self._ranked(self._odds > OUTLIER_ODDS)]
             self.suspects = list(dict.fromkeys(seen.traffic.host_keys[hosts].tolist()))
 
     def _ranked(self, is_wanted: np.ndarray) -> np.ndarray:
@@ -112,10 +80,10 @@ class LoudHosts(Detector):
 
     def _flows_behind(self, at: int) -> np.ndarray:
         """Tell for each flow whether it added to the level at that position."""
-        levels, columns, number = self._levels, self._traffic.columns, int(self._levels.statistic[at])
-        added = (columns.source if STATISTICS[number].role == "source" else columns.destination) == levels.host[at]
+        levels, columns, number = self._levels, self._traffic.columns, int(self._levels["statistic"][at])
+        added = (columns.source if STATISTICS[number].role == "source" else columns.destination) == levels["host"][at]
         added &= (self._measured.counted & (1 << number) > 0) & self._is_kept
-        return added & (columns.destination == levels.partner[at]) if number < PAIR_STATISTICS else added
+        return added & (columns.destination == levels["partner"][at]) if number < PAIR_STATISTICS else added
 
     @property
     def strongest(self) -> float:
@@ -124,25 +92,29 @@ class LoudHosts(Detector):
     def familiar_sources(self) -> list[int]:
         """They have sent flows as surprising before, and do nothing else unusual."""
         levels, rows = self._levels, self._compared.baselines.rows
-        within = (levels.statistic == SURPRISAL) & (levels.level <= FAMILIAR_RATIO * rows["baseline"])
-        unusual = np.bincount(levels.host[self._odds > OUTLIER_ODDS / 2], minlength=len(self._traffic.host_keys))
-        return levels.host[within & (unusual[levels.host] == 0)].tolist()
+        within = (levels["statistic"] == SURPRISAL) & (levels["level"] <= FAMILIAR_RATIO * rows["baseline"])
+        unusual = np.bincount(levels["host"][self._odds > OUTLIER_ODDS / 2], minlength=len(self._traffic.host_keys))
+        return levels["host"][within & (unusual[levels["host"]] == 0)].tolist()
 
     def learnt(self) -> list[Change]:
-        levels, positions = self._levels, self._compared.learnt.nonzero()[0].tolist()
-        hosts = {(STATISTICS[levels.statistic[at]].role, self._traffic.address(levels.host[at])) for at in positions}
+        if not (positions := self._compared.learnt.nonzero()[0].tolist()):
+            return []
+        levels = self._levels
+        hosts = {
+            (STATISTICS[levels["statistic"][at]].role, self._traffic.address(levels["host"][at])) for at in positions
+        }
         return [Change(None, **{role: host}) for role, host in sorted(hosts)]
 
     def _finding(self, at: int, odds: float) -> Finding:
         description, window_fit, levels = self._seen.description, self._seen.window_fit, self._levels
-        row, number, host = self._compared.baselines.rows[at], int(levels.statistic[at]), int(levels.host[at])
+        row, number, host = self._compared.baselines.rows[at], int(levels["statistic"][at]), int(levels["host"][at])
         (name, role), total = (STATISTICS[number].name, STATISTICS[number].role), float(row["total"])
-        seconds = max(self._now - int(row["since"]), 0) + description.model.window / 1e6
+        seconds = max(self._seen.network.now - int(row["since"]), 0) + description.model.window / 1e6
         # A level of L allows a burst of L, and a steady rate of L ln 2 for each half-life.
-        scale = max(seconds * math.log(2) / self._half_lives[number], 1.0)
-        per_level = levels.flows[at] / levels.amount[at] if number in (SURPRISAL, INSIDE_CONTACTS) else 1.0
+        scale = max(seconds * math.log(2) / self._compared.half_lives[number], 1.0)
+        per_level = levels["flows"][at] / levels["amount"][at] if number in (SURPRISAL, INSIDE_CONTACTS) else 1.0
         is_new = int(row["since"]) - int(self._measured.hosts.rows["first_seen"][host]) < HOUR / 4
-        normal = 0.0 if is_new else max(row["baseline"], LEAST_LEVEL * levels.peers[at]) * scale * per_level
+        normal = 0.0 if is_new else max(row["baseline"], LEAST_LEVEL * levels["peers"][at]) * scale * per_level
         since = window_fit.tensor.window.start + description.model.window - round(seconds * 1e6)
         episode = Episode(name, self._traffic.address(host), role, is_new, since, round(total), three_digits(normal))
         positions = self._traffic.positions[is_behind := self._flows_behind(at)]
@@ -158,7 +130,9 @@ class LoudHosts(Detector):
         )
         rows = window_fit.tensor.order[positions]
         behaviour = self._behaviour(number, subject, is_behind, total, seconds)
-        clients = int(self._measured.hosts.rows["clients"][levels.partner[at]]) - 1 if number < PAIR_STATISTICS else 0
+        clients = (
+            int(self._measured.hosts.rows["clients"][levels["partner"][at]]) - 1 if number < PAIR_STATISTICS else 0
+        )
         # A scan is all that goes to its host. Anything else is whole only if it keeps to one service of one host.
         is_whole = bool(subject.destination and (subject.port or number == NEW_PORTS)) and behaviour != UNUSUAL_FLOWS
         if number not in (SENT, RECEIVED) and episode.total <= len(rows):  # All its flows are in this window.
@@ -185,8 +159,8 @@ class LoudHosts(Detector):
         return _BEHAVIOURS.get(statistic, UNUSUAL_FLOWS)
 
     def faint_findings(self) -> Iterator[tuple[float, Finding]]:
-        for at in self._faint[:MAX_HOST_FINDINGS].tolist():
-            floors = float(self._levels.level[at] / FLOORS[self._levels.statistic[at]])
+        for at in self._compared.faint[:MAX_HOST_FINDINGS].tolist():
+            floors = float(self._levels["level"][at] / FLOORS[self._levels["statistic"][at]])
             yield math.log2(floors / FAINT_LEVEL + 1), self._finding(at, 0.0)
 
     def findings(self, least: float) -> Iterator[Finding]:
@@ -194,9 +168,9 @@ class LoudHosts(Detector):
         levels, odds, by_host = self._levels, self._odds, dict[tuple[int, str], list[int]]()
         strong = self._ranked((odds >= least) | (self._compared.ratios > DESCRIBING_RATIO) & (odds > 0))
         for at in strong[: MAX_HOST_FINDINGS * len(STATISTICS)].tolist():
-            by_host.setdefault((int(levels.host[at]), STATISTICS[levels.statistic[at]].role), []).append(at)
+            by_host.setdefault((int(levels["host"][at]), STATISTICS[levels["statistic"][at]].role), []).append(at)
         for _, positions in sorted(list(by_host.items())[:MAX_HOST_FINDINGS], key=lambda one: one[0][1] != "source"):
-            by_statistic = {int(levels.statistic[at]): at for at in positions}
+            by_statistic = {int(levels["statistic"][at]): at for at in positions}
             of_counts = max((odds[at] for number, at in by_statistic.items() if number not in _TELLING), default=0.0)
             telling = [by_statistic[number] for number in _TELLING if number in by_statistic]
             for place, at in enumerate(telling or positions[:1]):
@@ -205,7 +179,7 @@ class LoudHosts(Detector):
 
     def without(self, is_kept: np.ndarray, is_muted: Callable[[Finding], object], earlier: Sequence[Detector]) -> Self:
         """Shrink each level to the share of its flows that are kept, and its odds along the statistic's tail."""
-        rest, statistics, highest = copy(self), self._levels.statistic, np.zeros(len(STATISTICS))
+        rest, statistics, highest = copy(self), self._levels["statistic"], np.zeros(len(STATISTICS))
         rest._is_kept, rest._odds = (kept := is_kept[self._traffic.positions]), self._odds.copy()
         for at in np.flatnonzero(self._odds).tolist():
             rest._odds[at] *= kept[self._flows_behind(at)].mean() ** TAIL_POWERS[statistics[at]]
@@ -214,34 +188,4 @@ class LoudHosts(Detector):
         return rest
 
     def learn(self, permission: Permission) -> Hosts:
-        memory, levels, measured, now = self._memory, self._levels, self._measured, self._now
-        ratios, rows, host_keys = self._compared.ratios, self._compared.baselines.rows, self._traffic.host_keys
-        is_held = mark_outliers(
-            rows, levels.host, host_keys, _sorted_keys(permission.held), self._odds, now, self._seen.options.hold / 1e6
-        )
-        histograms, values = (
-            remember_ratios(self._histograms, self._highest, ratios, is_held, self._is_judged),
-            ratios * levels.peers,
-        )
-        if not self._is_judged.all():
-            # A level takes several half-lives to fill up, so project where it will settle.
-            filled = 1 - 0.5 ** (np.maximum(self._watched, HOST_WARM_UP / 2) / self._half_lives)
-            is_young = ~(self._is_judged[levels.statistic] | is_held)
-            values[is_young] = (levels.level / filled[levels.statistic])[is_young]
-            rows["baseline"] = np.maximum(rows["baseline"], values * is_young)
-        ceilings, is_new_day = matrix(memory.ceilings), self._watched // DAY > matrix(memory.watched) // DAY
-        if is_new_day.any():
-            ceilings = np.where(is_new_day[:, None], DAILY_RISE * self._peers, ceilings)
-        peer_keys, peer_levels = remember_peers(
-            matrix(memory.peer_keys), self._records, ceilings, host_keys, levels, values, is_held
-        )
-        return Hosts(
-            store(memory.hosts, measured.hosts, measured.host_flows, now),
-            store(memory.pairs, measured.pairs, measured.pair_flows, now),
-            store(memory.baselines, self._compared.baselines, ratios, now),
-            np.frombuffer(peer_keys, memory.peer_keys.dtype),
-            np.frombuffer(peer_levels, memory.peer_levels.dtype),
-            np.frombuffer(histograms, memory.ratios.dtype),
-            np.frombuffer(ceilings, memory.ceilings.dtype),
-            np.frombuffer(self._watched, memory.watched.dtype),
-        )
+        return learn(self._seen, self._memory, self._compared, permission.held)

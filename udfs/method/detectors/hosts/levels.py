@@ -1,7 +1,6 @@
 """What each flow adds to the statistics of its pair and its two hosts, and the levels that follow."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from udfs.kernels.compiling import inlined, kernel
 from udfs.kernels.hashing import mix
 from udfs.kernels.index import ABSENT, find
 from udfs.kernels.ordering import positions_of
-from udfs.method.detectors.hosts.memory import Hosts
+from udfs.method.detectors.hosts.memory import HOST, PAIR, Hosts
 from udfs.method.detectors.hosts.statistics import (
     ALL_STATISTICS,
     FLOWS,
@@ -29,7 +28,7 @@ from udfs.method.detectors.hosts.statistics import (
 )
 from udfs.method.ports import BROWSING, FIRST_UNPRIVILEGED, REMOTE_CONTROL, is_housekeeping
 from udfs.method.sides import GROUP, INTERNAL, OUTBOUND, OUTSIDE
-from udfs.method.tables import Fetched, decayed, fetch, index_of
+from udfs.method.tables import Fetched, Indexed, copies_of, decayed, with_index
 from udfs.method.traffic import PROBE, UNANSWERED, UNSENT, Columns, Traffic, pair_key
 
 ALIKE_SIZE = 0.25
@@ -52,28 +51,21 @@ _FIRST_LEVEL = 8
 """Where a row's levels start, in units of 16 bits."""
 _AMOUNT, _COUNT = range(2)
 _EXPONENT_BIAS = (127 - 10) << 23
-_Indexed = tuple[np.ndarray, np.ndarray]
-"""An index of keys, and the table that it is for."""
-
-
-class Levels(NamedTuple):
-    """One entry for each host and statistic that the window raised to a level worth judging."""
-
-    host: np.ndarray
-    statistic: np.ndarray
-    partner: np.ndarray
-    """int32: for a statistic of pairs, the number of the destination; otherwise that of the host itself."""
-    level: np.ndarray
-    amount: np.ndarray
-    """float32: what the window added to the level."""
-    flows: np.ndarray
-    """float32: how many flows added it."""
-    side: np.ndarray
-    """uint8: 1 if the host is a stranger."""
-    peers: np.ndarray
-    """float64: the level of its peers."""
-    key: np.ndarray
-    """uint64: the key of its baseline's row. Saved state holds these keys, so they cannot change."""
+LEVEL = np.dtype(
+    [
+        ("key", "<u8"),  # The key of its baseline's row. Saved state holds these keys, so they cannot change.
+        ("peers", "<f8"),  # The level of its peers.
+        ("host", "<i4"),
+        ("statistic", "<i4"),
+        ("partner", "<i4"),  # For a statistic of pairs, the number of the destination; otherwise the host's own.
+        ("level", "<f4"),
+        ("amount", "<f4"),  # What the window added to the level.
+        ("flows", "<f4"),  # How many flows added it.
+        ("side", "u1"),  # 1 if the host is a stranger.
+    ],
+    align=True,
+)
+"""A host and a statistic that the window raised to a level worth judging."""
 
 
 @dataclass(slots=True)
@@ -85,7 +77,8 @@ class Measured:
     """float32: each one's flows in the window."""
     counted: np.ndarray
     """uint16[n]: bit s is set if the flow counts towards statistic s."""
-    levels: Levels
+    levels: np.ndarray
+    """LEVEL."""
 
 
 @inlined
@@ -122,7 +115,7 @@ def _pair_ends(flows: Columns, host_keys: np.ndarray, pairs: int) -> tuple[np.nd
 
 @kernel
 def _mark_answers(
-    pairs: np.ndarray, slots: np.ndarray, reverse_keys: np.ndarray, in_table: _Indexed, in_window: _Indexed
+    pairs: np.ndarray, slots: np.ndarray, reverse_keys: np.ndarray, in_table: Indexed, in_window: Indexed
 ) -> None:
     """Mark the new pairs whose reverse is in the table, or came earlier in the window."""
     new = positions_of(slots, ABSENT)
@@ -234,8 +227,8 @@ def _notable(
     host_levels: np.ndarray,
     by_host: np.ndarray,
     peers: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first fields of `Levels`, as int32[3, n] and float32[3, n], for the levels that are worth judging."""
+) -> np.ndarray:
+    """Return the levels that are worth judging."""
     leaders, count = np.full((len(host_keys), ALL_STATISTICS), ABSENT, np.int32), 0
     for statistic in range(PAIR_STATISTICS):
         for pair in range(len(ends)):
@@ -254,22 +247,23 @@ def _notable(
                 and by_host[_AMOUNT, column, host] > 0
             ):
                 leaders[host, PAIR_STATISTICS + column], count = host, count + 1
-    numbers, values, count = np.empty((3, count), np.int32), np.empty((3, count), np.float32), 0
+    levels, count = np.empty(count, LEVEL), 0
     for host in range(len(host_keys)):
         for statistic in range(ALL_STATISTICS * (host_keys[host] != 0)):
             row = leaders[host, statistic]
             if row == ABSENT:
                 continue
-            numbers[0, count], numbers[1, count] = host, statistic
+            one, count = levels[count], count + 1
+            one.host, one.statistic, one.side = host, statistic, sides[host] == OUTSIDE
+            one.key, one.peers = mix(host_keys[host] + NUMBERS[statistic]), peers[statistic, one.side]
             if statistic < PAIR_STATISTICS:
-                numbers[2, count], values[0, count] = ends[row, 1], pair_levels[statistic, row]
-                values[1, count], values[2, count] = by_pair[_AMOUNT, statistic, row], by_pair[_COUNT, statistic, row]
+                one.partner, one.level = ends[row, 1], pair_levels[statistic, row]
+                one.amount, one.flows = by_pair[_AMOUNT, statistic, row], by_pair[_COUNT, statistic, row]
             else:
                 column = statistic - PAIR_STATISTICS
-                numbers[2, count], values[0, count] = host, host_levels[column, row]
-                values[1, count], values[2, count] = by_host[_AMOUNT, column, row], by_host[_COUNT, column, row]
-            count += 1
-    return numbers[:, :count].copy(), values[:, :count].copy()
+                one.partner, one.level = host, host_levels[column, row]
+                one.amount, one.flows = by_host[_AMOUNT, column, row], by_host[_COUNT, column, row]
+    return levels[:count]
 
 
 @kernel
@@ -277,47 +271,31 @@ def _measure(
     flows: Columns,
     host_keys: np.ndarray,
     sides: np.ndarray,
-    hosts: np.ndarray,
-    pairs: np.ndarray,
-    pair_slots: np.ndarray,
-    in_table: _Indexed,
-    in_window: _Indexed,
+    host_table: Indexed,
+    pair_table: Indexed,
+    window_pairs: Indexed,
     half_lives: np.ndarray,
     peers: np.ndarray,
     now: int,
 ) -> tuple[np.ndarray, ...]:
-    """Return the arrays of `Measured`, with the fields of `Levels` last."""
+    """Return the arrays of `Measured`."""
+    host_slots, host_words = copies_of(host_table, host_keys)
+    pair_slots, pair_words = copies_of(pair_table, window_pairs[1].reshape(-1))
+    hosts, pairs = host_words.reshape(-1).view(HOST), pair_words.reshape(-1).view(PAIR)
     ends, pair_flows, reverse_keys = _pair_ends(flows, host_keys, len(pairs))
-    _mark_answers(pairs, pair_slots, reverse_keys, in_table, in_window)
+    _mark_answers(pairs, pair_slots, reverse_keys, pair_table, window_pairs)
     by_pair, by_host, counted = _add_flows(flows, sides, hosts, pairs, now)
     pair_levels = _raise_levels(pairs, by_pair, half_lives[:PAIR_STATISTICS], now)
     host_levels = _raise_levels(hosts, by_host, half_lives[PAIR_STATISTICS:], now)
-    numbers, values = _notable(host_keys, sides, ends, pair_levels, by_pair, host_levels, by_host, peers)
+    levels = _notable(host_keys, sides, ends, pair_levels, by_pair, host_levels, by_host, peers)
     host_flows = by_host[_COUNT, FLOWS - PAIR_STATISTICS] + by_host[_COUNT, INBOUND - PAIR_STATISTICS]
-    count = numbers.shape[1]
-    keys, is_stranger, bars = np.empty(count, np.uint64), np.empty(count, np.uint8), np.empty(count)
-    for i in range(count):
-        is_stranger[i] = sides[numbers[0, i]] == OUTSIDE
-        bars[i] = peers[numbers[1, i], is_stranger[i]]
-        keys[i] = mix(host_keys[numbers[0, i]] + NUMBERS[numbers[1, i]])
-    levels = numbers[0], numbers[1], numbers[2], values[0], values[1], values[2], is_stranger, bars, keys
-    return host_flows, pair_flows, counted, *levels
+    return host_slots, host_words, pair_slots, pair_words, host_flows, pair_flows, counted, levels
 
 
 def measure(model: Hosts, flows: Traffic, half_lives: np.ndarray, peers: np.ndarray, now: int) -> Measured:
     """Add a window to copies of its hosts' and pairs' rows. The model is not changed."""
-    hosts, pairs = fetch(model.hosts, flows.host_keys), fetch(model.pairs, flows.pair_keys.ravel())
-    indexes = (index_of(model.pairs), model.pairs.words), (flows.pair_index, flows.pair_keys)
-    host_flows, pair_flows, counted, *levels = _measure(
-        flows.columns,
-        flows.host_keys,
-        flows.sides,
-        hosts.rows,
-        pairs.rows,
-        pairs.slots,
-        *indexes,
-        half_lives,
-        peers,
-        now,
+    tables = with_index(model.hosts), with_index(model.pairs), (flows.pair_index, flows.pair_keys)
+    host_slots, host_words, pair_slots, pair_words, *rest = _measure(
+        flows.columns, flows.host_keys, flows.sides, *tables, half_lives, peers, now
     )
-    return Measured(hosts, pairs, host_flows, pair_flows, counted, Levels(*levels))
+    return Measured(Fetched(host_slots, host_words, HOST), Fetched(pair_slots, pair_words, PAIR), *rest)

@@ -43,13 +43,9 @@ BASELINE = row_type(
 )
 
 
-def _by_statistic(number_type: str, *shape: int) -> np.ndarray:
-    return np.zeros(1, [(statistic.name, number_type, shape) for statistic in STATISTICS])
-
-
-def matrix(by_statistic: np.ndarray) -> np.ndarray:
-    """Return the same memory as an array with a column for each statistic, with the statistics as its first axis."""
-    return np.ndarray((len(STATISTICS), *by_statistic.dtype[0].shape), by_statistic.dtype[0].base, by_statistic)
+def _by_statistic(number_type: str, *shape: int) -> np.dtype:
+    """Return the type of one record with a column for each statistic. Kernels take its memory as a flat array."""
+    return np.dtype([(statistic.name, number_type, shape) for statistic in STATISTICS])
 
 
 @dataclass
@@ -59,13 +55,13 @@ class Hosts:
     hosts: Rows = field(default_factory=partial(Rows.empty, HOST, 65_536))
     pairs: Rows = field(default_factory=partial(Rows.empty, PAIR, 81_920))
     baselines: Rows = field(default_factory=partial(Rows.empty, BASELINE, 16_384))
-    peer_keys: np.ndarray = field(default_factory=partial(_by_statistic, "<u8", SIDES, RECORDS))
+    peer_keys: np.ndarray = field(default_factory=partial(np.zeros, 1, _by_statistic("<u8", SIDES, RECORDS)))
     """The hosts that have stood out most in each statistic."""
-    peer_levels: np.ndarray = field(default_factory=partial(_by_statistic, "<f8", SIDES, RECORDS))
+    peer_levels: np.ndarray = field(default_factory=partial(np.zeros, 1, _by_statistic("<f8", SIDES, RECORDS)))
     """How far, decayed by age."""
-    ratios: np.ndarray = field(default_factory=partial(_by_statistic, "<f8", RATIO_BINS))
+    ratios: np.ndarray = field(default_factory=partial(np.zeros, 1, _by_statistic("<f8", RATIO_BINS)))
     """Decayed histograms of each ordinary window's highest ratio."""
-    ceilings: np.ndarray = field(default_factory=partial(_by_statistic, "<f8", SIDES))
+    ceilings: np.ndarray = field(default_factory=partial(np.zeros, 1, _by_statistic("<f8", SIDES)))
     """The most that a record may be today; 0 on a statistic's first day, which has no limit."""
-    watched: np.ndarray = field(default_factory=partial(_by_statistic, "<f8"))
+    watched: np.ndarray = field(default_factory=partial(np.zeros, 1, _by_statistic("<f8")))
     """The seconds for which each statistic has been kept."""

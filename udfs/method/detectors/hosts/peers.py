@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from udfs.kernels.compiling import inlined, kernel
-from udfs.method.detectors.hosts.levels import Levels
 from udfs.method.detectors.hosts.memory import RATIO_BINS, RECORDS, SIDES
 from udfs.method.detectors.hosts.statistics import ALL_STATISTICS, FLOORS, INBOUND, PAGES, TAIL_POWERS
 from udfs.timestamps import DAY
@@ -31,8 +30,9 @@ _BINS_PER_LOG = 32.0
 
 @kernel
 def age_peers(records: np.ndarray, histograms: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Decay `Hosts.peer_levels` and `Hosts.ratios`. Also return the peers' level for each statistic and side."""
-    records, histograms = records.copy(), histograms.copy()
+    """Return `Hosts.peer_levels` and `Hosts.ratios` decayed, and the peers' level for each statistic and side."""
+    records = records.copy().reshape(ALL_STATISTICS, SIDES, RECORDS)
+    histograms = histograms.copy().reshape(ALL_STATISTICS, RATIO_BINS)
     records_left, ratios_left = 0.5 ** (seconds / PEER_HALF_LIFE), 0.5 ** (seconds / RATIO_HALF_LIFE)
     levels = np.empty((ALL_STATISTICS, SIDES))
     for statistic in range(ALL_STATISTICS):
@@ -98,13 +98,11 @@ def odds_against(
 @kernel
 def remember_ratios(
     histograms: np.ndarray, highest: np.ndarray, ratios: np.ndarray, held: np.ndarray, is_judged: np.ndarray
-) -> np.ndarray:
-    """Return the histograms with each statistic's highest ratio, unless that is of a host that is held."""
-    after = histograms.copy()
+) -> None:
+    """Add each statistic's highest ratio to the histograms, unless that is of a host that is held."""
     for statistic, i in enumerate(highest):
         if is_judged[statistic] and (i < 0 or not held[i]):
-            after[statistic, int(_bin(ratios[i])) if i >= 0 else 0] += 1
-    return after
+            histograms[statistic, int(_bin(ratios[i])) if i >= 0 else 0] += 1
 
 
 @kernel
@@ -113,23 +111,23 @@ def remember_peers(
     records: np.ndarray,
     ceilings: np.ndarray,
     host_keys: np.ndarray,
-    levels: Levels,
+    levels: np.ndarray,
     values: np.ndarray,
     is_held: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the keys and the records, the highest first, with a value entered for each level.
+) -> None:
+    """Enter a value for each level in the keys and the records, which have the highest first.
 
     A host has at most one record in each statistic. If it is on hold, it loses those in the statistics that page.
     """
-    keys, records = keys.copy(), records.copy()
-    for i, statistic in enumerate(levels.statistic):
-        side, key, is_struck = levels.side[i], host_keys[levels.host[i]], is_held[i] and PAGES[statistic]
+    for i in range(len(levels)):
+        statistic = levels[i].statistic
+        side, key, is_struck = levels[i].side, host_keys[levels[i].host], is_held[i] and PAGES[statistic]
         value = 0.0 if is_struck else values[i]
         if PAGES[statistic]:
             value = min(value, ceilings[statistic, side]) if ceilings[statistic, side] else value
             value = min(value, LOUDEST_STRANGERS * FLOORS[statistic]) if side and statistic < INBOUND else value
         elif is_held[i]:
-            value = min(value, DAILY_RISE * levels.peers[i])
+            value = min(value, DAILY_RISE * levels[i].peers)
         if value <= records[statistic, side, -1] and not is_struck:
             continue
         holders, highest, place = keys[statistic, side], records[statistic, side], 0
@@ -141,4 +139,3 @@ def remember_peers(
             while place < RECORDS - 1 and highest[place + 1] > value:
                 holders[place], highest[place], place = holders[place + 1], highest[place + 1], place + 1
             holders[place], highest[place] = key, value
-    return keys, records

@@ -37,7 +37,7 @@ def test_levels_are_decaying_sums():
         flows = traffic_in(window)
         measured = measure(hosts, flows, HALF_LIVES, np.zeros((len(HALF_LIVES), 2)), 120 * number)
         checked = 0
-        for host, statistic, partner, level, *_ in zip(*measured.levels, strict=True):
+        for host, statistic, partner, level in measured.levels[["host", "statistic", "partner", "level"]].tolist():
             if statistic in (FLOWS, SENT, NEW_SOURCES):
                 key = statistic, int(flows.host_keys[host]), int(flows.host_keys[partner])
                 assert level == pytest.approx(expected[key], rel=0.005)
