@@ -1,11 +1,11 @@
 """Many live sensors in one job, from Kafka to Kafka: python -m benchmarks.scale
 
-Each job first works off a backlog, which gives its rate. The latest release takes turns with today's code. The last job
-is then fed in real time at half its rate, and floods show how long an incident takes to reach a reader of committed
-results.
+Each job first works off a backlog, which gives its rate. The latest release takes turns with today's code. Some jobs are
+then fed in real time, and floods show how long an incident takes to reach a reader of committed results.
 """
 
 import argparse
+import itertools
 import json
 import math
 import re
@@ -13,8 +13,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ from udfs.method.options import WARM_UP
 
 WINDOW, LATENESS, FLOWS_A_WINDOW, PARTITIONS = 10, 2, 20, 4
 BACKLOG_WINDOWS, LIVE_WINDOWS, FLOODS_A_WINDOW, FLOOD_FLOWS = WARM_UP + 3, 7, 25, 300
+_RUNS = itertools.count()
 
 
 def _messages(flows: pa.Table, sensors: np.ndarray) -> Iterator[tuple[int, bytes]]:
@@ -68,6 +70,16 @@ class Results:
         self._is_done.set()
 
 
+def _opened(incidents: Results) -> dict[tuple[str, float], float]:
+    """Return when each incident could first be read, by its sensor and its start."""
+    records = [(seen, json.loads(value)) for seen, value in incidents.messages]
+    return {
+        (record["sensor"], datetime.fromisoformat(record["start"]).timestamp()): seen
+        for seen, record in records
+        if record["status"] == "open"
+    }
+
+
 def _delays(broker: Broker, topic: str, active: int, incidents: Results) -> np.ndarray:
     """Feed that many sensors in real time, and flood some. Return each flood's delay, in seconds."""
     random, first = np.random.default_rng(1), (int(time.time()) // WINDOW + 1) * WINDOW
@@ -82,17 +94,9 @@ def _delays(broker: Broker, topic: str, active: int, incidents: Results) -> np.n
                 floods[f"sensor-{sensor}", second - second % WINDOW] = second - second % WINDOW + WINDOW
         time.sleep(max(second + 1 - time.time(), 0))
         broker.produce(topic, messages)
-    time.sleep(WINDOW + 2)
-    records = [(seen, json.loads(value)) for seen, value in incidents.messages]
-    opened = {
-        (record["sensor"], datetime.fromisoformat(record["start"]).timestamp()): seen
-        for seen, record in records
-        if record["status"] == "open"
-    }
-    print(
-        f"\n{len(floods.keys() & opened.keys())} of {len(floods)} floods opened an incident; {active:,} sensors sent."
-    )
-    return np.array([opened[flood] - end for flood, end in floods.items() if flood in opened])
+    wait_for(lambda: floods.keys() <= _opened(incidents).keys(), "an incident for each flood", 300)
+    opened = _opened(incidents)
+    return np.array([opened[flood] - end for flood, end in floods.items()])
 
 
 class Backlog(NamedTuple):
@@ -101,10 +105,17 @@ class Backlog(NamedTuple):
     peak_mb: float
     delays: np.ndarray
 
+    @property
+    def half_load(self) -> int:
+        """The number of sensors that send windows at half that rate."""
+        return round(self.rate / 2 * WINDOW)
 
-def _run(broker: Broker, folder: Path, tree: Path, sensors: int, *, then_live: bool = False) -> Backlog:
-    """Run the job from that source tree."""
-    topic, windows = f"sensors-{sensors}-{tree.name}", sensors * (BACKLOG_WINDOWS - 1)
+
+def _run(
+    broker: Broker, folder: Path, tree: Path, sensors: int, live: Callable[[Backlog], int] | None = None
+) -> Backlog:
+    """Run the job from that source tree. `live` tells how many sensors then go on sending in real time."""
+    topic, windows = f"sensors-{next(_RUNS)}", sensors * (BACKLOG_WINDOWS - 1)
     broker.create(topic, PARTITIONS)
     first = (int(time.time()) // WINDOW - BACKLOG_WINDOWS) * WINDOW
     broker.produce(topic, _ordinary(first, BACKLOG_WINDOWS * WINDOW, sensors, np.random.default_rng(0)))
@@ -121,7 +132,7 @@ def _run(broker: Broker, folder: Path, tree: Path, sensors: int, *, then_live: b
     ]
     command = [sys.executable, "-P", "-m", "job", "run", broker.url(topic), "--out", broker.url(topic), *flags]
     job = start(command, folder / "log", PYTHONPATH=str(tree))
-    peak, delays = 0.0, np.zeros(0)
+    peak = 0.0
 
     def has_scored_the_backlog() -> bool:
         nonlocal peak
@@ -136,13 +147,32 @@ def _run(broker: Broker, folder: Path, tree: Path, sensors: int, *, then_live: b
         log = (folder / topic / "cybercscope.log").read_text()
         running = datetime.fromisoformat(re.findall(r"(?m)^(\S+) .* INITIALIZING to RUNNING", log)[-1]).timestamp()
         seconds = scores.messages[math.ceil(0.99 * windows) - 1][0] - running
-        if then_live:
-            delays = _delays(broker, topic, min(round(windows / seconds / 2 * WINDOW), sensors), incidents)
+        backlog = Backlog(0.99 * windows / seconds, peak, np.zeros(0))
+        if live:
+            backlog = backlog._replace(delays=_delays(broker, topic, min(live(backlog), sensors), incidents))
     finally:
         kill(job)
         scores.close()
         incidents.close()
-    return Backlog(0.99 * windows / seconds, peak, delays)
+    return backlog
+
+
+def _print_rates(sensors: int, before: Backlog, now: Backlog) -> None:
+    rates = f"{before.rate:.0f}", f"{now.rate:.0f}", f"{now.rate / before.rate:.2f}"
+    print_row(f"{sensors:,}", *rates, f"{now.peak_mb:,.0f}")
+
+
+def _take_turns(run: Callable[..., Backlog], released: Path, sensors: int) -> None:
+    print_head("live sensors, 1 slot", f"{RELEASE}, windows/s", "now, windows/s", "ratio", "peak memory, MB")
+    _print_rates(sensors // 10, run(released, sensors // 10), run(ROOT, sensors // 10))
+    before = run(released, sensors, lambda backlog: backlog.half_load)
+    _print_rates(sensors, before, now := run(ROOT, sensors, lambda _: before.half_load))
+    _print_rates(sensors, run(released, sensors), busier := run(ROOT, sensors, lambda backlog: backlog.half_load))
+    _print_rates(sensors, run(released, sensors), run(ROOT, sensors))
+    print_head("from a window's end to its incident", "sensors that send", "median, s", "99th percentile, s")
+    for name, load, fed in ((RELEASE, before, before), ("now", before, now), ("now", busier, busier)):
+        quantiles = (f"{seconds:.1f}" for seconds in np.quantile(fed.delays, (0.5, 0.99)))
+        print_row(name, f"{min(load.half_load, sensors):,}", *quantiles)
 
 
 def main() -> None:
@@ -153,19 +183,12 @@ def main() -> None:
         broker = Broker(Path(name))
         try:
             (released := Path(name) / RELEASE).mkdir()
+            run = partial(_run, broker, Path(name))
             for tree in (extract(RELEASE, released), ROOT):
-                _run(broker, Path(name), tree, 1)  # This compiles its kernels.
-            print_head("live sensors, 1 slot", f"{RELEASE}, windows/s", "now, windows/s", "ratio", "peak memory, MB")
-            for count in (sensors // 10, sensors):
-                before = _run(broker, Path(name), released, count)
-                now = _run(broker, Path(name), ROOT, count, then_live=count == sensors)
-                rates = f"{before.rate:.0f}", f"{now.rate:.0f}", f"{now.rate / before.rate:.2f}"
-                print_row(f"{count:,}", *rates, f"{now.peak_mb:,.0f}")
+                run(tree, 1)  # This compiles its kernels.
+            _take_turns(run, released, sensors)
         finally:
             kill(broker.process)
-    print_head("from a window's end to its incident", "seconds")
-    for label, share in (("median", 0.5), ("99th percentile", 0.99)):
-        print_row(label, f"{np.quantile(now.delays, share):.1f}")
 
 
 if __name__ == "__main__":

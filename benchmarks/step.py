@@ -17,6 +17,8 @@ from benchmarks.tables import print_head, print_row, save_series
 from benchmarks.traffic import busy_traffic, model_for, windows_of
 from state.description import Description
 from udfs.kernels.simd import LANES, multiply_add, splat, total
+from udfs.method.cyberscope.opsifi import decomposition
+from udfs.method.cyberscope.opsifi.sampler import sample
 from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.window import Window
@@ -26,7 +28,7 @@ _STAGES = {
     "order and encode the flows": "step.make_tensor",
     "measure each flow's surprisal under the baseline and the candidate": "cyberscope.opsifi.window_fit.evaluate",
     "seed new components": "cyberscope.opsifi.decomposition._restart",
-    "Gibbs sweeps": "cyberscope.opsifi.decomposition.sample",
+    "Gibbs sweeps, with their priors and posterior": "cyberscope.opsifi.decomposition._fit",
     "choose the regime": "step.choose_regime",
     "put the flows in the order of time": "step.traffic_of",
     "follow the conversations": "detectors.conversations.detector.Conversations.__init__",
@@ -75,16 +77,11 @@ def _as_function(call: Callable[..., Any]) -> Callable[..., Any]:
 
 def _print_stages(windows: list[Window], description: Description) -> None:
     spent: dict[str, float] = dict.fromkeys(_STAGES, 0.0)
-    work: Counter[str] = Counter()
 
     def timed(stage: str, function: Callable[..., Any], *arguments: Any) -> Any:
         started = time.perf_counter()
         result = function(*arguments)
         spent[stage] += time.perf_counter() - started
-        if stage == "Gibbs sweeps":
-            moments, is_needed = arguments[:2]
-            draws = result * len(moments)
-            work.update(sweeps=result, draws=draws, moments_read=draws * int(is_needed.sum()))
         return result
 
     with ExitStack() as patches:
@@ -96,13 +93,32 @@ def _print_stages(windows: list[Window], description: Description) -> None:
     for stage, seconds in (*spent.items(), ("the rest", whole - sum(spent.values()))):
         print_row(stage, f"{seconds / whole:.0%}")
 
+
+def _print_draws(windows: list[Window], description: Description) -> None:
+    """The step calls the sampler from within a kernel, so it is called once more beside that, on the same input."""
+    work, seconds, fit = Counter[str](), list[float](), decomposition._fit
+
+    def fit_and_time(previous: Any, factors: np.ndarray, tables: Any, tensor: Any, *rest: Any) -> Any:
+        (ticks, keys, moments, is_needed), (component, sweeps, converged_gain, random) = tensor, rest
+        _, prior_moments, rows, *counts = decomposition._priors(*previous, factors, *tables, ticks, keys)
+        inputs = moments, is_needed, rows, prior_moments, *counts, component.copy()
+        started = time.perf_counter()
+        done = sample(*inputs, sweeps, converged_gain, random.copy())
+        seconds.append(time.perf_counter() - started)
+        work.update(sweeps=done, draws=done * len(moments), moments_read=done * len(moments) * int(is_needed.sum()))
+        return fit(previous, factors, tables, tensor, *rest)
+
+    with mock.patch.object(decomposition, "_fit", fit_and_time):
+        _seconds_each(windows[:1], description)  # This loads the sampler.
+        work.clear()
+        _seconds_each(windows, description)
     _multiply_adds(1, 0.5)
     started = time.perf_counter()
     _multiply_adds(10**8, 0.5)
     # For each 16 components, a draw takes a multiply-add for each moment that it reads, and 6 for the exponential.
     multiply_adds = (work["moments_read"] / work["draws"] + 6) * _MODEL.components / LANES
     least = (time.perf_counter() - started) / 8e8 * multiply_adds
-    draw = spent["Gibbs sweeps"] / work["draws"]
+    draw = sum(seconds[1:]) / work["draws"]
     print(
         f"\nA window takes {work['sweeps'] / len(windows):.1f} sweeps. A draw takes {draw * 1e9:.0f} ns, "
         f"{draw / least:.1f} times the {least * 1e9:.0f} ns of its multiply-adds alone."
@@ -120,6 +136,7 @@ def main() -> None:
     print_row("the whole step", f"{rate:,.0f}", f"{rate / naive:,.0f}")
     print_row("a naive collapsed sampler in NumPy, 10 sweeps", f"{naive:,.0f}", 1)
     _print_stages(windows, description)
+    _print_draws(windows, description)
 
     print_head("flows a window", "ms a window")
     by_size = []

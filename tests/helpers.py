@@ -22,6 +22,7 @@ from udfs.incidents.records import STATUSES
 from udfs.incidents.tracker import Tracker
 from udfs.lead_lists import final_leads, hourly_leads
 from udfs.method.cyberscope.opsifi.tensor import infer_scales, make_tensor
+from udfs.method.explain.profile import is_due
 from udfs.method.options import Options
 from udfs.method.step import step
 from udfs.method.window import Window
@@ -104,7 +105,7 @@ def expected_results(**tables):
             after, (verdict,) = drive([window], description=before)
             results["scores"].append(score_record(sensor, window, MODEL.window, verdict))
             results["switches"] += filter(None, [switch_record(sensor, window, verdict)])
-            results["regimes"] += map(json.loads, filter(None, [regime_line(sensor, window, before, after, UNITS)]))
+            results["regimes"] += [json.loads(regime_line(sensor, after, UNITS))] if is_due(before, after) else []
             results["leads"] += hourly_leads(sensor, before, window.start, Rules())
             results["incidents"] += tracker.after_window(window.start, verdict, window)
         results["incidents"] += tracker.close_all("end_of_input")

@@ -5,7 +5,7 @@ from typing import Any
 
 from state.description import Description
 from udfs.method.explain.groups import rounded
-from udfs.method.explain.profile import is_due, profile
+from udfs.method.explain.profile import profile
 from udfs.method.finding import Finding, Lead
 from udfs.method.verdict import Verdict
 from udfs.method.window import Window
@@ -65,14 +65,10 @@ def switch_record(sensor: str, window: Window, verdict: Verdict) -> Record | Non
     }
 
 
-def regime_line(
-    sensor: str, window: Window, before: Description, after: Description, units: tuple[str, ...]
-) -> str | None:
-    """Return the profile of the window's regime as JSON, if one is due."""
-    if not is_due(before, after):
-        return None
-    first_members = to_json({"schema": SCHEMA, "sensor": sensor, "time": iso_time(window.start)})
-    return f"{first_members[:-1]},{profile(after, units)}}}"
+def regime_line(sensor: str, description: Description, units: tuple[str, ...]) -> str:
+    """Return the profile of the last window's regime, as JSON."""
+    first_members = to_json({"schema": SCHEMA, "sensor": sensor, "time": iso_time(description.last_start)})
+    return f"{first_members[:-1]},{profile(description, units)}}}"
 
 
 def lead_record(sensor: str, time: int, rank: int, lead: Lead, names: list[str]) -> Record:

@@ -1,8 +1,8 @@
-"""Gathering a group's micro-batches for a few seconds while the job is behind, and then admitting them as one.
+"""Gathering a group's micro-batches for a few seconds, and then admitting them as one.
 
 With thousands of quiet sensors, even a full batch of Kafka's messages holds only a few flows of each. Most of the work
 is then done for each sensor and not for each flow, in the late-data filter and in the window function. Gathered, a
-sensor's successive windows share that work.
+sensor's flows share that work, and in a backlog so do its successive windows.
 """
 
 import math
@@ -14,8 +14,10 @@ from state.micro_batches import decode_micro_batch, encode_micro_batch
 from udfs.transport.micro_batches import MicroBatch, joined
 
 WAIT, LONGEST_WAIT = 5.0, 20.0
-"""Seconds. Gathering ends that long after its last full batch, or after its start. A group's first one ends WAIT after
-its start, since until then the window function has no work."""
+"""Seconds. While the job is behind, gathering ends that long after its last full batch, or after its start. A group's
+first one lasts only WAIT, since until then the window function has no work."""
+CROWD, CROWD_WAIT = 8, 2.0
+"""A job that keeps up gathers only from a micro-batch with that many sensors on, and only for that many seconds."""
 FEW_FLOWS = 100
 """For each sensor in a micro-batch. With more, saving it would cost more than gathering gains."""
 
@@ -24,12 +26,6 @@ class SavedList(Protocol):
     def get(self) -> Iterable[bytes]: ...
     def add(self, value: bytes) -> None: ...
     def clear(self) -> None: ...
-
-
-def _is_worth_gathering(micro_batch: MicroBatch, known: Container[str]) -> bool:
-    """A new sensor is not gathered, since its wait for the other partitions begins only when it is admitted."""
-    sensors = micro_batch.flows["sensor"].unique().to_pylist()
-    return len(micro_batch.flows) < FEW_FLOWS * len(sensors) and all(sensor in known for sensor in sensors)
 
 
 class Gathering:
@@ -55,16 +51,18 @@ class Gathering:
 
     def add(self, micro_batch: MicroBatch, listening: float, known: Container[str]) -> MicroBatch | None:
         """Keep the micro-batch, or else return it, after all that waits. `known` are the group's sensors."""
-        self.last_arrival = listening
-        is_gathering = self._waiting or micro_batch.is_behind
-        if is_gathering and self._size < self._most_bytes and _is_worth_gathering(micro_batch, known):
-            flows, texts, name, *_ = micro_batch
+        self.last_arrival, (flows, texts, name, *_) = listening, micro_batch
+        sensors = flows["sensor"].unique()
+        is_wanted = self._waiting or micro_batch.is_behind or len(sensors) >= CROWD
+        is_worth = is_wanted and self._size < self._most_bytes and len(flows) < FEW_FLOWS * len(sensors)
+        # A new sensor is not gathered, since its wait for the other partitions begins only when it is admitted.
+        if is_worth and all(sensor in known for sensor in sensors.to_pylist()):
             self._saved.add(saved := encode_micro_batch(flows, texts, name, self._model))
             self._size += len(saved)
             if not self._waiting:
-                self._ends_by, self._longest = listening + self._longest, LONGEST_WAIT
+                self._due_at, self._ends_by = listening + CROWD_WAIT, listening + self._longest
             if micro_batch.is_behind:
-                self._due_at = min(listening + WAIT, self._ends_by)
+                self._due_at, self._longest = min(listening + WAIT, self._ends_by), LONGEST_WAIT
             self._waiting.append(micro_batch)
             return None
         earlier = self.take_due(math.inf)

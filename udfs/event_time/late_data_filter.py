@@ -164,12 +164,13 @@ class LateDataFilter:
     ) -> Iterator[Fragment | Reject]:
         times = flows.times
         numbers, ahead = times // self._model.window, times > (now.wall + MAX_AHEAD) * 1e6
-        # Windows that the flows up to the low watermark complete need not wait until that reaches the later flows too.
+        # The flows up to the low watermark are taken first. What they complete need not wait for it to pass the others.
         passed = int((flows.arrivals > now.low_watermark).argmax()) if flows.partitions[0] >= 0 else 0
-        late, read_to = np.empty(len(times), bool), micro_batch.low_watermark
+        late, read_to, complete_earlier = np.empty(len(times), bool), micro_batch.low_watermark, None
         if passed:
             late[:passed] = self._advance(name, sensor, flows.part(0, passed), ~ahead[:passed], now, read_to)
-            earlier = self._complete_before(name, sensor, now), max(sensor.last_arrival, flows.arrivals[:passed].max())
+            arrival = max(sensor.last_arrival, int(flows.arrivals[:passed].max()))
+            complete_earlier = self._complete_before(name, sensor, now), arrival
         late[passed:] = self._advance(name, sensor, flows.part(passed, len(times)), ~ahead[passed:], now, read_to)
         self._follow_jumps(name, sensor, now, arrived)
         sensor.last_seen = now.wall
@@ -190,8 +191,8 @@ class LateDataFilter:
                 if refused.any():
                     yield from micro_batch.rejects(flows.rows[refused], reason, detail)
 
-        if passed:
-            note_complete(sensor, earlier[0], int(earlier[1]))
+        if complete_earlier:
+            note_complete(sensor, *complete_earlier)
         closed = self._close_complete(name, sensor, now)
         yield from cut_and_close(name, table, numbers, self._model, were_open, closed, sensor.open)
 

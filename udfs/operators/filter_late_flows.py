@@ -147,7 +147,6 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         if len(micro_batch.flows):  # Context alone tells nothing about a sensor's time or its silence.
             self._file_watermarks[key] = micro_batch.low_watermark
             now, gathering = self._now(key, ctx, record_arrived=True), self._gathering(key)
-            yield from self._admit(key, gathering.take_due(now.listening), now)
             self._filter.note_arrival(micro_batch, now)
             yield from self._admit(key, gathering.add(micro_batch, now.listening, self._store.load(key)), now)
             self._set_timers(key, now, ctx)

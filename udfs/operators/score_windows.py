@@ -39,6 +39,7 @@ from udfs.intel.lists import ThreatLists
 from udfs.lead_lists import final_leads, hourly_leads
 from udfs.method.context import remember
 from udfs.method.early import EarlyJudge
+from udfs.method.explain.profile import is_due
 from udfs.method.options import WARM_UP, Options
 from udfs.method.policy.muting import Mute
 from udfs.method.verdict import Verdict
@@ -68,8 +69,8 @@ class _Scored(NamedTuple):
     position: int
     """How many windows the sensor has had, with this one."""
     new_regimes: int
-    profile: str | None
-    """The record of its regime, if one is due."""
+    to_profile: Description | None
+    """The description after it, if its regime is due for a profile."""
     leads: list[Record]
     """The list for the hour before it, if it is the first window after that."""
     seconds: float
@@ -158,10 +159,10 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         mute, intel = self._lists(tracker, window)
         after, verdict = step_and_relearn(before, window, self._options, mute=mute, intel=intel)
         seconds = time.perf_counter() - started
-        profile = regime_line(sensor, window, before, after, self._options.units) if learns else None
+        to_profile = after if learns and is_due(before, after) else None
         leads = hourly_leads(sensor, before, window.start, tracker.rules) if learns else []
         new_regimes = (after.next_id - before.next_id) * learns
-        return after, _Scored(window, verdict, learns, after.windows, new_regimes, profile, leads, seconds)
+        return after, _Scored(window, verdict, learns, after.windows, new_regimes, to_profile, leads, seconds)
 
     def _score_window(self, tracker: Tracker, window: Window) -> _Scored:
         sensor, context = tracker.sensor, self._context.take_before(window.start + self._model.window)
@@ -173,7 +174,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
     def _report(self, tracker: Tracker, scored: Iterable[_Scored]) -> Iterator[Any]:
         """Count the windows, and emit their records."""
         sensor, rules = tracker.sensor, tracker.rules
-        for window, verdict, was_learnt, position, new_regimes, profile, leads, seconds, is_older, carried in scored:
+        for window, verdict, was_learnt, position, new_regimes, to_profile, leads, seconds, is_older, carried in scored:
             self._handover.ledger.note(sensor, window, position, is_whole=not is_older)
             self.counters.reach(sensor, position)
             self.counters.add("scoring_microseconds", int(seconds * 1e6))
@@ -189,8 +190,8 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             yield to_json(score_record(sensor, window, self._model.window, verdict, regime_name))
             if was_learnt and (switch := switch_record(sensor, window, verdict)):
                 yield SWITCHES, to_json(switch)
-            if profile:
-                yield REGIMES, profile
+            if to_profile:
+                yield REGIMES, regime_line(sensor, to_profile, self._options.units)
             if was_learnt or verdict.alert:
                 verdict = untold(verdict, window.start, tracker.past) if carried else verdict
                 yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))

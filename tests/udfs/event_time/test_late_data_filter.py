@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from state.description import Model
-from state.fragments import END, FORGET, LAST_WINDOWS, PART, SILENT, WHOLE, Fragment
+from state.fragments import END, FORGET, JOINED, LAST_WINDOWS, PART, SILENT, WHOLE, Fragment
 from state.watermarks import SENSOR_GROUPS, WATERMARKS
 from udfs.event_time import new_sensors
 from udfs.event_time.idleness_timer import Moment
@@ -17,7 +17,7 @@ from udfs.reading.containers.messages import join_messages
 from udfs.reading.detect.recognition import recognise
 from udfs.reading.flags import Flags
 from udfs.reading.live.topics import Messages
-from udfs.transport.fragments import assemble
+from udfs.transport.fragments import assemble, separate
 from udfs.transport.micro_batches import MicroBatch, make_micro_batches
 
 MODEL = Model(10_000_000, ("port",), ())
@@ -43,8 +43,11 @@ class Stream:
     def restart(self):
         self.filter, self.listening = LateDataFilter(MODEL, self.limits), 0.0
 
+    def _apart(self, output):
+        return separate(output, MODEL) if isinstance(output, Fragment) and output.kind == JOINED else [output]
+
     def _take(self, outputs):
-        for output in outputs:
+        for output in (one for joined in outputs for one in self._apart(joined)):
             if not isinstance(output, Fragment):
                 self.rejects.append(output)
             elif output.kind == FORGET:
@@ -64,10 +67,11 @@ class Stream:
         data, rows = join_messages([f"{time},{name},80".encode() for time, name in zip(times, sensors, strict=True)])
         block = Messages(data, "flows", partitions=np.full_like(rows, partition), offsets=rows)
         batch = recognise(block, FLAGS).read(block)
-        origins = block.partitions, np.full_like(rows, arrival), rows
+        origins = block.partitions, np.full(len(rows), arrival, np.int64), rows
         for group, payload in make_micro_batches(block, batch, *origins, int(others_read_to * 1000)):
             now = Moment(self.wall, self.listening, self.low_watermark)
-            self._take(self.filter.admit(self.groups.setdefault(str(group), {}), MicroBatch.decode(payload), now))
+            self.filter.note_arrival(micro_batch := MicroBatch.decode(payload), now)
+            self._take(self.filter.admit(self.groups.setdefault(str(group), {}), micro_batch, now))
 
     def wait(self, seconds):
         self.wall, self.listening = self.wall + seconds, self.listening + seconds
@@ -345,3 +349,15 @@ def test_every_flow_is_in_one_window_or_rejected_and_no_window_closes_twice(even
     stream.finish()
     assert sum(flows for _, _, flows in stream.closed) + len(stream.rejects) == sent
     assert len({window[:2] for window in stream.closed}) == len(stream.closed)
+
+
+@pytest.mark.parametrize("batch", [1, 7, 50])
+def test_windows_close_as_far_as_the_low_watermark_has_come_however_their_flows_are_batched(batch):
+    stream, times = Stream(), list(range(100, 150))
+    stream.low_watermark = 127
+    for first in range(0, len(times), batch):
+        stream.send(times[first : first + batch], arrival=times[first : first + batch])
+    assert stream.closed == [("a", 100, 10), ("a", 110, 10)]
+    stream.low_watermark = 149
+    stream.wait(1)
+    assert (stream.rejects, stream.closed) == ([], [("a", start, 10) for start in range(100, 140, 10)])

@@ -10,7 +10,7 @@ from pyflink.datastream import TimeDomain
 from state.description import Model
 from state.fragments import CLOSE, END, FORGET, JOINED, LAST_WINDOWS, PART, SILENT, WHOLE
 from tests.udfs.operators.harness import Harness, one_by_one
-from udfs.event_time import idleness_timer, small_windows
+from udfs.event_time import gathering, idleness_timer, small_windows
 from udfs.event_time.late_data_filter import Limits
 from udfs.operators import filter_late_flows
 from udfs.operators.filter_late_flows import FilterLateFlows
@@ -157,6 +157,37 @@ def test_full_batches_of_a_quiet_sensor_are_gathered_for_five_seconds_and_leave_
     assert [kind for _, _, kind, _ in topic.filter.output] == [JOINED]
     assert topic.emitted() == [(100, WHOLE), (110, WHOLE), (120, WHOLE)]
     assert_backlog_is_whole(topic)
+
+
+def test_a_later_gathering_goes_on_while_full_batches_come_for_up_to_twenty_seconds(topic):
+    send_backlog(topic)
+    topic.wait(5)
+    topic.filter.output.clear()
+    for first in range(138, 338, 10):
+        assert not topic.filter.output
+        topic.send(*range(first, first + 10))
+        topic.wait(1)
+    assert [kind for _, _, kind, _ in topic.filter.output] == [JOINED]
+    assert topic.emitted() == [(start, WHOLE) for start in range(130, 330, 10)]
+
+
+def test_the_time_for_which_flows_were_gathered_counts_towards_following_their_jump(topic):
+    topic.start(full_batch=10)
+    for batch in (range(100, 110), range(130, 140)):
+        topic.send(*batch)
+    topic.wait(5)
+    assert topic.emitted() == [(100, WHOLE)]
+
+
+@pytest.mark.parametrize(("crowd", "seconds"), [(2, 0), (1, 2)])
+def test_a_job_that_keeps_up_gathers_only_a_crowd_of_sensors_and_only_briefly(topic, monkeypatch, crowd, seconds):
+    monkeypatch.setattr(gathering, "CROWD", crowd)
+    topic.send(*range(100, 110))
+    topic.send(*range(110, 118))
+    for _ in range(seconds):
+        assert not topic.filter.output
+        topic.wait(1)
+    assert topic.emitted() == [(100, WHOLE)]
 
 
 def test_gathered_flows_outlive_a_failure(topic):

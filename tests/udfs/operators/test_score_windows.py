@@ -6,10 +6,11 @@ import pytest
 from state import fragments as fragments_module
 from state import keyed
 from state.errors import UserError
-from state.fragments import CLOSE, END, FORGET, SILENT, Fragment, decode_payload
+from state.fragments import CLOSE, EARLY_COPY, END, FORGET, SILENT, Fragment, decode_payload
 from tests.helpers import MODEL, UNITS, expected_results, in_order, traffic
 from tests.udfs.operators.harness import WindowHarness, one_by_one
 from tests.udfs.operators.inputs import flow_table
+from udfs.intel.files import IntelFiles
 from udfs.method.options import Options
 from udfs.operators.counters import read_counters
 from udfs.operators.score_windows import ScoreWindows
@@ -77,7 +78,7 @@ def test_a_series_of_windows_is_saved_once_and_changes_no_result(most_bytes, ele
         harness.send([element])
         harness.checkpoint()
         harness.fail()
-    assert harness.writes["description"] == elements
+    assert harness.writes["description"] + harness.writes["window-log"] == elements
     assert results(harness) == expected_results(**SENSORS)
 
 
@@ -178,12 +179,13 @@ def test_a_large_window_waits_in_small_entries_and_is_scored_whole(monkeypatch, 
     assert results(harness) == expected_results(a=SENSORS["a"])
 
 
-def test_state_from_another_format_is_refused():
-    harness, resumed = scorer(replace(MODEL, format="zeek")), scorer(replace(MODEL, format="suricata"))
-    harness.send(whole("b"))
+@pytest.mark.parametrize("windows", [5, 30], ids=["logged", "saved"])
+def test_state_from_another_format_is_refused(windows):
+    harness, resumed = scorer(zeek := replace(MODEL, format="zeek")), scorer(replace(MODEL, format="suricata"))
+    harness.send(whole("a", zeek)[:windows])
     resumed.state = harness.state
     with pytest.raises(UserError, match="made from zeek records, and this input is suricata"):
-        resumed.send(whole("b"))
+        resumed.send(whole("a"))
 
 
 def test_the_terminal_counts_no_replayed_window(tmp_path):
@@ -200,9 +202,9 @@ def test_the_terminal_counts_no_replayed_window(tmp_path):
 def test_small_uneventful_windows_are_logged_in_place_of_a_save():
     harness = scorer()
     harness.send(whole("a")[:25])
-    assert (harness.writes["description"], harness.writes["window-log"]) == (1, 24)
+    assert (harness.writes["description"], harness.writes["window-log"]) == (0, 25)
     harness.send(whole("a")[25:26])  # The flood begins.
-    assert harness.writes["description"] == 2
+    assert harness.writes["description"] == 1
     assert not harness.state["window-log", "a"]
 
 
@@ -216,7 +218,7 @@ def test_logged_windows_are_learnt_again_after_a_failure_and_told_only_once(fail
         if number % failing_every == 0:
             harness.checkpoint()
             harness.fail()
-    assert longest == min(failing_every - 1, 10)
+    assert longest == min(failing_every, 10)
     assert results(harness) == expected_results(a=SENSORS["a"])
 
 
@@ -224,21 +226,21 @@ def test_logged_windows_are_learnt_again_after_a_failure_and_told_only_once(fail
 def test_a_series_is_logged_as_one_entry_unless_one_of_its_windows_alerts(join):
     harness, windows = scorer(), whole("a")
     harness.send(windows[:1])
-    for first, end, entries in ((1, 9, 1), (9, 20, 2)):
+    for first, end, entries in ((1, 9, 2), (9, 20, 3)):
         harness.send(join(windows[first:end]))
         assert len(harness.state["window-log", "a"]) == entries
     harness.checkpoint()
     harness.fail()
     harness.send([windows[20], *join(windows[21:])])
-    assert (harness.writes["description"], harness.writes["window-log"]) == (3, 2)
+    assert (harness.writes["description"], harness.writes["window-log"]) == (2, 3)
     assert results(harness) == expected_results(a=SENSORS["a"])
 
 
-def test_sensors_that_cannot_all_be_kept_decoded_log_nothing(monkeypatch):
+def test_sensors_that_cannot_all_be_kept_decoded_log_only_their_first_window(monkeypatch):
     monkeypatch.setattr(keyed, "_DECODED_BYTES", 1)
     harness = scorer()
     harness.send(fragment for pair in zip(whole("a"), whole("b"), strict=False) for fragment in pair)
-    assert (harness.writes["description"], harness.writes["window-log"]) == (10, 0)
+    assert (harness.writes["description"], harness.writes["window-log"]) == (8, 2)
 
 
 def test_a_sensor_that_is_forgotten_counts_its_logged_windows_and_leaves_no_log():
@@ -250,3 +252,30 @@ def test_a_sensor_that_is_forgotten_counts_its_logged_windows_and_leaves_no_log(
     assert not harness.state["window-log", "a"]
     harness.send(whole("a")[25:26])
     assert harness.output[-1]["regime"] == 1
+
+
+def test_a_sensor_that_returns_keeps_its_next_regime_id_while_it_has_only_a_log():
+    harness = scorer()
+    harness.send([*whole("a")[:25], Fragment("a", 0, FORGET), whole("a")[0]])
+    harness.checkpoint()
+    harness.fail()
+    harness.send(whole("a")[1:2])
+    assert [record["regime"] for record in harness.output[-3:]] == [0, 1, 1]
+
+
+def test_a_new_sensor_has_only_its_description_and_its_log_read():
+    harness = scorer()
+    harness.send(whole("b"))
+    assert {name for name, _ in harness.state} == {"window-contents", "description", "window-log"}
+
+
+def test_an_incident_told_early_in_a_sensors_first_window_outlives_a_failure(tmp_path):
+    (tmp_path / "list.txt").write_text("10.1.0.0/16\n")
+    function = ScoreWindows(MODEL, Options(units=UNITS), None, intel=IntelFiles([tmp_path / "list.txt"]))
+    harness, early = WindowHarness(function, MODEL), whole("b")[0]._replace(kind=EARLY_COPY)
+    harness.send([early])
+    assert (told := len(harness.side["incidents"]))
+    harness.checkpoint()
+    harness.fail()
+    harness.send([early])
+    assert len(harness.side["incidents"]) == told

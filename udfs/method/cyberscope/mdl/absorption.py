@@ -69,13 +69,27 @@ def _make_room(
     return factors, component
 
 
+@kernel
+def _absorb(
+    flows: np.ndarray,
+    moments: np.ndarray,
+    flow_moments: np.ndarray,
+    under_regime: tuple[np.ndarray, np.ndarray],
+    under_candidate: tuple[np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, ...]:
+    """Return the regime's new `flows` and `moments`, and the results of `_make_room`."""
+    gains = gains_by_component(under_regime[0], under_candidate[0], under_candidate[1], len(flows))
+    factors, component = _make_room(flows, gains, under_regime[1], under_candidate[1], BIRTH_GAIN)
+    flows, moments = scale_moments(flows, moments, factors)
+    return *add_moments(flows, moments, flow_moments, component), factors, component
+
+
 def absorb(regime: Components, tensor: Tensor, under_regime: Fit, candidate: Fit) -> Components:
     """Decay the regime's statistics, and add the tensor's flows to them.
 
     The candidate's components are numbered in their own way, so each flow joins the regime's component that explains
     it best. A candidate's component that explains its flows much better takes the place of the regime's lightest.
     """
-    gains = gains_by_component(under_regime.surprisal, candidate.surprisal, candidate.component, regime.size + 1)
-    factors, component = _make_room(regime.flows, gains, under_regime.component, candidate.component, BIRTH_GAIN)
-    flows, moments = add_moments(*scale_moments(regime.flows, regime.moments, factors), tensor.moments, component)
+    fits = (under_regime.surprisal, under_regime.component), (candidate.surprisal, candidate.component)
+    flows, moments, factors, component = _absorb(regime.flows, regime.moments, tensor.moments, *fits)
     return Components(flows, moments, _tables_with_flows(regime.tables, factors, tensor, component))

@@ -7,12 +7,19 @@ import numpy as np
 from state.components import Components, Table
 from udfs.kernels.compiling import kernel
 from udfs.kernels.ordering import by_value
-from udfs.method.cyberscope.opsifi.likelihood import evaluate, prepare
+from udfs.method.cyberscope.opsifi.likelihood import derive, evaluate, prepare
 from udfs.method.cyberscope.opsifi.sampler import CONVERGED_GAIN, sample
 from udfs.method.cyberscope.opsifi.seeding import plant_seeds
 from udfs.method.cyberscope.opsifi.statistics import add_moments, scale_moments
 from udfs.method.cyberscope.opsifi.tensor import TICKS, Tensor
-from udfs.method.cyberscope.opsifi.vocabulary import admit, find_rows, join_tables, keys_of_table, smoothing
+from udfs.method.cyberscope.opsifi.vocabulary import (
+    JoinedTables,
+    admit,
+    find_rows,
+    join_tables,
+    keys_of_table,
+    smoothing,
+)
 
 PRIOR_FLOWS = 2.0
 """A component of the previous window counts for at most this many flows, so that the new window outweighs it."""
@@ -131,28 +138,42 @@ def _posterior(
     return flows, moments, counts, tick_flows, value_flows
 
 
+@kernel
+def _fit(
+    previous: tuple[np.ndarray, np.ndarray],
+    factors: np.ndarray,
+    tables: JoinedTables,
+    tensor: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    component: np.ndarray,
+    sweeps: int,
+    converged_gain: float,
+    random: np.ndarray,
+) -> tuple[tuple[np.ndarray, ...], ...]:
+    """Sample from the priors. Return the results of `_posterior`, and what `derive` makes of those."""
+    ticks, keys, flow_moments, is_needed = tensor
+    flows, moments, rows, counts, totals = _priors(*previous, factors, *tables, ticks, keys)
+    sample(flow_moments, is_needed, rows, moments, counts, totals, component, sweeps, converged_gain, random)
+    posterior = _posterior(flows, moments, tables[2], flow_moments, rows, component)
+    return posterior, derive(posterior[1], tables[0], posterior[2])
+
+
 def decompose(previous: Components, tensor: Tensor, sweeps: int, random: np.ndarray) -> Candidate:
     """Fit K components to the tensor."""
     start = evaluate(previous, tensor)
     component = start.component
     factors = _restart(previous.flows, tensor.moments, tensor.keys, start.surprisal, component, SEED_GAIN, random)
     tables = [admit(table, factors, tensor, c, least=2) for c, table in enumerate(previous.tables)]
-    starts, keys, counts = join_tables(tables, previous.size)
-    flows, moments, rows, prior_counts, totals = _priors(
-        previous.flows, previous.moments, factors, starts, keys, counts, tensor.ticks, tensor.keys
-    )
-    sample(
-        tensor.moments, tensor.is_needed, rows, moments, prior_counts, totals, component, sweeps, CONVERGED_GAIN, random
+    starts, keys, _ = joined = join_tables(tables, previous.size)
+    prior, flows = (previous.flows, previous.moments), (tensor.ticks, tensor.keys, tensor.moments, tensor.is_needed)
+    (component_flows, moments, counts, tick_flows, joined_flows), derived = _fit(
+        prior, factors, joined, flows, component, sweeps, CONVERGED_GAIN, random
     )
 
-    flows, moments, counts, tick_flows, joined_flows = _posterior(
-        flows, moments, counts, tensor.moments, rows, component
-    )
-    posterior, value_flows, first = Components(flows, moments, []), [], 0
+    posterior, value_flows, first = Components(component_flows, moments, []), [], 0
     for table in tables:
         end = first + len(table.counts)
         posterior.tables.append(Table(table.keys, table.names, counts[first:end]))
         value_flows.append(joined_flows[first:end])
         first = end
-    prepare(posterior, (starts, keys, counts))
+    prepare(posterior, (starts, keys, counts), derived)
     return Candidate(posterior, component, tick_flows, value_flows)

@@ -215,7 +215,11 @@ def _evaluate(
 
 
 @kernel
-def _derive(moments: np.ndarray, tables: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def derive(moments: np.ndarray, tables: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the components' coefficients, and the `shares` and `totals` of their joined tables.
+
+    `shares` is each row's part of the prior flow, and `totals` are each table's flows by component, with that one.
+    """
     shares, totals = np.empty(len(counts)), np.ones((len(tables) - 1, counts.shape[1]), np.float32)
     for c in range(len(totals)):
         for row, share in enumerate(smoothing(counts[tables[c] : tables[c + 1]], np.zeros(0, np.int32)), tables[c]):
@@ -225,14 +229,14 @@ def _derive(moments: np.ndarray, tables: np.ndarray, counts: np.ndarray) -> tupl
     return coefficients(moments), shares, totals
 
 
-def prepare(components: Components, tables: JoinedTables) -> tuple[np.ndarray, ...]:
+def prepare(
+    components: Components, tables: JoinedTables, derived: tuple[np.ndarray, ...] = ()
+) -> tuple[np.ndarray, ...]:
     """Return the last arguments of `_evaluate`, and keep them with the components, on which alone they depend.
 
-    `tables` are the components' own, joined. `shares` is each row's part of the prior flow, and `totals` are each
-    table's flows by component, with that one.
+    `tables` are the components' own, joined. `derived` is what `derive` makes of them, if the caller has that.
     """
-    starts, _, counts = tables
-    terms, shares, totals = _derive(components.moments, starts, counts)
+    terms, shares, totals = derived or derive(components.moments, tables[0], tables[2])
     prepared = components.derived["likelihood"] = terms, *tables, shares, totals
     return prepared
 

@@ -1,6 +1,7 @@
 """Categorical attributes with an open vocabulary, in bounded memory."""
 
 import math
+from functools import cache
 from itertools import accumulate
 
 import numpy as np
@@ -19,10 +20,15 @@ JoinedTables = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The row at which each table starts and the last one ends, all their keys, and all their counts."""
 
 
+@cache
+def _starts_of_one(rows: int) -> np.ndarray:
+    return np.array([0, rows])
+
+
 def join_tables(tables: list[Table], components: int) -> JoinedTables:
     """Put the tables one below another, so that one kernel serves any number of them."""
     if len(tables) == 1:
-        return np.array([0, len(tables[0].counts)]), tables[0].keys, tables[0].counts
+        return _starts_of_one(len(tables[0].counts)), tables[0].keys, tables[0].counts
     starts = np.array([0, *accumulate([len(table.counts) for table in tables])])
     keys = np.concatenate([np.zeros(0, np.uint64), *[table.keys for table in tables]])
     return starts, keys, np.concatenate([np.zeros((0, components), np.float32), *[table.counts for table in tables]])
