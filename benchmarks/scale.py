@@ -1,7 +1,7 @@
 """Many live sensors in one job, from Kafka to Kafka: python -m benchmarks.scale
 
-Each job first works off a backlog, which gives its rate. The latest release takes turns with today's code. Some jobs are
-then fed in real time, and floods show how long an incident takes to reach a reader of committed results.
+Each job first works off a backlog, which gives its rate. The latest release takes turns with today's code. Some jobs
+are then fed in real time, and floods show how long an incident takes to reach a reader of committed results.
 """
 
 import argparse

@@ -100,10 +100,11 @@ def _print_draws(windows: list[Window], description: Description) -> None:
 
     def fit_and_time(previous: Any, factors: np.ndarray, tables: Any, tensor: Any, *rest: Any) -> Any:
         (ticks, keys, moments, is_needed), (component, sweeps, converged_gain, random) = tensor, rest
-        _, prior_moments, rows, *counts = decomposition._priors(*previous, factors, *tables, ticks, keys)
-        inputs = moments, is_needed, rows, prior_moments, *counts, component.copy()
-        started = time.perf_counter()
-        done = sample(*inputs, sweeps, converged_gain, random.copy())
+        _, prior_moments, rows, counts, totals = decomposition._priors(
+            previous[0], previous[1], factors, tables[0], tables[1], tables[2], ticks, keys
+        )
+        drawn, state, started = component.copy(), random.copy(), time.perf_counter()
+        done = sample(moments, is_needed, rows, prior_moments, counts, totals, drawn, sweeps, converged_gain, state)
         seconds.append(time.perf_counter() - started)
         work.update(sweeps=done, draws=done * len(moments), moments_read=done * len(moments) * int(is_needed.sum()))
         return fit(previous, factors, tables, tensor, *rest)

@@ -17,7 +17,7 @@ WAIT, LONGEST_WAIT = 5.0, 20.0
 """Seconds. While the job is behind, gathering ends that long after its last full batch, or after its start. A group's
 first one lasts only WAIT, since until then the window function has no work."""
 CROWD, CROWD_WAIT = 8, 2.0
-"""A job that keeps up gathers only from a micro-batch with that many sensors on, and only for that many seconds."""
+"""A job that keeps up gathers only a micro-batch from Kafka with that many sensors, and for that many seconds."""
 FEW_FLOWS = 100
 """For each sensor in a micro-batch. With more, saving it would cost more than gathering gains."""
 
@@ -53,7 +53,9 @@ class Gathering:
         """Keep the micro-batch, or else return it, after all that waits. `known` are the group's sensors."""
         self.last_arrival, (flows, texts, name, *_) = listening, micro_batch
         sensors = flows["sensor"].unique()
-        is_wanted = self._waiting or micro_batch.is_behind or len(sensors) >= CROWD
+        # Micro-batches of followed files cannot be joined: each has its own file's name and low watermark.
+        is_crowd = len(sensors) >= CROWD and flows["partition"][0].as_py() >= 0
+        is_wanted = self._waiting or micro_batch.is_behind or is_crowd
         is_worth = is_wanted and self._size < self._most_bytes and len(flows) < FEW_FLOWS * len(sensors)
         # A new sensor is not gathered, since its wait for the other partitions begins only when it is admitted.
         if is_worth and all(sensor in known for sensor in sensors.to_pylist()):

@@ -166,9 +166,8 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
     def on_timer(self, timestamp: int, ctx: KeyedProcessFunction.OnTimerContext) -> Iterator[Any]:
         key, has_ended = ctx.get_current_key(), ctx.time_domain() == TimeDomain.EVENT_TIME
         now, gathering = self._now(key, ctx, record_arrived=False), self._gathering(key)
-        yield from self._admit(
-            key, gathering.take_due(math.inf if has_ended else now.listening), now, gathering.last_arrival
-        )
+        due = gathering.take_due(math.inf if has_ended else now.listening)
+        yield from self._admit(key, due, now, gathering.last_arrival)
         if not gathering:  # Or else the flows that wait would find their windows closed.
             group = self._store.load(key)
             # A tick that emits nothing has changed only what the next one would change again, and needs no save.

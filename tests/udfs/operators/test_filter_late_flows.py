@@ -3,6 +3,7 @@ from collections import Counter
 from types import SimpleNamespace
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 from pyflink.common import Row
 from pyflink.datastream import TimeDomain
@@ -20,6 +21,7 @@ from udfs.reading.flags import Flags
 from udfs.reading.live.topics import TopicReader
 from udfs.transport.fragments import assemble
 from udfs.transport.message_batches import REPORT_KEY
+from udfs.transport.micro_batches import MicroBatch
 
 MODEL = Model(10_000_000, ("port",), ())
 READER = TopicReader.of(Block(b"1,80\n", ""), Flags(time_field="time", categorical=("port",), header=("time", "port")))
@@ -188,6 +190,12 @@ def test_a_job_that_keeps_up_gathers_only_a_crowd_of_sensors_and_only_briefly(to
         assert not topic.filter.output
         topic.wait(1)
     assert topic.emitted() == [(100, WHOLE)]
+
+
+def test_a_crowd_in_followed_files_is_not_gathered():
+    sensors = list("abcdefgh")
+    micro_batch = MicroBatch(pa.table({"sensor": sensors, "partition": [-1] * 8}), b"", "conn.log", 5)
+    assert gathering.Gathering(SimpleNamespace(get=list), MODEL, 1 << 20).add(micro_batch, 0.0, sensors) is micro_batch
 
 
 def test_gathered_flows_outlive_a_failure(topic):
