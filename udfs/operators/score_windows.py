@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 from pyflink.datastream import ProcessWindowFunction, RuntimeContext
@@ -29,10 +29,9 @@ from state.fragments import (
     decode_series,
     pack_payloads,
 )
-from state.incidents import OPEN_INCIDENTS, PAST_INCIDENTS
-from state.keyed import DescriptionStore, HeldFlows, RecordStore
+from state.keyed import DescriptionStore, HeldFlows
 from state.model_file import ModelFolders
-from udfs.incidents.records import CLOSED, END_OF_INPUT, EXPIRED, OPEN, UPDATE, incident_line
+from udfs.incidents.records import END_OF_INPUT, EXPIRED
 from udfs.incidents.tracker import Tracker
 from udfs.intel.files import IntelFiles
 from udfs.intel.lists import ThreatLists
@@ -42,41 +41,22 @@ from udfs.method.early import EarlyJudge
 from udfs.method.explain.profile import is_due
 from udfs.method.options import WARM_UP, Options
 from udfs.method.policy.muting import Mute
-from udfs.method.verdict import Verdict
-from udfs.method.window import THIN_WINDOW, Window
+from udfs.method.window import Window
 from udfs.operators.counters import WORKER_NOTES
 from udfs.operators.handover import Handover
-from udfs.operators.streams import INCIDENTS, LEADS, REGIMES, SWITCHES, Counting
+from udfs.operators.reporting import Reporter, Scored
+from udfs.operators.streams import LEADS, Counting
 from udfs.operators.windows import Element
 from udfs.overlap.counts import NOTES, OLDER, PRESUMED, REPEATED
 from udfs.overlap.older_input import OlderInput
-from udfs.overlap.repeats import Sifted, untold, without_carried
+from udfs.overlap.repeats import Sifted, without_carried
 from udfs.relearning import step_and_relearn
-from udfs.results import Record, regime_line, score_record, switch_record, to_json
+from udfs.results import to_json
 from udfs.rules.rules import Rules
 from udfs.rules.rules_file import RulesFile
 from udfs.transport.context import ContextQueue
 from udfs.transport.fragments import assemble, separate
 from udfs.window_log import is_uneventful, replay
-
-
-class _Scored(NamedTuple):
-    """A window that has been scored, with all that its records and counters need."""
-
-    window: Window
-    verdict: Verdict
-    was_learnt: bool
-    position: int
-    """How many windows the sensor has had, with this one."""
-    new_regimes: int
-    to_profile: Description | None
-    """The description after it, if its regime is due for a profile."""
-    leads: list[Record]
-    """The list for the hour before it, if it is the first window after that."""
-    seconds: float
-    is_older: bool = False
-    carried: int = 0
-    """How many of its flows came with a model, and so were counted by an earlier run."""
 
 
 class ScoreWindows(Counting, ProcessWindowFunction):
@@ -104,35 +84,17 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         self._descriptions = DescriptionStore(runtime_context, self._model, partial(replay, self._options))
         self._held_flows = HeldFlows(runtime_context, in_memory=not self._takes_checkpoints)
         self._handover = Handover(runtime_context, self._model, self._model_folders, self._held_flows)
-        self._open_incidents = RecordStore(runtime_context, OPEN_INCIDENTS, self._model)
-        self._past_incidents = RecordStore(runtime_context, PAST_INCIDENTS, self._model)
-        self._unsaved: set[RecordStore[Any]] = set()
-        """Those of the two that the current element has changed. They are saved once, however many windows it holds."""
+        self._reporter = Reporter(
+            runtime_context, self._model, self._options.units, self.counters, self._handover.ledger
+        )
         self._context = ContextQueue()
         """What the current element carries, until the window of its time is scored."""
         self._untold_notes = dict(NOTES)
         self._early = EarlyJudge(self._options)
-        self._open_by_sensor: dict[str, int] = {}
-        self.counters.gauge("open_incidents", lambda: sum(self._open_by_sensor.values()))
 
     def _warn(self, line: str) -> None:
         logging.warning(line)
         self.counters.tell(line, WORKER_NOTES)
-
-    def _emit_incidents(self, tracker: Tracker, incidents: Iterable[Record]) -> Iterator[Any]:
-        """Run one of the tracker's methods."""
-        severities = {id_: incident.severity for id_, incident in tracker.open.items()}
-        records = list(incidents)
-        if tracker.open or records:
-            self._unsaved.add(self._open_incidents)
-            self._open_by_sensor[tracker.sensor] = len(tracker.open)
-        if any(record["status"] == CLOSED for record in records):
-            self._unsaved.add(self._past_incidents)
-        for record in records:
-            self.counters.add("incidents", record["status"] == OPEN)
-            if record["status"] != UPDATE or record["severity"] != severities.get(record["id"]):
-                self.counters.tell(incident_line(record))
-            yield INCIDENTS, to_json(record)
 
     def _remember_context(self, sensor: str) -> Description:
         """Add all the context that waits. Return the description with that."""
@@ -145,7 +107,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         mute = partial(tracker.rules.mute, tracker.sensor, window, self._model) if tracker.rules.mutes else None
         return mute, self._intel_files.refresh(self._warn) if self._intel_files else None
 
-    def _score(self, tracker: Tracker, start: int, payloads: list[bytes]) -> _Scored:
+    def _score(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Scored:
         window = assemble(start, payloads, self._model)
         self._handover.note_learnt(tracker.sensor, start, payloads)
         payloads.clear()  # A flood's payloads take as much memory as its window.
@@ -153,7 +115,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     def _step(
         self, tracker: Tracker, before: Description, window: Window, context: pa.RecordBatch, *, learns: bool = True
-    ) -> tuple[Description, _Scored]:
+    ) -> tuple[Description, Scored]:
         sensor, started = tracker.sensor, time.perf_counter()
         before = remember(before, context, window) if len(context) else before
         mute, intel = self._lists(tracker, window)
@@ -162,41 +124,16 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         to_profile = after if learns and is_due(before, after) else None
         leads = hourly_leads(sensor, before, window.start, tracker.rules) if learns else []
         new_regimes = (after.next_id - before.next_id) * learns
-        return after, _Scored(window, verdict, learns, after.windows, new_regimes, to_profile, leads, seconds)
+        return after, Scored(window, verdict, learns, after.windows, new_regimes, to_profile, leads, seconds)
 
-    def _score_window(self, tracker: Tracker, window: Window) -> _Scored:
+    def _score_window(self, tracker: Tracker, window: Window) -> Scored:
         sensor, context = tracker.sensor, self._context.take_before(window.start + self._model.window)
         after, scored = self._step(tracker, self._descriptions.load(sensor), window, context)
         self._descriptions.update(sensor, after, is_replayable=is_uneventful(scored.verdict))
         self._early.catch_up(sensor, window.start)
         return scored
 
-    def _report(self, tracker: Tracker, scored: Iterable[_Scored]) -> Iterator[Any]:
-        """Count the windows, and emit their records."""
-        sensor, rules = tracker.sensor, tracker.rules
-        for window, verdict, was_learnt, position, new_regimes, to_profile, leads, seconds, is_older, carried in scored:
-            self._handover.ledger.note(sensor, window, position, is_whole=not is_older)
-            self.counters.reach(sensor, position)
-            self.counters.add("scoring_microseconds", int(seconds * 1e6))
-            self.counters.add("flows", len(window) - carried)
-            self.counters.add("windows")
-            self.counters.add("regimes", new_regimes)
-            self.counters.add("alerts", verdict.alert)
-            self.counters.add("muted", len(verdict.muted))
-            self.counters.add("thin_windows", len(window) < THIN_WINDOW)
-            self.counters.add("warming_windows", verdict.warming_up)
-            yield from ((LEADS, to_json(lead)) for lead in leads)
-            regime_name = rules.name_of(sensor, verdict.regime)
-            yield to_json(score_record(sensor, window, self._model.window, verdict, regime_name))
-            if was_learnt and (switch := switch_record(sensor, window, verdict)):
-                yield SWITCHES, to_json(switch)
-            if to_profile:
-                yield REGIMES, regime_line(sensor, to_profile, self._options.units)
-            if was_learnt or verdict.alert:
-                verdict = untold(verdict, window.start, tracker.past) if carried else verdict
-                yield from self._emit_incidents(tracker, tracker.after_window(window.start, verdict, window))
-
-    def _score_carried(self, tracker: Tracker, end: float) -> Iterator[_Scored]:
+    def _score_carried(self, tracker: Tracker, end: float) -> Iterator[Scored]:
         """Catch up on a model's last windows. Those with the same results as in the earlier run are left out."""
         for start, payloads, differs in self._handover.take_before(tracker.sensor, end):
             scored = self._score(tracker, start, payloads)
@@ -212,7 +149,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
                     self._warn(note)
         return sifted.payloads
 
-    def _score_older(self, tracker: Tracker, window: Window, older: OlderInput, context: pa.RecordBatch) -> _Scored:
+    def _score_older(self, tracker: Tracker, window: Window, older: OlderInput, context: pa.RecordBatch) -> Scored:
         """Score a window that the sensor's description is past, and leave that as it is."""
         description = self._descriptions.load(tracker.sensor)
         before, learns = older.judge_of(window.start, len(window), description)
@@ -221,7 +158,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         self.counters.add(OLDER, len(window))
         return scored._replace(position=description.windows, is_older=True)
 
-    def _score_after_model(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Iterator[_Scored]:
+    def _score_after_model(self, tracker: Tracker, start: int, payloads: list[bytes]) -> Iterator[Scored]:
         """Score a window while a model's last windows still wait."""
         sensor, description = tracker.sensor, self._descriptions.load(tracker.sensor)
         if older := self._handover.older_input(sensor, start, description, tracker.past):
@@ -238,7 +175,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         if payloads or differs:
             yield scored._replace(carried=sifted.carried)
 
-    def _take_fragments(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[_Scored]:
+    def _take_fragments(self, tracker: Tracker, fragments: list[Fragment]) -> Iterator[Scored]:
         sensor, start, kind, _ = fragments[-1]
         payloads = [fragment.payload for fragment in fragments if fragment.payload]
         if kind == SPILL:
@@ -251,7 +188,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
         else:
             yield self._score(tracker, start, payloads)
 
-    def _take_several(self, tracker: Tracker, fragment: Fragment) -> list[_Scored]:
+    def _take_several(self, tracker: Tracker, fragment: Fragment) -> list[Scored]:
         """Score the windows of a SERIES or JOINED fragment.
 
         All are scored before any is reported, so that each kind of work finds its code in the processor's caches.
@@ -270,34 +207,28 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             verdict = self._early.verdict(
                 sensor, self._descriptions.load(sensor), window, *self._lists(tracker, window)
             )
-            yield from self._emit_incidents(tracker, tracker.after_early_firing(verdict, window))
+            yield from self._reporter.incidents(tracker, tracker.after_early_firing(verdict, window))
 
     def _end(self, tracker: Tracker) -> Iterator[Any]:
-        yield from self._report(tracker, self._score_carried(tracker, math.inf))
-        yield from self._emit_incidents(tracker, tracker.close_all(END_OF_INPUT))
+        yield from self._reporter.windows(tracker, self._score_carried(tracker, math.inf))
+        yield from self._reporter.incidents(tracker, tracker.close_all(END_OF_INPUT))
         description = self._handover.stand_in(tracker.sensor) or self._descriptions.load(tracker.sensor)
         yield from ((LEADS, to_json(lead)) for lead in final_leads(tracker.sensor, description, tracker.rules))
         self._handover.leave_model(tracker.sensor, self._remember_context(tracker.sensor), tracker.past)
 
     def _forget(self, tracker: Tracker) -> Iterator[Any]:
-        yield from self._emit_incidents(tracker, tracker.close_all(EXPIRED))
+        yield from self._reporter.incidents(tracker, tracker.close_all(EXPIRED))
         self._descriptions.forget(tracker.sensor, WARM_UP)
         self._handover.forget(tracker.sensor)
-        self._open_incidents.forget(tracker.sensor)
-        self._past_incidents.forget(tracker.sensor)
-        self._unsaved.clear()
-        self._open_by_sensor.pop(tracker.sensor, None)
+        self._reporter.forget(tracker.sensor)
 
     def _tracker_of(self, sensor: str) -> Tracker:
         """Return the sensor's incidents. A sensor with no description has no other state, so none is read."""
         if not self._descriptions.has_state(sensor):
-            self._open_incidents.start_empty(sensor)
-            self._past_incidents.start_empty(sensor)
-            if past := self._handover.start_sensor(sensor, self._descriptions):
-                self._past_incidents.load(sensor).update(past)
-                self._past_incidents.save(sensor)
-        rules = self._rules_file.refresh(logging.warning) if self._rules_file else Rules()
-        return Tracker(sensor, self._model, rules, self._open_incidents.load(sensor), self._past_incidents.load(sensor))
+            self._reporter.start_sensor(sensor, self._handover.start_sensor(sensor, self._descriptions))
+        return self._reporter.tracker(
+            sensor, self._rules_file.refresh(logging.warning) if self._rules_file else Rules()
+        )
 
     def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
         fragments = [Fragment(*element) for element in elements]
@@ -309,23 +240,21 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             self._remember_context(sensor)
         elif last.kind == SILENT:
             regime = self._descriptions.load(sensor).current
-            yield from self._emit_incidents(tracker, tracker.after_silence(last.start * 1000, regime))
+            yield from self._reporter.incidents(tracker, tracker.after_silence(last.start * 1000, regime))
         elif last.kind in (EARLY, EARLY_COPY):
             if not self._handover.is_carrying(sensor, last.start):  # Or else an earlier run may have told of it.
                 yield from self._fire_early(tracker, fragments)
         elif last.kind == END:
             yield from self._end(tracker)
         elif last.kind == LAST_WINDOWS:
-            yield from self._report(tracker, self._score_carried(tracker, last.start))
+            yield from self._reporter.windows(tracker, self._score_carried(tracker, last.start))
             self._handover.begin_last_windows(sensor, self._descriptions.load(sensor))
         elif last.kind == FORGET:
             yield from self._forget(tracker)
         elif last.kind in (JOINED, SERIES):
-            yield from self._report(tracker, self._take_several(tracker, last))
+            yield from self._reporter.windows(tracker, self._take_several(tracker, last))
         else:
-            yield from self._report(tracker, self._take_fragments(tracker, fragments))
+            yield from self._reporter.windows(tracker, self._take_fragments(tracker, fragments))
         self._descriptions.flush(to_log)
-        if self._unsaved and not self._descriptions.has_state(sensor):  # An early firing came before any window.
-            self._descriptions.save(sensor, self._descriptions.load(sensor))
-        while self._unsaved:
-            self._unsaved.pop().save(sensor)
+        if self._reporter.save(sensor) and not self._descriptions.has_state(sensor):
+            self._descriptions.save(sensor, self._descriptions.load(sensor))  # An early firing came before any window.

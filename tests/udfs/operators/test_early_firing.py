@@ -190,7 +190,7 @@ def test_an_early_firing_tells_of_a_rise_in_severity_and_counts_no_flow():
     harness, windows = warm_scorer(), list(cut_whole("a", windows_from(25, ("flood", 3, 100, 100)), MODEL))
     harness.send(windows[:1])
     (opened,) = harness.side["incidents"]
-    (incident,) = harness.function._open_incidents.load("a").values()
+    (incident,) = harness.function._reporter.tracker("a", None).open.values()
     incident.severity = "low"
     harness.send([windows[1]._replace(kind=EARLY_COPY)] * 2)
     _, risen = harness.side["incidents"]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from udfs.kernels.compiling import kernel
-from udfs.method.detectors.conversations import runs
 from udfs.method.detectors.conversations.evidence import weigh
 from udfs.method.detectors.conversations.memory import CONVERSATION, Memory
+from udfs.method.detectors.conversations.runs import by_destination, by_size, follow
 from udfs.method.tables import Fetched, Indexed, copies_of, with_index
 from udfs.method.traffic import Columns, Traffic
 
@@ -36,15 +36,15 @@ def _follow(
 ) -> tuple[tuple[np.ndarray, ...], ...]:
     """Return the arrays of `Followed` for the table by destination, and for that by size."""
     others = tables[0][1].reshape(-1).view(CONVERSATION), tables[1][1].reshape(-1).view(CONVERSATION)
-    (chosen, numbers, keys), followed = runs.by_destination(flows, host_keys, sides), []
+    (chosen, numbers, keys), followed = by_destination(flows, host_keys, sides), []
     for at, table in enumerate(tables):
         slots, words = copies_of(table, keys)
         rows = words.reshape(-1).view(CONVERSATION)
-        counts, returns = runs.follow(rows, chosen, numbers, flows, host_keys, now)
+        counts, returns = follow(rows, chosen, numbers, flows, host_keys, now)
         notable, rhythms = weigh(rows, at == 1, *others, settled, MAX_REVIEWS)
         followed.append((slots, words, chosen, numbers, counts, notable, rhythms))
         if at == 0:
-            chosen, numbers, keys = runs.by_size(flows, host_keys, returns)
+            chosen, numbers, keys = by_size(flows, host_keys, returns)
     return followed[0], followed[1]
 
 
