@@ -72,15 +72,15 @@ def _multiply_adds(turns: int, x: float) -> float:
 
 def _as_function(call: Callable[..., Any]) -> Callable[..., Any]:
     """Unlike a partial, a function is bound to its object when it stands for a method."""
-    return lambda *arguments: call(*arguments)
+    return lambda *arguments, **keywords: call(*arguments, **keywords)
 
 
 def _print_stages(windows: list[Window], description: Description) -> None:
     spent: dict[str, float] = dict.fromkeys(_STAGES, 0.0)
 
-    def timed(stage: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    def timed(stage: str, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         started = time.perf_counter()
-        result = function(*arguments)
+        result = function(*arguments, **keywords)
         spent[stage] += time.perf_counter() - started
         return result
 
