@@ -172,7 +172,7 @@ def store(table: Rows, fetched: Fetched, importance: np.ndarray, now: int) -> Ro
     """Return the table with the rows written back. If there are too many new keys, the most important get in."""
     if not (rows := len(fetched.slots)):
         return table
-    index, table.index = with_index(table)[0] if table.index is None else table.index, None
+    index, table.index = with_index(table)[0], None
     buffer = table.buffer_for(rows)
     index, slots, overwritten, count, hand = _store(
         buffer, table.count, index, fetched.words, fetched.slots, importance, table.capacity, table.hand, now
