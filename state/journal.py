@@ -7,10 +7,11 @@ rows join the next write.
 
 import itertools
 from collections.abc import Mapping
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from state.compression import compress, decompress
 from state.framing import Arrays, pack, unpack
 from state.tables import Rows
 
@@ -33,6 +34,8 @@ class SegmentHeader(TypedDict):
     count: int
     hand: int
     """The rows in the segment, the rows in the table, and where the table's next search for rows to evict starts."""
+    compressed: NotRequired[bool]
+    """Whether the rows and slots have been through `state.compression`."""
 
 
 class _Journal:
@@ -67,7 +70,7 @@ class _Journal:
         newest, width = frames[-1][0], self.row_type.itemsize // 8
         words = np.zeros((newest["count"], width), np.uint64)
         for header, body, segment in frames:
-            arrays = Arrays(body)
+            arrays = Arrays(memoryview(decompress(body)) if header.get("compressed") else body)
             rows, slots = arrays.take("<u8", header["rows"], width), arrays.take("<i4", header["rows"])
             words[slots] = rows
             self._move(slots, segment)
@@ -104,9 +107,11 @@ class _Journal:
             changes[self.number * SEGMENTS + segment] = None
         segment = int(np.argmin(self._saved))
         self._move(slots, segment)
-        header = SegmentHeader(write=table.version, rows=len(slots), count=table.count, hand=table.hand)
+        header = SegmentHeader(
+            write=table.version, rows=len(slots), count=table.count, hand=table.hand, compressed=True
+        )
         words = table.words.take(slots, axis=0).astype("<u8", copy=False)
-        data = pack(header, words.tobytes(), slots.astype("<i4", copy=False).tobytes())
+        data = pack(header, compress(b"".join([words.data, slots.astype("<i4").data]), self.row_type.itemsize))
         return changes | {self.number * SEGMENTS + segment: data}
 
 

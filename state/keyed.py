@@ -1,7 +1,7 @@
 """Reading and writing Flink's managed keyed state."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic
 
@@ -27,7 +27,7 @@ BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
 """The Flink type of every saved value, and of every batch between operators."""
 
 
-Replay = Callable[[Description, Fragment], Iterator[Description]]
+Replay = Callable[[Description, Iterable[Fragment]], Iterator[Description]]
 
 
 @dataclass
@@ -92,12 +92,10 @@ class DescriptionStore:
             description, is_converted = open_description(head, dict(self._regimes.items()), journals, self._model)
             journals.note(tables_of(description.memories))
             regimes = {} if is_converted else {id_: regime.components for id_, regime in description.regimes.items()}
-        decoded = self._decoded[sensor] = _Decoded(description, journals, regimes)
-        for logged in log:
-            decoded.logged_bytes += len(logged)
-            for later in self._replay(decoded.description, decode_logged(sensor, logged)):
-                decoded.description = later
-                journals.note(tables_of(later.memories))
+        decoded = self._decoded[sensor] = _Decoded(description, journals, regimes, logged_bytes=sum(map(len, log)))
+        for later in self._replay(description, (decode_logged(sensor, logged) for logged in log)):
+            decoded.description = later
+            journals.note(tables_of(later.memories))
         if is_converted:
             self.save(sensor, decoded.description)
         self._resize(decoded)
@@ -132,18 +130,16 @@ class DescriptionStore:
         decoded.journals.note(tables_of(description.memories))
         self._updates, self._are_replayable = self._updates + 1, self._are_replayable and is_replayable
 
-    def flush(self, learnt: Fragment | None = None) -> None:
-        """Save the updates. `learnt` holds exactly the windows that made them, and may be logged in their place."""
+    def flush(self, learnt: Sequence[Fragment] = ()) -> None:
+        """Save the updates. `learnt` hold exactly the windows that made them, and may be logged in their place."""
         if self._updated is None:
             return
         decoded = self._decoded[self._updated]
-        has_room = (
-            learnt and self._updates <= decoded.room_in_log and decoded.logged_bytes + len(learnt.payload) <= MOST_BYTES
-        )
-        if learnt and has_room and self._are_replayable:
-            self._log.add(logged := encode_logged(learnt))
+        logged_bytes = decoded.logged_bytes + sum(len(fragment.payload) for fragment in learnt)
+        if learnt and self._are_replayable and self._updates <= decoded.room_in_log and logged_bytes <= MOST_BYTES:
+            self._log.add_all([encode_logged(fragment) for fragment in learnt])
             decoded.room_in_log -= self._updates
-            decoded.logged_bytes += len(logged)
+            decoded.logged_bytes = logged_bytes
             if not decoded.size:
                 self._resize(decoded)
         else:

@@ -1,9 +1,9 @@
 """The method's side of `state.window_log`: which windows may be logged, and learning them again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from state.description import Description
-from state.fragments import SERIES, Fragment, decode_series
+from state.fragments import CLOSE, JOINED, PART, SERIES, WHOLE, Fragment, decode_series
 from udfs.method.context import remember
 from udfs.method.options import Options
 from udfs.method.verdict import Verdict
@@ -21,11 +21,24 @@ def is_uneventful(verdict: Verdict) -> bool:
     return not (verdict.alert or verdict.muted or verdict.switch or verdict.learnt_as_ordinary)
 
 
-def replay(options: Options, description: Description, fragment: Fragment) -> Iterator[Description]:
-    """Yield the description after each of the fragment's windows."""
-    model, waiting = description.model, ContextQueue()
-    for part in decode_series(fragment) if fragment.kind == SERIES else [fragment]:
-        for window in assemble(part.start, [waiting.unload(part).payload], model).split(model.window):
-            if len(context := waiting.take_before(window.start + model.window)):
-                description = remember(description, context, window)
-            yield (description := step_and_relearn(description, window, options)[0])
+def to_log(contents: Sequence[Fragment]) -> list[Fragment]:
+    """Return what stands for a firing's windows in the log. It is nothing if some of their flows lie elsewhere."""
+    *earlier, last = contents
+    if last.kind not in (WHOLE, SERIES, JOINED, CLOSE):
+        return []
+    return [*(fragment for fragment in earlier if fragment.kind == PART), last]
+
+
+def replay(options: Options, description: Description, log: Iterable[Fragment]) -> Iterator[Description]:
+    """Yield the description after each of the log's windows."""
+    model, waiting, payloads = description.model, ContextQueue(), list[bytes]()
+    for logged in log:
+        for fragment in map(waiting.unload, decode_series(logged) if logged.kind == SERIES else [logged]):
+            payloads += [fragment.payload] if fragment.payload else []
+            if fragment.kind == PART:
+                continue
+            for window in assemble(fragment.start, payloads, model).split(model.window):
+                if len(context := waiting.take_before(window.start + model.window)):
+                    description = remember(description, context, window)
+                yield (description := step_and_relearn(description, window, options)[0])
+            payloads = []

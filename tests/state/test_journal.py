@@ -55,7 +55,7 @@ def test_100_000_hosts_stay_under_26_mb_and_a_window_writes_a_small_part():
         writes.append(written)
     assert [table.count for table in host_tables(description)[:2]] == [65_536, 81_920]
     tables = tables_of(description.memories).values()
-    assert 14e6 < max(sizes) < 26e6
+    assert 5e6 < max(sizes) < sum(table.words.nbytes for table in tables) * 0.7  # Its rows are compressed.
     assert np.mean(writes[100:]) < 0.1 * max(sizes)
     assert_restores(state, description)
     assert MOST_COPIES * sum((table.row_type.itemsize + 4) * table.capacity for table in tables) < 26e6

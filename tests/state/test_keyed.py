@@ -38,7 +38,7 @@ class RecordingState:
         return SimpleNamespace(get=list, clear=list)
 
     def store(self, model=MODEL):
-        return DescriptionStore(self, model, replay=None)
+        return DescriptionStore(self, model, replay=lambda description, log: iter(()))
 
     def clear(self):
         self.head = None

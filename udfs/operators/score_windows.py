@@ -24,7 +24,6 @@ from state.fragments import (
     SERIES,
     SILENT,
     SPILL,
-    WHOLE,
     Fragment,
     decode_series,
     pack_payloads,
@@ -56,7 +55,7 @@ from udfs.rules.rules import Rules
 from udfs.rules.rules_file import RulesFile
 from udfs.transport.context import ContextQueue
 from udfs.transport.fragments import assemble, separate
-from udfs.window_log import is_uneventful, replay
+from udfs.window_log import is_uneventful, replay, to_log
 
 
 class ScoreWindows(Counting, ProcessWindowFunction):
@@ -233,8 +232,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
     def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
         fragments = [Fragment(*element) for element in elements]
         tracker = self._tracker_of(sensor)
-        is_whole = fragments[-1].kind in (WHOLE, SERIES, JOINED) and not self._handover.is_carrying(sensor)
-        to_log = fragments[-1] if is_whole and self._takes_checkpoints else None
+        learnt = to_log(fragments) if self._takes_checkpoints and not self._handover.is_carrying(sensor) else []
         last = fragments[-1] = self._context.unload(fragments[-1])
         if last.kind == CONTEXT:
             self._remember_context(sensor)
@@ -255,6 +253,6 @@ class ScoreWindows(Counting, ProcessWindowFunction):
             yield from self._reporter.windows(tracker, self._take_several(tracker, last))
         else:
             yield from self._reporter.windows(tracker, self._take_fragments(tracker, fragments))
-        self._descriptions.flush(to_log)
+        self._descriptions.flush(learnt)
         if self._reporter.save(sensor) and not self._descriptions.has_state(sensor):
             self._descriptions.save(sensor, self._descriptions.load(sensor))  # An early firing came before any window.

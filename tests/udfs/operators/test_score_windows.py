@@ -6,7 +6,8 @@ import pytest
 from state import fragments as fragments_module
 from state import keyed
 from state.errors import UserError
-from state.fragments import CLOSE, EARLY_COPY, END, FORGET, SILENT, Fragment, decode_payload
+from state.fragments import CLOSE, EARLY, EARLY_COPY, END, FORGET, SILENT, Fragment, decode_payload
+from state.window_log import decode_logged
 from tests.helpers import MODEL, UNITS, expected_results, in_order, traffic
 from tests.udfs.operators.harness import WindowHarness, one_by_one
 from tests.udfs.operators.inputs import flow_table
@@ -199,7 +200,7 @@ def test_the_terminal_counts_no_replayed_window(tmp_path):
     assert [counts[name] for name in ("flows", "windows", "alerts", "incidents")] == [len(SENSORS["a"]), 30, 3, 1]
 
 
-def test_small_uneventful_windows_are_logged_in_place_of_a_save():
+def test_uneventful_windows_are_logged_in_place_of_a_save():
     harness = scorer()
     harness.send(whole("a")[:25])
     assert (harness.writes["description"], harness.writes["window-log"]) == (0, 25)
@@ -220,6 +221,35 @@ def test_logged_windows_are_learnt_again_after_a_failure_and_told_only_once(fail
             harness.fail()
     assert longest == min(failing_every, 10)
     assert results(harness) == expected_results(a=SENSORS["a"])
+
+
+def in_parts(sensor):
+    """Yield each window's elements: its flows in two fragments, an early firing between those, and its closing."""
+    flows = flow_table(SENSORS[sensor])
+    for first, second in zip(cut(sensor, flows[::2], MODEL), cut(sensor, flows[1::2], MODEL), strict=True):
+        yield [first, Fragment(sensor, first.start, EARLY), second, Fragment(sensor, first.start, CLOSE)]
+
+
+@pytest.mark.parametrize("failing_after", [1, 7, 24])
+def test_windows_that_came_in_parts_are_logged_and_learnt_again(failing_after):
+    undisturbed, harness = scorer(), scorer()
+    for number, elements in enumerate(in_parts("a"), 1):
+        undisturbed.send(elements)
+        harness.send(elements)
+        if number == failing_after:
+            assert (harness.writes["description"], len(harness.state["window-log", "a"])) == (0, 3 * number)
+            harness.checkpoint()
+            harness.fail()
+    assert results(harness) == results(undisturbed)
+
+
+def test_the_log_is_bounded_in_bytes(monkeypatch):
+    monkeypatch.setattr(keyed, "MOST_BYTES", most_bytes := 30_000)
+    harness, sizes = scorer(), []
+    for elements in in_parts("a"):
+        harness.send(elements)
+        sizes.append(sum(len(decode_logged("a", one).payload) for one in harness.state["window-log", "a"].values()))
+    assert most_bytes / 2 < max(sizes) <= most_bytes
 
 
 @pytest.mark.parametrize("join", [in_series, lambda windows: in_live_series(windows, MODEL, 1 << 20)])
