@@ -41,6 +41,8 @@ class _Decoded:
     logged_bytes: int = 0
     size: int = 0
     """Roughly its bytes in memory."""
+    is_only_copy: bool = False
+    """Whether its latest windows are neither saved nor logged, so that it must stay in memory."""
 
 
 def _size_of(description: Description) -> int:
@@ -55,14 +57,17 @@ class DescriptionStore:
     of the windows that it has learnt since those were written. A new sensor may have only that list.
 
     The most recently used descriptions are kept decoded too. A failure restarts the worker, so they cannot go stale.
+    A job that takes no checkpoints never recovers from state. It saves as seldom as if it logged, but keeps no log.
     """
 
-    def __init__(self, context: RuntimeContext, model: Model, replay: Replay) -> None:
+    def __init__(
+        self, context: RuntimeContext, model: Model, replay: Replay, *, takes_checkpoints: bool = True
+    ) -> None:
         self._head = context.get_state(ValueStateDescriptor("description", BYTES))
         self._regimes = context.get_map_state(MapStateDescriptor("regimes", Types.LONG(), BYTES))
         self._segments = context.get_map_state(MapStateDescriptor("hosts", Types.LONG(), BYTES))
         self._log = context.get_list_state(ListStateDescriptor("window-log", BYTES))
-        self._model, self._replay = model, replay
+        self._model, self._replay, self._takes_checkpoints = model, replay, takes_checkpoints
         self._decoded: OrderedDict[str, _Decoded] = OrderedDict()
         self._decoded_bytes = 0
         self._updated: str | None = None
@@ -73,8 +78,11 @@ class DescriptionStore:
         """Count the most recently used description's size, and drop others to make room for it."""
         size = _size_of(decoded.description)
         self._decoded_bytes, decoded.size = self._decoded_bytes + size - decoded.size, size
-        while self._decoded_bytes > _DECODED_BYTES and len(self._decoded) > 1:
-            self._decoded_bytes -= self._decoded.popitem(last=False)[1].size
+        while self._decoded_bytes > _DECODED_BYTES:
+            saved = (name for name, other in self._decoded.items() if other is not decoded and not other.is_only_copy)
+            if (oldest := next(saved, None)) is None:
+                break
+            self._decoded_bytes -= self._decoded.pop(oldest).size
 
     def load(self, sensor: str) -> Description:
         """Return the description of the sensor, which must be the current key."""
@@ -135,16 +143,29 @@ class DescriptionStore:
         if self._updated is None:
             return
         decoded = self._decoded[self._updated]
-        logged_bytes = decoded.logged_bytes + sum(len(fragment.payload) for fragment in learnt)
-        if learnt and self._are_replayable and self._updates <= decoded.room_in_log and logged_bytes <= MOST_BYTES:
-            self._log.add_all([encode_logged(fragment) for fragment in learnt])
+        may_wait = self._updates <= decoded.room_in_log
+        if may_wait and (self._log_windows(decoded, learnt) if self._takes_checkpoints else self._hold(decoded)):
             decoded.room_in_log -= self._updates
-            decoded.logged_bytes = logged_bytes
-            if not decoded.size:
-                self._resize(decoded)
         else:
             self._write(decoded)
         self._updated, self._updates, self._are_replayable = None, 0, True
+
+    def _log_windows(self, decoded: _Decoded, learnt: Sequence[Fragment]) -> bool:
+        """Log the windows in place of a save, if that is possible. Return whether it is."""
+        logged_bytes = decoded.logged_bytes + sum(len(fragment.payload) for fragment in learnt)
+        if not (learnt and self._are_replayable and logged_bytes <= MOST_BYTES):
+            return False
+        self._log.add_all([encode_logged(fragment) for fragment in learnt])
+        decoded.logged_bytes = logged_bytes
+        if not decoded.size:
+            self._resize(decoded)
+        return True
+
+    def _hold(self, decoded: _Decoded) -> bool:
+        """Keep the description in memory in place of a save, while half of the room is free. Return whether it is."""
+        self._resize(decoded)
+        decoded.is_only_copy = self._decoded_bytes <= _DECODED_BYTES // 2
+        return decoded.is_only_copy
 
     def _write(self, decoded: _Decoded) -> None:
         """Write the head, and only those regimes and rows that have changed."""
@@ -164,6 +185,7 @@ class DescriptionStore:
         if decoded.logged_bytes:
             self._log.clear()
         decoded.saved_regimes, decoded.room_in_log, decoded.logged_bytes = regimes, MOST_WINDOWS, 0
+        decoded.is_only_copy = False
         self._resize(decoded)
 
 

@@ -80,7 +80,9 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     def open(self, runtime_context: RuntimeContext) -> None:
         super().open(runtime_context)
-        self._descriptions = DescriptionStore(runtime_context, self._model, partial(replay, self._options))
+        self._descriptions = DescriptionStore(
+            runtime_context, self._model, partial(replay, self._options), takes_checkpoints=self._takes_checkpoints
+        )
         self._held_flows = HeldFlows(runtime_context, in_memory=not self._takes_checkpoints)
         self._handover = Handover(runtime_context, self._model, self._model_folders, self._held_flows)
         self._reporter = Reporter(
@@ -232,7 +234,7 @@ class ScoreWindows(Counting, ProcessWindowFunction):
     def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
         fragments = [Fragment(*element) for element in elements]
         tracker = self._tracker_of(sensor)
-        learnt = to_log(fragments) if self._takes_checkpoints and not self._handover.is_carrying(sensor) else []
+        learnt = [] if self._handover.is_carrying(sensor) else to_log(fragments)
         last = fragments[-1] = self._context.unload(fragments[-1])
         if last.kind == CONTEXT:
             self._remember_context(sensor)

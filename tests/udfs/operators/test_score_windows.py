@@ -273,6 +273,27 @@ def test_sensors_that_cannot_all_be_kept_decoded_log_only_their_first_window(mon
     assert (harness.writes["description"], harness.writes["window-log"]) == (8, 2)
 
 
+@pytest.mark.parametrize(("room_for", "saves"), [(10, 0), (3, 119), (0, 120)])
+def test_without_checkpoints_saves_wait_as_far_as_memory_allows_and_no_result_changes(monkeypatch, room_for, saves):
+    """With room for three, only the first of all windows is held. It must outlast the other sensors' descriptions."""
+    sensors = {name: traffic((None, 25), ("flood", 3), (None, 2), flows=80, seed=at) for at, name in enumerate("abcd")}
+    monkeypatch.setattr(keyed, "_size_of", lambda description: 1000)
+    monkeypatch.setattr(keyed, "_DECODED_BYTES", 1000 * room_for)
+    harness = WindowHarness(ScoreWindows(MODEL, Options(units=UNITS), None, takes_checkpoints=False), MODEL)
+    for windows in zip(*(cut_whole(name, flow_table(flows), MODEL) for name, flows in sensors.items()), strict=True):
+        harness.send(windows)
+    assert in_order(harness.output) == expected_results(**sensors)["scores"]
+    assert harness.writes["description"] == saves
+    assert not harness.writes["window-log"]
+
+
+def test_without_checkpoints_a_description_is_still_saved_when_a_log_would_be_full(monkeypatch):
+    monkeypatch.setattr(keyed, "MOST_WINDOWS", 9)
+    harness = WindowHarness(ScoreWindows(MODEL, Options(units=UNITS), None, takes_checkpoints=False), MODEL)
+    harness.send(whole("a"))
+    assert harness.writes["description"] == 3
+
+
 def test_a_sensor_that_is_forgotten_counts_its_logged_windows_and_leaves_no_log():
     harness = scorer()
     harness.send(whole("a")[:25])
