@@ -15,7 +15,7 @@ from udfs.event_time.sorted_context import SortedContext
 from udfs.kernels.ordering import runs
 from udfs.reading.columns.times import LAST_TIME
 from udfs.transport.context import PAST_THE_END, by_sensor, carrying, distinct
-from udfs.transport.fragments import cut_joined, cut_whole
+from udfs.transport.fragments import compressed, cut_joined, cut_whole
 
 _RUN_FLOWS = 1 << 12
 _STEP_FLOWS = 1 << 17
@@ -113,6 +113,7 @@ class Sorter:
             fragments = list(cut_joined(sensor, earlier, self._model))
             if len(last):
                 fragments, announcement = [*fragments, *announcement, *cut_whole(sensor, last, self._model)], []
+            fragments = [compressed(fragment, self._model) for fragment in fragments]
             yield from by_size(context.carried_by(fragments), lambda fragment: len(fragment.payload))
         yield [carrying(Fragment(sensor, 0, END), context.take_before(last_start + window + PAST_THE_END))]
 

@@ -142,7 +142,7 @@ def in_live_series(fragments: Iterable[Fragment], model: Model, most_bytes: int)
 
 
 def compressed(fragment: Fragment, model: Model) -> Fragment:
-    """Compress a live fragment. It crosses between Python and the JVM up to four times, and waits in RocksDB.
+    """Compress a fragment. It crosses between Python and the JVM up to four times, and a live one waits in RocksDB.
 
     Joined windows are left as they are, since earlier ones may yet be added to them.
     """
