@@ -22,15 +22,17 @@ from job.launcher.outcome import COMPILING, Outcome, explain_failure
 from job.launcher.scratch import plain_path
 from udfs.kernels.compiling import when_compiling
 
+_JVM = "-Xmx2g -XX:+UseSerialGC -XX:MetaspaceSize=256m"
 _JVM_FOR_KAFKA = (
-    "-Xms768m -Xmn384m -Xmx2g -XX:+UseSerialGC -XX:MetaspaceSize=256m -XX:Tier4InvocationThreshold=150000 "
+    "-Xms768m -Xmn384m -XX:Tier4InvocationThreshold=150000 "
     "-XX:Tier4MinInvocationThreshold=50000 -XX:Tier4CompileThreshold=400000 -XX:Tier4BackEdgeThreshold=2000000"
 )
 """The optimising compiler is kept for the code that runs for each message. It would spend a minute on the rest."""
-_JVM_FOR_FILES = "-Xms192m -Xmn64m -Xmx2g -XX:+UseSerialGC -XX:MinHeapFreeRatio=20 -XX:TieredStopAtLevel=1"
-"""Here the JVM only passes batches on, and its optimising compiler would take more time than it saves."""
+_JVM_FOR_FILES = "-Xms384m -Xmn192m -XX:SurvivorRatio=3 -XX:MinHeapFreeRatio=20 -XX:TieredStopAtLevel=1"
+"""Here the JVM only passes batches on, and its optimising compiler would take more time than it saves. The survivor
+spaces hold the batches that are in flight, which would otherwise fill the old generation."""
 _HUGE_PAGES = "-XX:+UseTransparentHugePages" if sys.platform == "linux" else ""
-"""All of Kafka's bytes pass through the heap several times. Other systems' JVMs refuse the option."""
+"""All of the input's bytes pass through the heap several times. Other systems' JVMs refuse the option."""
 _OWN_PYTHON = "python.executable", "python.files", "python.archives", "python.requirements", "python.pythonpath"
 """With these options of Flink's, a worker is not a copy of this process."""
 _REMOVE_LATER = "import shutil, sys, time; time.sleep(1); shutil.rmtree(sys.argv[1], ignore_errors=True)"
@@ -47,7 +49,7 @@ def _listen(stop: threading.Event, scratch: Path) -> None:
 
 
 def _set_environment(plan: Plan, scratch: Path, java_home: Path, archive: ClassArchive) -> None:
-    jvm = f"{_JVM_FOR_KAFKA} {_HUGE_PAGES}" if isinstance(plan.source, Topic) else _JVM_FOR_FILES
+    jvm = f"{_JVM} {_HUGE_PAGES} {_JVM_FOR_KAFKA if isinstance(plan.source, Topic) else _JVM_FOR_FILES}"
     # The JVM would keep its performance counters in /tmp, whatever its temporary folder.
     temporary = f"-Djava.io.tmpdir={scratch} -XX:+PerfDisableSharedMem"
     tempfile.tempdir = str(scratch)
