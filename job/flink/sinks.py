@@ -122,6 +122,8 @@ def write_to_kafka(env: StreamExecutionEnvironment, results: Results, plan: Plan
             # With Kafka's defaults, 16 kB and 5 ms, nearly every regime profile takes a request of its own.
             "properties.batch.size": str(128 << 10),
             "properties.linger.ms": "100",
+            # A new producer waits this long for its first transaction. The sinks do so in turn, while scoring waits.
+            "properties.retry.backoff.ms": "10",
             "properties.transaction.timeout.ms": str(TRANSACTION_TIMEOUT_MS),
             **{f"properties.{key}": value for key, value in properties.items()},
         }
