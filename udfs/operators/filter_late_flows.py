@@ -111,12 +111,17 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         return keyed(fragments)
 
     def _emit(
-        self, outputs: Iterable[Fragment | Reject], key: int, were_open: set[WindowKey] | None = None
+        self,
+        outputs: Iterable[Fragment | Reject],
+        key: int,
+        were_open: set[WindowKey] | None = None,
+        *,
+        is_behind: bool = False,
     ) -> Iterator[Any]:
         if key not in self._kept:
             self._kept[key] = KeptWindows(self._kept_state)
         fragments, rejects = [], []
-        for output in keep_small_windows(outputs, self._kept[key], were_open, self._model):
+        for output in keep_small_windows(outputs, self._kept[key], were_open, self._model, is_behind=is_behind):
             if isinstance(output, Reject):
                 self._late += output.reason == LATE
                 rejects.append(output)
@@ -156,7 +161,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         if micro_batch is None:
             return
         outputs = self._filter.admit(self._store.load(key), micro_batch, now, arrived)
-        yield from self._emit(outputs, key, self._open_windows(key))
+        yield from self._emit(outputs, key, self._open_windows(key), is_behind=micro_batch.is_behind)
         self._store.save(key)
         self._flows += len(micro_batch.flows)
         if now.wall - self._warned_at > _WARN_EVERY and (warning := late_warning(self._late, self._flows)):

@@ -19,6 +19,7 @@ from udfs.operators.read_messages import ParseMessages, ReadMessages
 from udfs.reading.containers.blocks import Block
 from udfs.reading.flags import Flags
 from udfs.reading.live.topics import TopicReader
+from udfs.transport import fragments
 from udfs.transport.fragments import assemble
 from udfs.transport.message_batches import REPORT_KEY
 from udfs.transport.micro_batches import MicroBatch
@@ -135,6 +136,24 @@ def test_a_window_that_outgrows_the_filter_or_began_elsewhere_waits_in_the_windo
     assert topic.emitted() == [(100, PART)] * 3 + [(100, LAST_WINDOWS), (100, CLOSE), (0, END)]
     assert topic.flows() == {100: 92}
     assert not any(entries for (name, _), entries in topic.filter.state.items() if name == "small-windows")
+
+
+def test_a_larger_window_waits_in_the_filter_during_a_backlog_and_moves_on_after_it(topic, monkeypatch):
+    monkeypatch.setattr(small_windows, "SMALL_WINDOW_BYTES", 100)
+    monkeypatch.setattr(fragments, "_WORTH_COMPRESSING", 100)
+    monkeypatch.setattr(gathering, "FEW_FLOWS", 1)
+    topic.start(full_batch=4)
+    topic.send(100, 101, 102, 103)
+    topic.send(104, 107, 110, 113)
+    topic.filter.checkpoint()
+    topic.filter.fail()
+    assert topic.emitted() == []
+    topic.send(114, 115, 116, 117)
+    assert topic.emitted() == [(100, WHOLE)]
+    topic.send(118)
+    assert topic.emitted()[1:] == [(110, PART)] * 2
+    topic.filter.end_input()
+    assert topic.flows() == {100: 6, 110: 7}
 
 
 def send_backlog(topic):
