@@ -27,7 +27,9 @@ from udfs.reading.flags import Flags
 from udfs.reading.live.topics import TopicReader
 from udfs.transport.message_batches import REPORT_KEY
 
-_BATCH_MESSAGES, _BATCH_BYTES, _BATCHES_IN_A_BUNDLE = 10_000, 4 << 20, 5
+_BATCH_MESSAGES, _BATCH_BYTES, _BATCHES_IN_A_BUNDLE = 10_000, 4 << 20, 4
+_POLL_MESSAGES = 2500
+"""Several polls wait in the heap at a time, and each garbage collection has to copy them."""
 _KAFKAS_PARTITION_FETCH, _FETCH_BYTES = 1 << 20, 16 << 20
 
 
@@ -137,7 +139,7 @@ def kafka_messages(
         "properties.bootstrap.servers": topic.servers,
         "properties.isolation.level": "read_committed",
         # Kafka's defaults, 500 messages and 64 kB, wake the threads on both sides of the fetch far more often.
-        "properties.max.poll.records": str(_BATCH_MESSAGES),
+        "properties.max.poll.records": str(_POLL_MESSAGES),
         "properties.receive.buffer.bytes": "-1",
         "properties.max.partition.fetch.bytes": str(partition_fetch_bytes(messages, len(ends))),
         **{f"properties.{key}": value for key, value in properties.items()},

@@ -24,10 +24,11 @@ from udfs.kernels.compiling import when_compiling
 
 _JVM = "-Xmx2g -XX:+UseSerialGC -XX:MetaspaceSize=256m"
 _JVM_FOR_KAFKA = (
-    "-Xms768m -Xmn384m -XX:Tier4InvocationThreshold=150000 "
+    "-Xms768m -Xmn420m -XX:SurvivorRatio=4 -XX:Tier4InvocationThreshold=150000 "
     "-XX:Tier4MinInvocationThreshold=50000 -XX:Tier4CompileThreshold=400000 -XX:Tier4BackEdgeThreshold=2000000"
 )
-"""The optimising compiler is kept for the code that runs for each message. It would spend a minute on the rest."""
+"""The optimising compiler is kept for the code that runs for each message. It would spend a minute on the rest.
+The survivor spaces hold the messages that are in flight."""
 _JVM_FOR_FILES = "-Xms384m -Xmn192m -XX:SurvivorRatio=3 -XX:MinHeapFreeRatio=20 -XX:TieredStopAtLevel=1"
 """Here the JVM only passes batches on, and its optimising compiler would take more time than it saves. The survivor
 spaces hold the batches that are in flight, which would otherwise fill the old generation."""

@@ -19,7 +19,7 @@ FLOW = b'{"note":"%s"}\n' % (b"x" * 244)
     ],
 )
 def test_a_batch_holds_about_4_mb_however_many_flows_a_message_has(sample, messages):
-    assert list(batch_sizes(sample).values()) == [messages, 5 * messages]
+    assert list(batch_sizes(sample).values()) == [messages, 4 * messages]
 
 
 @pytest.mark.parametrize(
