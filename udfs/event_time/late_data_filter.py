@@ -149,6 +149,23 @@ class LateDataFilter:
             last_seen[partition] = now.listening
         return late | is_closed(sensor, times // self._model.window)
 
+    def _advance_in_two_steps(
+        self, name: str, sensor: SensorWatermark, flows: _Flows, usable: np.ndarray, now: Moment, read_to: int
+    ) -> tuple[np.ndarray, tuple[int, int] | None]:
+        """Do as `_advance`, first with the flows that the low watermark has passed, and then with the others.
+
+        The windows that the first flows complete need not wait for it to pass the others. For those windows, also
+        return the last two arguments of `note_complete`.
+        """
+        passed = int((flows.arrivals > now.low_watermark).argmax()) if flows.partitions[0] >= 0 else 0
+        late, complete_earlier = np.empty(len(usable), bool), None
+        if passed:
+            late[:passed] = self._advance(name, sensor, flows.part(0, passed), usable[:passed], now, read_to)
+            arrival = max(sensor.last_arrival, int(flows.arrivals[:passed].max()))
+            complete_earlier = self._complete_before(name, sensor, now), arrival
+        late[passed:] = self._advance(name, sensor, flows.part(passed, len(usable)), usable[passed:], now, read_to)
+        return late, complete_earlier
+
     def _follow_jumps(self, name: str, sensor: SensorWatermark, now: Moment, arrived: float = math.inf) -> None:
         ahead_since = self._ahead_since.setdefault(name, {})
         for number, partition in sensor.partitions.items():
@@ -164,14 +181,7 @@ class LateDataFilter:
     ) -> Iterator[Fragment | Reject]:
         times = flows.times
         numbers, ahead = times // self._model.window, times > (now.wall + MAX_AHEAD) * 1e6
-        # The flows up to the low watermark are taken first. What they complete need not wait for it to pass the others.
-        passed = int((flows.arrivals > now.low_watermark).argmax()) if flows.partitions[0] >= 0 else 0
-        late, read_to, complete_earlier = np.empty(len(times), bool), micro_batch.low_watermark, None
-        if passed:
-            late[:passed] = self._advance(name, sensor, flows.part(0, passed), ~ahead[:passed], now, read_to)
-            arrival = max(sensor.last_arrival, int(flows.arrivals[:passed].max()))
-            complete_earlier = self._complete_before(name, sensor, now), arrival
-        late[passed:] = self._advance(name, sensor, flows.part(passed, len(times)), ~ahead[passed:], now, read_to)
+        late, complete_earlier = self._advance_in_two_steps(name, sensor, flows, ~ahead, now, micro_batch.low_watermark)
         self._follow_jumps(name, sensor, now, arrived)
         sensor.last_seen = now.wall
         self._reported_silent.discard(name)
