@@ -17,11 +17,12 @@ from state.errors import UserError
 
 VERSION = 3
 _PREFIX = struct.Struct("<3sBI")
+_ENCODER = json.JSONEncoder(check_circular=False, separators=(",", ":"))
 
 
 def pack(header: Mapping[str, Any], *body: bytes | memoryview) -> bytes:
     """Join a header and the parts of a body under the current version."""
-    text = json.dumps(header, separators=(",", ":")).encode()
+    text = _ENCODER.encode(header).encode()
     text += b" " * (-len(text) % 8)
     return b"".join([_PREFIX.pack(b"CCS", VERSION, len(text)), text, *body])
 

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from state.description import Model
 from state.framing import pack, unpack
-from state.ipc import from_bytes, to_bytes
+from state.ipc import from_bytes
 from state.model_header import ModelHeader, check_model, model_header
 
 
@@ -21,9 +21,9 @@ class MicroBatchHeader(TypedDict):
     length: int
 
 
-def encode_micro_batch(flows: pa.Table, texts: bytes | memoryview, name: str, model: Model) -> bytes:
-    encoded = to_bytes(flows)
-    return pack(MicroBatchHeader(model=model_header(model), name=name, length=len(encoded)), encoded, texts)
+def encode_micro_batch(flows: bytes | memoryview, texts: bytes | memoryview, name: str, model: Model) -> bytes:
+    """`flows` have been through `state.ipc` already."""
+    return pack(MicroBatchHeader(model=model_header(model), name=name, length=len(flows)), flows, texts)
 
 
 def decode_micro_batch(saved: bytes, model: Model) -> tuple[pa.Table, memoryview, str]:

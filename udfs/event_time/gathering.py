@@ -59,7 +59,8 @@ class Gathering:
         is_worth = is_wanted and self._size < self._most_bytes and len(flows) < FEW_FLOWS * len(sensors)
         # A new sensor is not gathered, since its wait for the other partitions begins only when it is admitted.
         if is_worth and all(sensor in known for sensor in sensors.to_pylist()):
-            self._saved.add(saved := encode_micro_batch(flows, texts, name, self._model))
+            assert micro_batch.encoded_flows
+            self._saved.add(saved := encode_micro_batch(micro_batch.encoded_flows, texts, name, self._model))
             self._size += len(saved)
             if not self._waiting:
                 self._due_at, self._ends_by = listening + CROWD_WAIT, listening + self._longest

@@ -50,7 +50,8 @@ class ParseMessages:
         import pandas as pd  # It is slow to import, and only a run on Kafka needs it.
 
         lines, message_of_line = join_messages(pa.array(values, pa.binary()))
-        origins = partitions.to_numpy(np.int32), offsets.to_numpy(), timestamps.to_numpy("M8[ms]").astype(np.int64)
+        milliseconds = pa.array(timestamps, pa.timestamp("ms")).to_numpy().view(np.int64)
+        origins = pa.array(partitions, pa.int32()).to_numpy(), pa.array(offsets).to_numpy(), milliseconds
         line_partitions, line_offsets, line_timestamps = (column[message_of_line] for column in origins)
         messages = Messages(lines, self._topic, partitions=line_partitions, offsets=line_offsets)
         batch, arrivals = self._reader.read(messages), self._arrivals(line_partitions, line_offsets, line_timestamps)

@@ -59,14 +59,13 @@ def _copy_state_in_one_piece() -> None:
 
 
 def _keep_messages_in_arrow() -> None:
-    """Leave Kafka's messages in the bytes that the JVM sent, and give a pandas UDF a series over those.
+    """Leave Kafka's messages in the bytes that the JVM sent, and give a pandas UDF a series over each column of those.
 
-    PyFlink copies each batch three times as it reads it, and then makes a Python object of each message.
+    PyFlink copies each batch three times as it reads it, and then makes a Python object of each message. Its series of
+    times also refers to itself, which would keep the whole batch in memory until the next garbage collection.
     """
     from pyflink.fn_execution import coders
     from pyflink.fn_execution.ResettableIO import ResettableIO
-
-    convert = coders.coder_impl.arrow_to_pandas
 
     def read(stream: Any, size: int) -> memoryview:
         view = memoryview(stream._input_bytes)[stream._input_offset : stream._input_offset + size]
@@ -77,12 +76,7 @@ def _keep_messages_in_arrow() -> None:
         import pandas as pd
 
         (batch,) = batches
-        return [
-            pd.Series(pd.arrays.ArrowExtensionArray(column))
-            if pa.types.is_binary(column.type)
-            else convert(timezone, [field_type], [batch.select([at])])[0]
-            for at, (column, field_type) in enumerate(zip(batch.columns, field_types, strict=True))
-        ]
+        return [pd.Series(pd.arrays.ArrowExtensionArray(column)) for column in batch.columns]
 
     coders.coder_impl.arrow_to_pandas, ResettableIO.read = arrow_to_pandas, read
 

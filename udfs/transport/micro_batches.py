@@ -22,6 +22,8 @@ from udfs.reading.formats.context import NO_CONTEXT
 from udfs.reading.rejects import Reject
 
 ORIGIN_COLUMNS = ["partition", "arrival", "offset"]
+_FOR_LINES = zstandard.ZstdCompressionParameters.from_level(1, window_log=16, hash_log=12)
+"""A line mostly repeats the few before it, so a small window packs it as tightly, and faster."""
 
 
 class MicroBatch(NamedTuple):
@@ -36,6 +38,8 @@ class MicroBatch(NamedTuple):
     context: pa.Table = NO_CONTEXT
     is_behind: bool = False
     """Whether more input was waiting when these flows were read."""
+    encoded_flows: bytes | memoryview = b""
+    """The bytes that `flows` were decoded from, if any. Saving those spares encoding them again."""
 
     def encode(self) -> bytes:
         flows, context = to_bytes(self.flows), to_bytes(self.context) if len(self.context) else b""
@@ -47,8 +51,8 @@ class MicroBatch(NamedTuple):
         header, body = unpack(data)
         middle, end = header["length"], header["length"] + header.get("context", 0)
         context = from_bytes(body[middle:end]) if end > middle else NO_CONTEXT
-        flows, texts = from_bytes(body[:middle]), body[end:]
-        return cls(flows, texts, header["name"], header["low_watermark"], context, header.get("is_behind", False))
+        flows, texts, is_behind = body[:middle], body[end:], header.get("is_behind", False)
+        return cls(from_bytes(flows), texts, header["name"], header["low_watermark"], context, is_behind, flows)
 
     def rejects(self, rows: np.ndarray, reason: str, detail: str) -> Iterator[Reject]:
         """Turn these flows back into the records that they came from."""
@@ -105,7 +109,10 @@ def make_micro_batches(
         flows, rows, record_rows, groups = flows.take(order), rows[order], record_rows[order], groups[order]
     for column, values in zip(ORIGIN_COLUMNS, (partitions, arrivals, offsets), strict=True):
         flows = flows.append_column(column, [values[rows]])
-    name, compressor = block.name.encode(errors="replace").decode(), zstandard.ZstdCompressor(1)
+    name, compressor = (
+        block.name.encode(errors="replace").decode(),
+        zstandard.ZstdCompressor(compression_params=_FOR_LINES),
+    )
     for first, end in runs(groups):
         group, texts = int(groups[first]), compressor.compress(batch.records.join(record_rows[first:end]))
         its_context = context.pop(group, NO_CONTEXT)

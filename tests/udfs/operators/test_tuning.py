@@ -28,7 +28,7 @@ tuning._copy_state_in_one_piece()
 assert beam_coders.FlinkFieldCoderBeamWrapper is stock
 """
 MESSAGES = """
-import pandas as pd, pyarrow as pa, pytz
+import gc, pyarrow as pa, pytz
 from pyflink.fn_execution.coders import coder_impl
 from pyflink.table import DataTypes
 from udfs.operators import tuning
@@ -40,7 +40,13 @@ tuning._keep_messages_in_arrow()
 messages, times = coder_impl.arrow_to_pandas(*arguments)
 assert pa.array(messages, pa.binary()).buffers()[2].address == batch[0].buffers()[2].address
 assert pa.array(messages, pa.binary()) == batch[0]
-pd.testing.assert_series_equal(times, stock_times)
+assert pa.array(times, pa.timestamp("ms")) == pa.array(stock_times, pa.timestamp("ms"))
+
+del stock_times, _
+gc.collect()
+gc.disable()
+del batch, arguments, messages, times
+assert pa.total_allocated_bytes() == 0
 """
 BATCHES = """
 import pyarrow as pa
