@@ -33,6 +33,8 @@ CONTEXT = 11
 """The kind that carries only context, which has found no room to wait for its window."""
 EARLY, EARLY_COPY = 12, 13
 """The kinds on which an open window is judged early: a control record, and a copy of its flows so far."""
+NEW = 14
+"""The kind of control record that says that no state has ever been saved for a sensor."""
 SPILL_BYTES = 16 << 20
 """PyFlink reads a window's contents as one message, for which a stock TaskManager has 128 MB of direct memory."""
 CARRIED_WINDOWS: RecordSchema[bool] = RecordSchema("carried-windows", bool, bool)

@@ -70,6 +70,7 @@ class DescriptionStore:
         self._model, self._replay, self._takes_checkpoints = model, replay, takes_checkpoints
         self._decoded: OrderedDict[str, _Decoded] = OrderedDict()
         self._decoded_bytes = 0
+        self._without_state: set[str] = set()
         self._updated: str | None = None
         self._updates, self._are_replayable = 0, True
         """The sensor, the number and the kind of the updates since the last flush."""
@@ -89,6 +90,8 @@ class DescriptionStore:
         if sensor in self._decoded:
             self._decoded.move_to_end(sensor)
             return self._decoded[sensor].description
+        if sensor in self._without_state:
+            return Description.empty(self._model)
         head, log = self._head.value(), list(self._log.get())
         journals, regimes, is_converted = Journals(), {}, False
         if (first_id := unpack(head)[0].get("forgotten") if head else 0) is not None:
@@ -109,12 +112,19 @@ class DescriptionStore:
         self._resize(decoded)
         return decoded.description
 
+    def start_empty(self, sensor: str) -> None:
+        """The caller knows that the sensor has no state, which spares two round trips to the JVM."""
+        self._without_state.add(sensor)
+
     def has_state(self, sensor: str) -> bool:
+        if sensor in self._without_state:
+            return False
         return sensor in self._decoded or self._head.value() is not None or any(self._log.get())
 
     def forget(self, sensor: str, least_windows: int) -> None:
         """Drop the description. If it had `least_windows` or several regimes, keep its next id so none is reused."""
         description = self.load(sensor)
+        self._without_state.discard(sensor)
         if sensor not in self._decoded:
             return
         self._decoded_bytes -= self._decoded.pop(sensor).size
@@ -134,6 +144,7 @@ class DescriptionStore:
         """
         if not (decoded := self._decoded.get(sensor)):
             decoded = self._decoded[sensor] = _Decoded(description, room_in_log=MOST_WINDOWS)
+            self._without_state.discard(sensor)
         decoded.description, self._updated = description, sensor
         decoded.journals.note(tables_of(description.memories))
         self._updates, self._are_replayable = self._updates + 1, self._are_replayable and is_replayable
@@ -204,6 +215,11 @@ class RecordStore(Generic[Record]):
             saved = self._saved[key] = self._state.value()
             self._decoded[key] = self._schema.decode(saved, self._model) if saved else {}
         return self._decoded[key]
+
+    def is_saved(self, key: int | str) -> bool:
+        """Tell whether the current key's records have been saved, even if there were none."""
+        self.load(key)
+        return self._saved[key] is not None
 
     def start_empty(self, key: int | str) -> None:
         """The caller knows that the key has no saved records, which spares `load` a round trip to the JVM."""

@@ -18,6 +18,7 @@ from state.keyed import BYTES, KeptWindows, RecordStore
 from state.watermarks import NEVER, SENSOR_GROUPS, WATERMARKS
 from udfs.event_time.gathering import Gathering
 from udfs.event_time.idleness_timer import IdlenessTimer, Moment
+from udfs.event_time.introductions import Introductions
 from udfs.event_time.late_data_filter import Group, LateDataFilter, Limits
 from udfs.event_time.lateness import late_warning
 from udfs.event_time.small_windows import keep_small_windows
@@ -64,6 +65,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         self._context: dict[int, WaitingContext] = {}
         self._gathering_state = runtime_context.get_list_state(ListStateDescriptor("micro-batches", BYTES))
         self._gatherings: dict[int, Gathering] = {}
+        self._introductions: dict[int, Introductions] = {}
         self._next_tick: dict[int, int] = {}
         self._file_watermarks: dict[int, int] = {}
         self._flows = self._late = 0
@@ -108,7 +110,12 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         if dropped:
             self.counters.add("context_dropped", dropped)
             logging.warning("dropped %d names or signatures of sensors that have sent no flow", dropped)
-        return keyed(fragments)
+        return self._pass_on(fragments, key)
+
+    def _pass_on(self, fragments: Iterable[Fragment], key: int) -> Iterator[Row]:
+        if key not in self._introductions:
+            self._introductions[key] = Introductions(group_has_state=self._store.is_saved(key))
+        return keyed(self._introductions[key].ahead_of(fragments))
 
     def _emit(
         self,
@@ -127,7 +134,8 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
                 rejects.append(output)
             else:
                 fragments.append(compressed(output, self._model))
-        yield from keyed(in_live_series(self._waiting_context(key).carried_by(fragments), self._model, _SERIES_BYTES))
+        series = in_live_series(self._waiting_context(key).carried_by(fragments), self._model, _SERIES_BYTES)
+        yield from self._pass_on(series, key)
         yield from self.reject(rejects, key)
 
     def _set_timers(self, key: int, now: Moment, ctx: Any) -> None:
@@ -152,6 +160,7 @@ class FilterLateFlows(Counting, KeyedProcessFunction):
         if len(micro_batch.flows):  # Context alone tells nothing about a sensor's time or its silence.
             self._file_watermarks[key] = micro_batch.low_watermark
             now, gathering = self._now(key, ctx, record_arrived=True), self._gathering(key)
+            self._idleness_timer.note_batch(is_behind=micro_batch.is_behind)
             self._filter.note_arrival(micro_batch, now)
             yield from self._admit(key, gathering.add(micro_batch, now.listening, self._store.load(key)), now)
             self._set_timers(key, now, ctx)

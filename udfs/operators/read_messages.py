@@ -21,6 +21,11 @@ from udfs.transport.micro_batches import make_micro_batches
 if TYPE_CHECKING:
     from pandas import Series
 
+_LEAST_FULL_BATCH = 10
+"""Messages. A smaller batch is often full by chance."""
+_LEAST_BACKLOG = 1000
+"""Offsets. Fewer may all belong to transactions' markers and aborted messages, which never come."""
+
 
 class ParseMessages:
     """A pandas UDF, which is the only way to get many messages into Python at once with no Java.
@@ -38,13 +43,24 @@ class ParseMessages:
         full_batch: float = math.inf,
     ) -> None:
         """`ends` are the partitions' end offsets when the job was submitted. `full_batch` counts messages."""
-        self._full_batch = full_batch
+        self._full_batch = max(full_batch, _LEAST_FULL_BATCH)
         self._topic, self._reader, self._ends, self._groups = topic, reader, np.array([*ends, 0]), groups
+
+    def _backlog_from(self, partitions: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Return how far each message lies before the end that its partition had when the job was submitted."""
+        return self._ends[np.minimum(partitions, len(self._ends) - 1)] - offsets
 
     def _arrivals(self, partitions: np.ndarray, offsets: np.ndarray, timestamps: np.ndarray) -> np.ndarray:
         """Return the arrival times, by the rule of the source's watermark in `job.flink.kafka_source`."""
-        now, in_backlog = int(time.time() * 1000), offsets < self._ends[np.minimum(partitions, len(self._ends) - 1)]
-        return np.where(in_backlog, np.minimum(timestamps, now), now)
+        now = int(time.time() * 1000)
+        return np.where(self._backlog_from(partitions, offsets) > 0, np.minimum(timestamps, now), now)
+
+    def _is_behind(self, partitions: np.ndarray, offsets: np.ndarray) -> bool:
+        """Tell whether more messages wait after these. Flink's timer cuts some batches short, even in a backlog."""
+        return (
+            len(offsets) >= self._full_batch
+            or self._backlog_from(partitions[-1:], offsets[-1:]).item() > _LEAST_BACKLOG
+        )
 
     def __call__(self, values: "Series", partitions: "Series", offsets: "Series", timestamps: "Series") -> "Series":
         import pandas as pd  # It is slow to import, and only a run on Kafka needs it.
@@ -63,7 +79,7 @@ class ParseMessages:
             line_offsets,
             0,
             self._groups,
-            is_behind=len(values) >= self._full_batch,
+            is_behind=self._is_behind(*origins[:2]),
         )
         report = BatchReport(batch.rejects, batch.skipped, line_partitions, line_offsets, batch.rows.astype(np.int32))
         rows = np.full(len(values), None)

@@ -21,6 +21,7 @@ from state.fragments import (
     FORGET,
     JOINED,
     LAST_WINDOWS,
+    NEW,
     SERIES,
     SILENT,
     SPILL,
@@ -233,6 +234,9 @@ class ScoreWindows(Counting, ProcessWindowFunction):
 
     def process(self, sensor: str, context: Any, elements: Iterable[Element]) -> Iterator[Any]:
         fragments = [Fragment(*element) for element in elements]
+        if fragments[-1].kind == NEW:
+            self._descriptions.start_empty(sensor)
+            return
         tracker = self._tracker_of(sensor)
         learnt = [] if self._handover.is_carrying(sensor) else to_log(fragments)
         last = fragments[-1] = self._context.unload(fragments[-1])

@@ -9,11 +9,11 @@ from pyflink.common import Row
 from pyflink.datastream import TimeDomain
 
 from state.description import Model
-from state.fragments import CLOSE, END, FORGET, JOINED, LAST_WINDOWS, PART, SILENT, WHOLE
+from state.fragments import CLOSE, END, FORGET, JOINED, LAST_WINDOWS, NEW, PART, SILENT, WHOLE
 from tests.udfs.operators.harness import Harness, one_by_one
 from udfs.event_time import gathering, idleness_timer, small_windows
 from udfs.event_time.late_data_filter import Limits
-from udfs.operators import filter_late_flows
+from udfs.operators import filter_late_flows, read_messages
 from udfs.operators.filter_late_flows import FilterLateFlows
 from udfs.operators.read_messages import ParseMessages, ReadMessages
 from udfs.reading.containers.blocks import Block
@@ -37,15 +37,15 @@ class Topic:
     def __init__(self):
         self.now, self.ticks = 1e6, 0
 
-    def start(self, full_batch=math.inf):
-        self.parse = ParseMessages("flows", READER, [1000] * 4, full_batch=full_batch)
+    def start(self, full_batch=math.inf, ends=1000):
+        self.parse = ParseMessages("flows", READER, [ends] * 4, full_batch=full_batch)
         self.reader = Harness(ReadMessages(None))
         self.filter = Harness(FilterLateFlows(MODEL, LIMITS, (), None))
 
-    def send(self, *messages):
+    def send(self, *messages, partition=3):
         values = pd.Series([f"{message},80".encode() for message in messages])
         numbers = pd.Series(range(len(values)))
-        entries, *nulls = self.parse(values, numbers * 0 + 3, numbers + 40, pd.to_datetime(numbers * 0))
+        entries, *nulls = self.parse(values, numbers * 0 + partition, numbers + 40, pd.to_datetime(numbers * 0))
         assert all(map(pd.isna, nulls))
         self.reader.process(Row(dict(entries)[REPORT_KEY]))
         assert not self.reader.output
@@ -65,7 +65,10 @@ class Topic:
         return +counts
 
     def emitted(self):
-        return [(fragment.start // 1000, fragment.kind) for fragment in one_by_one(self.filter.output, MODEL)]
+        return [(start // 1000, kind) for _, start, kind, _ in one_by_one(self.filter.output, MODEL) if kind != NEW]
+
+    def kinds(self):
+        return [kind for _, _, kind, _ in self.filter.output]
 
 
 @pytest.fixture
@@ -142,6 +145,7 @@ def test_a_larger_window_waits_in_the_filter_during_a_backlog_and_moves_on_after
     monkeypatch.setattr(small_windows, "SMALL_WINDOW_BYTES", 100)
     monkeypatch.setattr(fragments, "_WORTH_COMPRESSING", 100)
     monkeypatch.setattr(gathering, "FEW_FLOWS", 1)
+    monkeypatch.setattr(read_messages, "_LEAST_FULL_BATCH", 1)
     topic.start(full_batch=4)
     topic.send(100, 101, 102, 103)
     topic.send(104, 107, 110, 113)
@@ -175,7 +179,7 @@ def test_full_batches_of_a_quiet_sensor_are_gathered_for_five_seconds_and_leave_
     topic.wait(4)
     assert not topic.filter.output
     topic.wait(1)
-    assert [kind for _, _, kind, _ in topic.filter.output] == [JOINED]
+    assert topic.kinds() == [NEW, JOINED]
     assert topic.emitted() == [(100, WHOLE), (110, WHOLE), (120, WHOLE)]
     assert_backlog_is_whole(topic)
 
@@ -188,13 +192,13 @@ def test_a_later_gathering_goes_on_while_full_batches_come_for_up_to_twenty_seco
         assert not topic.filter.output
         topic.send(*range(first, first + 10))
         topic.wait(1)
-    assert [kind for _, _, kind, _ in topic.filter.output] == [JOINED]
+    assert topic.kinds() == [JOINED]
     assert topic.emitted() == [(start, WHOLE) for start in range(130, 330, 10)]
 
 
 def test_the_time_for_which_flows_were_gathered_counts_towards_following_their_jump(topic):
     topic.start(full_batch=10)
-    for batch in (range(100, 110), range(130, 140)):
+    for batch in (range(100, 110), range(130, 140), [140]):
         topic.send(*batch)
     topic.wait(5)
     assert topic.emitted() == [(100, WHOLE)]
@@ -243,3 +247,51 @@ def test_a_busy_sensor_is_not_gathered(topic):
     topic.send(100)
     topic.send(*sorted([*range(100, 120)] * 5))
     assert topic.emitted() == [(100, WHOLE)]
+
+
+def send_with_one_partition_ahead(topic):
+    topic.send(*range(90, 100), partition=0)
+    topic.send(*range(90, 130), partition=1)
+
+
+@pytest.mark.parametrize("signs_of_more", [{"full_batch": 10}, {"ends": 5000}])
+def test_a_partition_is_not_taken_for_idle_while_scoring_holds_up_a_backlog(topic, signs_of_more):
+    topic.start(**signs_of_more)
+    send_with_one_partition_ahead(topic)
+    topic.wait(50)
+    topic.send(*range(100, 130), partition=0)
+    topic.filter.end_input()
+    assert not topic.filter.side["rejects"]
+    assert topic.flows() == {90: 20, 100: 20, 110: 20, 120: 20}
+
+
+@pytest.mark.parametrize(("full_batch", "seconds"), [(10, 75), (math.inf, 15)])
+def test_a_partition_is_idle_after_all_if_no_more_comes(topic, full_batch, seconds):
+    topic.start(full_batch=full_batch)
+    send_with_one_partition_ahead(topic)
+    topic.wait(seconds)
+    assert topic.emitted() == [(90, WHOLE), (100, WHOLE), (110, WHOLE)]
+
+
+def test_a_full_batch_of_one_large_message_does_not_put_off_a_silence(topic):
+    topic.start(full_batch=1)
+    topic.send(100)
+    topic.wait(62)
+    assert topic.emitted() == [(100, WHOLE)]
+
+
+def test_a_sensor_is_called_new_once_before_its_first_fragment(topic):
+    topic.send(*range(100, 116))
+    topic.send(*range(116, 126))
+    assert topic.kinds() == [NEW, WHOLE, WHOLE]
+
+
+def test_a_sensor_is_not_called_new_after_a_failure_or_after_it_was_forgotten(topic):
+    topic.send(*range(100, 116))
+    topic.filter.checkpoint()
+    topic.wait(86_500)
+    topic.send(*range(200, 216))
+    assert topic.kinds() == [NEW, WHOLE, WHOLE, FORGET, WHOLE]
+    topic.filter.fail()
+    topic.send(*range(116, 126))
+    assert topic.kinds() == [NEW, WHOLE, WHOLE]

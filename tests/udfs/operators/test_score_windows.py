@@ -6,7 +6,7 @@ import pytest
 from state import fragments as fragments_module
 from state import keyed
 from state.errors import UserError
-from state.fragments import CLOSE, EARLY, EARLY_COPY, END, FORGET, SILENT, Fragment, decode_payload
+from state.fragments import CLOSE, EARLY, EARLY_COPY, END, FORGET, NEW, SILENT, Fragment, decode_payload
 from state.window_log import decode_logged
 from tests.helpers import MODEL, UNITS, expected_results, in_order, traffic
 from tests.udfs.operators.harness import WindowHarness, one_by_one
@@ -318,6 +318,21 @@ def test_a_new_sensor_has_only_its_description_and_its_log_read():
     harness = scorer()
     harness.send(whole("b"))
     assert {name for name, _ in harness.state} == {"window-contents", "description", "window-log"}
+
+
+def test_a_sensor_that_is_called_new_has_no_state_read():
+    harness = scorer()
+    harness.send([Fragment("b", 0, NEW), *whole("b")])
+    assert {name for name, _ in harness.state} == {"window-contents", "window-log"}
+
+
+@pytest.mark.parametrize("decoded_bytes", [0, 1 << 30])
+def test_sensors_that_are_called_new_get_the_same_results(monkeypatch, decoded_bytes):
+    monkeypatch.setattr(keyed, "_DECODED_BYTES", decoded_bytes)
+    harness = scorer()
+    harness.send(Fragment(sensor, 0, NEW) for sensor in SENSORS)
+    harness.send(sorted(whole("a") + whole("b"), key=lambda fragment: fragment.start))
+    assert results(harness) == expected_results(**SENSORS)
 
 
 def test_an_incident_told_early_in_a_sensors_first_window_outlives_a_failure(tmp_path):
