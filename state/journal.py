@@ -124,6 +124,9 @@ class Journals:
         self._journals: dict[TableName, _Journal] = {}
         self._removals: dict[int, bytes | None] = {}
 
+    def __len__(self) -> int:
+        return len(self._journals)
+
     @property
     def numbers(self) -> dict[TableName, int]:
         return {name: journal.number for name, journal in self._journals.items()}

@@ -146,7 +146,8 @@ class DescriptionStore:
             decoded = self._decoded[sensor] = _Decoded(description, room_in_log=MOST_WINDOWS)
             self._without_state.discard(sensor)
         decoded.description, self._updated = description, sensor
-        decoded.journals.note(tables_of(description.memories))
+        if decoded.journals:  # The first save writes every row, whichever have changed.
+            decoded.journals.note(tables_of(description.memories))
         self._updates, self._are_replayable = self._updates + 1, self._are_replayable and is_replayable
 
     def flush(self, learnt: Sequence[Fragment] = ()) -> None:
@@ -181,6 +182,7 @@ class DescriptionStore:
     def _write(self, decoded: _Decoded) -> None:
         """Write the head, and only those regimes and rows that have changed."""
         description, journals = decoded.description, decoded.journals
+        changed_segments = journals.record(tables_of(description.memories))
         self._head.update(encode_head(description, journals))
         regimes = {id_: regime.components for id_, regime in description.regimes.items()}
         for id_ in decoded.saved_regimes.keys() - regimes.keys():
@@ -188,7 +190,7 @@ class DescriptionStore:
         for id_, components in regimes.items():
             if components is not decoded.saved_regimes.get(id_):
                 self._regimes.put(id_, encode_regime(components))
-        for key, segment in journals.record(tables_of(description.memories)).items():
+        for key, segment in changed_segments.items():
             if segment is None:
                 self._segments.remove(key)
             else:
