@@ -74,15 +74,6 @@ def _state_folders(plan: Plan) -> dict[str, str]:
     }
 
 
-def _network_buffer(parallelism: int) -> str:
-    """Return the size of the buffers between tasks. Their number grows with the square of the parallelism.
-
-    A task reads nothing while its worker finishes a bundle. With Flink's ten buffers of 32 kB, the task before it would
-    then wait too, and a core would stand idle.
-    """
-    return {1: "512kb", 2: "128kb"}.get(parallelism, "32kb")
-
-
 def _target(plan: Plan) -> dict[str, str]:
     """Return where the job runs, when this program and not `flink run` decides that."""
     if plan.settings.cluster:
@@ -103,7 +94,6 @@ def _target(plan: Plan) -> dict[str, str]:
         "taskmanager.memory.managed.size": f"{max(128 * plan.local_parallelism, 512 * plan.is_live)}m",
         # This lifts the operators' own limits, which are for a cluster's small direct memory.
         **({} if plan.is_live else {"python.fn-execution.bundle.size": "50000"}),
-        **({"taskmanager.memory.segment-size": _network_buffer(plan.local_parallelism)} if plan.is_live else {}),
     }
 
 
