@@ -21,8 +21,9 @@ from udfs.reading.detect.duplicates import are_same
 from udfs.reading.flags import Flags
 from udfs.reading.joining import read_apart
 from udfs.reading.live import truncation
-from udfs.reading.live.followed_files import File, FollowedFiles, NextRead, PassedOver
+from udfs.reading.live.followed_files import FollowedFiles, PassedOver
 from udfs.reading.live.headers import unrotated
+from udfs.reading.live.recognising import File, NextRead
 from udfs.reading.live.truncation import Note
 from udfs.reading.reader import Reader
 from udfs.reading.rejects import MALFORMED, Reject
