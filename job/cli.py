@@ -141,7 +141,7 @@ def make_parser() -> argparse.ArgumentParser:
     muting.add_argument("--until", type=_date, metavar="DATE", help=until_help)
     muting.set_defaults(act=_mute)
 
-    reporting = command("report", "write DIR/report.html, and print the top incidents")
+    reporting = command("report", "write DIR/report.html, and print the first cases and leads")
     add_results(reporting)
     declare_report(reporting)
 
