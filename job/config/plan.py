@@ -39,7 +39,7 @@ from udfs.reading.containers.listing import list_files
 from udfs.reading.detect.matching import declared_format
 from udfs.reading.detect.recognition import Search, read_head, recognise
 from udfs.reading.flags import Flags
-from udfs.reading.live.recognising import may_grow
+from udfs.reading.live.identifying import may_grow
 from udfs.reading.reader import InputFile
 from udfs.rules.rules_file import RulesFile
 

@@ -13,7 +13,7 @@ from udfs.reading.containers.archives import Member, Source, files_in
 from udfs.reading.containers.listing import list_files
 from udfs.reading.flags import Flags
 from udfs.reading.live.headers import Header, KnownHeaders
-from udfs.reading.live.recognising import FINISHED_AFTER, File, Recogniser, Stamp
+from udfs.reading.live.identifying import FINISHED_AFTER, File, FileIdentifier, Stamp
 from udfs.reading.live.truncation import Note
 
 _LOOK_AGAIN_AFTER = 10.0
@@ -30,10 +30,8 @@ class PassedOver(NamedTuple):
 
 class FollowedFiles:
     def __init__(self, inputs: Sequence[str], flags: Flags, format_: Format) -> None:
-        self._inputs, self._recogniser = inputs, Recogniser(inputs, flags, format_)
+        self._inputs, self._identifier = inputs, FileIdentifier(inputs, flags, format_)
         self._contents: dict[Path, tuple[Stamp, list[Source]]] = {}
-        self._left_alone: set[Source] = set()
-        """New files that could not be recognised together with others, and wait for their turn."""
         self._told: set[Source] = set()
         """The growing files whose problem has had its note."""
         self.files: dict[Source, File] = {}
@@ -54,7 +52,7 @@ class FollowedFiles:
                 known.add(str(file.path), file.first_time, file.header)
         for file in lacking:
             if (offered := known.offered_to(str(file.path))) != file.offered:
-                files[file.path] = self._recogniser.under_header(file, offered) or replace(file, offered=offered)
+                files[file.path] = self._identifier.under_header(file, offered) or replace(file, offered=offered)
 
     def _news(self, files: dict[Source, File]) -> Iterator[PassedOver | Note]:
         """Tell of each file that is not read. One that is written all the time would never get its reject."""
@@ -67,13 +65,6 @@ class FollowedFiles:
             if has_changed and file.problem and not file.identity and path not in self._told:
                 self._told.add(path)
                 yield Note(f"not read so far: {file.problem}")
-
-    def _identify_alike(self, stamps: dict[Source, Stamp]) -> dict[Source, File]:
-        """Recognise small files of flows together. Any that is not returned is left to be recognised alone."""
-        untried = {path: stamp for path, stamp in stamps.items() if path not in self._left_alone}
-        if (files := self._recogniser.identify_alike(untried)) is not None:
-            self._left_alone.update(untried.keys() - files.keys())
-        return files or {}
 
     def _listed(self, now: float) -> Iterator[tuple[Source, Stamp]]:
         """Yield each file, and each member of an archive. An archive that is still being written is left for later."""
@@ -108,7 +99,7 @@ class FollowedFiles:
             rests = known and now - known.looked_at < _LOOK_AGAIN_AFTER
             if known and (known.stamp == stamp or known.blocks or (rests and known.passed_over)):
                 files[path] = known
-            elif known and rests and known.is_context and self._recogniser.has_only_grown(known, stamp):
+            elif known and rests and known.is_context and self._identifier.has_only_grown(known, stamp):
                 files[path] = replace(known, stamp=stamp, done=False)
             else:
                 changed.append(path)
@@ -119,16 +110,16 @@ class FollowedFiles:
 
         for first in range(0, len(changed), _FILES_AT_ONCE):
             due = list(filter(is_due, changed[first : first + _FILES_AT_ONCE]))
-            files |= (together := self._identify_alike({path: stamps[path] for path in due}))
+            files |= (together := self._identifier.identify_alike({path: stamps[path] for path in due}))
             has_progressed = has_progressed or any(path not in self.files for path in together)
             for path in (path for path in due if path not in together and is_due(path)):
                 known = self.files.get(path)
-                files[path] = self._recogniser.identify(path, stamps[path], known)
+                files[path] = self._identifier.identify(path, stamps[path], known)
                 has_progressed = has_progressed or not known
         self._lend_headers(files, positions)
         yield from self._news(files)
         unseen = stamps.keys() - files.keys()
         must_wait = 0 < len(unseen) < self.unseen
         self.files, self.unseen = {path: files[path] for path in stamps if path in files}, len(unseen) or math.inf
-        self._left_alone &= unseen
+        self._identifier.left_alone &= unseen
         return must_wait

@@ -23,7 +23,7 @@ from udfs.reading.joining import read_apart
 from udfs.reading.live import truncation
 from udfs.reading.live.followed_files import FollowedFiles, PassedOver
 from udfs.reading.live.headers import unrotated
-from udfs.reading.live.recognising import File, NextRead
+from udfs.reading.live.identifying import File, NextRead
 from udfs.reading.live.truncation import Note
 from udfs.reading.reader import Reader
 from udfs.reading.rejects import MALFORMED, Reject

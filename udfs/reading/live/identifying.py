@@ -149,7 +149,7 @@ def _as_flows(texts: Texts, reader: Reader, joined: Joined, unread: dict[Source,
         first_row += texts[path].count(b"\n")
 
 
-class Recogniser:
+class FileIdentifier:
     """A file is known by its content up to its first record, so one that is renamed or compressed is not read twice."""
 
     def __init__(self, inputs: Sequence[str], flags: Flags, format_: Format) -> None:
@@ -158,6 +158,8 @@ class Recogniser:
         self._any_format = replace(flags, format="auto")
         self._streaming_copies: set[Path] = set()
         """The folders in which Zeek writes its conn log twice."""
+        self.left_alone: set[Source] = set()
+        """New files that could not be recognised together with others, and wait for their turn."""
 
     def _is_other_log(self, path: Source, error: UserError) -> bool:
         """A sensor writes other logs beside its flows. Flows of another format are a mistake, not such a log."""
@@ -250,11 +252,11 @@ class Recogniser:
             unread.problem = str(error)
         return unread
 
-    def identify_alike(self, stamps: Mapping[Source, Stamp]) -> dict[Source, File] | None:
-        """Recognise small files of flows together, and return those for which that worked. None if they are too few."""
-        paths = [path for path in stamps if not self._repeats_by_name(path)]
+    def identify_alike(self, stamps: Mapping[Source, Stamp]) -> dict[Source, File]:
+        """Recognise small files of flows together. Any that is not returned is left for `identify`."""
+        paths = [path for path in stamps if path not in self.left_alone and not self._repeats_by_name(path)]
         if len(paths) < alike.MANY_FILES:
-            return None
+            return {}
         files, growing = dict[Source, File](), {path for path in paths if not stamps[path][2]}
         unread = {path: File(path, "", None, stamps[path], start=start_of(path)) for path in paths}
         for texts, reader, joined in alike.groups_alike(paths, self._flags, growing=growing, is_live=True):
@@ -262,4 +264,5 @@ class Recogniser:
                 with suppress(UserError):
                     check_alike(self._format, reader.format, "")
                     files |= {file.path: file for file in _as_flows(texts, reader, joined, unread)}
+        self.left_alone.update(path for path in paths if path not in files)
         return files
