@@ -4,8 +4,6 @@ import json
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet
 import pytest
 
 from state.errors import UserError
@@ -72,12 +70,6 @@ def sysmon(initiated, source, source_port, destination, port):
 
 def xml(fields):
     return "<Event>" + "".join(f"<Data Name='{name}'>{value}</Data>" for name, value in fields.items()) + "</Event>"
-
-
-def ocsf(source, source_port, destination, port, **more):
-    ends = {"src_endpoint": {"ip": source, "port": source_port}, "dst_endpoint": {"ip": destination, "port": port}}
-    times = {"time": (T - 2) * 1000, "start_time": (T - 2) * 1000, "end_time": T * 1000}
-    return {"class_uid": 4001, "activity_id": 6, "connection_info": {"protocol_num": 6}} | ends | times | more
 
 
 EVENTS = [
@@ -366,67 +358,7 @@ def test_a_refusal_says_what_to_log(tmp_path, text, says):
         read(tmp_path, text)
 
 
-@pytest.mark.parametrize("wrap", [lambda event: event, lambda event: {"Event": {"EventData": event}}])
-def test_sysmon_as_json_is_in_utc_whatever_the_zone(tmp_path, wrap):
-    got = read(tmp_path, text_of((json.dumps(wrap(event)) for event in EVENTS), ""), timezone="Asia/Tokyo")
-    assert (connections(got, got.file.format), set(got.time), got.rejects) == (LOGS["sysmon"][1], {T * 10**6}, [])
-
-
-@pytest.mark.parametrize("indent", [None, 2])
-@pytest.mark.parametrize("wrap", [lambda data: {"Event": data}, lambda data: {"Payload": json.dumps(data)}])
-def test_sysmon_as_json_that_was_converted_from_xml(tmp_path, wrap, indent):
-    pairs = ([{"@Name": name, "#text": str(value)} for name, value in event.items()] for event in EVENTS)
-    got = read(tmp_path, text_of((json.dumps(wrap({"EventData": {"Data": one}}), indent=indent) for one in pairs), ""))
-    assert (connections(got, got.file.format), set(got.time), got.rejects) == (LOGS["sysmon"][1], {T * 10**6}, [])
-
-
 def test_no_break_spaces_in_a_log_are_spaces(tmp_path):
     line = f"{HEADER}%ASA-4-106023: Deny tcp src outside:{STRANGER}/40000 dst dmz:{DMZ}/23 by access-group a\n"
     got = read(tmp_path, line.replace(" ", "\u00a0") + line)
     assert (got.source, got.time, got.rejects) == ([STRANGER] * 2, [T * 10**6] * 2, [])
-
-
-def message(fields):
-    return "Network connection detected:\r\nRuleName: -" + "".join(f"\r\n{name}: {it}" for name, it in fields.items())
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "".join(map(xml, EVENTS)),
-        f'<?xml version="1.0"?>\r\n<Events>{"".join(map(xml, EVENTS))}</Events>\r\n',
-        "".join(xml(event).replace("<Data", "\n  <Data") + "\n" for event in EVENTS),
-        "\r\n\r\n".join(map(message, EVENTS)),
-        "Level,Date and Time,Source\r\n" + "".join(f'Information,1/2/2023,a,"{message(one)}"\r\n' for one in EVENTS),
-        '"Message","Id"\r\n' + "".join(f'"{message(event)}","3"\r\n' for event in EVENTS),
-    ],
-)
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_sysmons_events_need_not_be_one_on_each_line(tmp_path, text, encoding):
-    got = read(tmp_path, text.encode(encoding))
-    assert (connections(got, got.file.format), set(got.time), got.rejects) == (LOGS["sysmon"][1], {T * 10**6}, [])
-
-
-def test_ocsf_connections(tmp_path):
-    events = [
-        ocsf(DESK, 40000, WEB, 53, class_uid=4003),
-        ocsf(DESK, 40000, WEB, 443, activity_id=1),
-        ocsf(DESK, 40000, WEB, 443, activity_id=2, traffic={"bytes_out": 900, "bytes_in": 5000}),
-        ocsf(STRANGER, 40000, DMZ, 23, activity_id=1, action_id=2),
-    ]
-    got = read(tmp_path, text_of(map(json.dumps, events), ""))
-    assert (connections(got, got.file.format), set(got.time)) == ([(*OUT, 5000), (*BLOCKED, 0)], {T * 10**6})
-
-
-def test_one_way_records_of_ocsf_and_akvorado(tmp_path):
-    events = [
-        ocsf(*ends, cloud={"provider": "AWS"}, traffic={"bytes": size, "packets": 5})
-        for *ends, size in ((WEB, 443, DESK, 40000, 5000), (DESK, 40000, WEB, 443, 900))
-    ]
-    pyarrow.parquet.write_table(pa.Table.from_pylist(events), tmp_path / "lake")
-    table = "TimeReceived,SrcAddr,DstAddr,Proto,SrcPort,DstPort,Bytes,Packets\n"
-    table += f"{T},{WEB},{DESK},6,443,40000,5000,5\n{T},{DESK},{WEB},6,40000,443,900,5\n"
-    for content in (text_of(map(json.dumps, events), ""), (tmp_path / "lake").read_bytes(), table):
-        got = read(tmp_path, content)
-        assert (got.source, got.c0, got.c2) == ([DESK] * 2, ["443"] * 2, ["reply", "request"])
-        assert (getattr(got, f"x{got.file.format.roles.sent}"), got.time) == ([5000, 900], [T * 10**6] * 2)

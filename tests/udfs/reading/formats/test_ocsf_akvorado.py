@@ -1,9 +1,12 @@
-"""Events in the layouts of OCSF's own example mappings, and Akvorado's optional columns."""
+"""OCSF's events, also in the layouts of its own example mappings, and Akvorado's table."""
 
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from tests.udfs.reading.formats.test_ecs_events import CLIENT, SERVER, values_of
 from tests.udfs.reading.formats.test_exporters import as_csv
+from tests.udfs.reading.formats.test_firewalls import BLOCKED, DESK, DMZ, STRANGER, WEB, connections
 from tests.udfs.reading.formats.test_formats import T, lines
 from tests.udfs.reading.helpers import read
 
@@ -84,3 +87,37 @@ def test_among_whole_connections_a_one_way_ocsf_reply_is_turned_and_keeps_its_by
     assert (got.source, got.c0) == ([CLIENT] * 3, ["80"] * 3)
     assert [values_of(got, row)[1:] for row in range(3)] == [(100, 900), (70, None), (None, 800)]
     assert any("are one-way" in note for note in got.file.notes)
+
+
+def ocsf(source, source_port, destination, port, **more):
+    ends = {"src_endpoint": {"ip": source, "port": source_port}, "dst_endpoint": {"ip": destination, "port": port}}
+    times = {"time": (T - 2) * 1000, "start_time": (T - 2) * 1000, "end_time": T * 1000}
+    return {"class_uid": 4001, "activity_id": 6, "connection_info": {"protocol_num": 6}} | ends | times | more
+
+
+def test_ocsf_connections(tmp_path):
+    events = [
+        ocsf(DESK, 40000, WEB, 53, class_uid=4003),
+        ocsf(DESK, 40000, WEB, 443, activity_id=1),
+        ocsf(DESK, 40000, WEB, 443, activity_id=2, traffic={"bytes_out": 900, "bytes_in": 5000}),
+        ocsf(STRANGER, 40000, DMZ, 23, activity_id=1, action_id=2),
+    ]
+    got = read(tmp_path, lines(*events))
+    assert (connections(got, got.file.format), set(got.time)) == (
+        [(DESK, WEB, "443", "tcp", 5000), (*BLOCKED, 0)],
+        {T * 10**6},
+    )
+
+
+def test_one_way_records_of_ocsf_and_akvorado(tmp_path):
+    events = [
+        ocsf(*ends, cloud={"provider": "AWS"}, traffic={"bytes": size, "packets": 5})
+        for *ends, size in ((WEB, 443, DESK, 40000, 5000), (DESK, 40000, WEB, 443, 900))
+    ]
+    pyarrow.parquet.write_table(pa.Table.from_pylist(events), tmp_path / "lake")
+    table = "TimeReceived,SrcAddr,DstAddr,Proto,SrcPort,DstPort,Bytes,Packets\n"
+    table += f"{T},{WEB},{DESK},6,443,40000,5000,5\n{T},{DESK},{WEB},6,40000,443,900,5\n"
+    for content in (lines(*events), (tmp_path / "lake").read_bytes(), table):
+        got = read(tmp_path, content)
+        assert (got.source, got.c0, got.c2) == ([DESK] * 2, ["443"] * 2, ["reply", "request"])
+        assert (getattr(got, f"x{got.file.format.roles.sent}"), got.time) == ([5000, 900], [T * 10**6] * 2)
